@@ -1,0 +1,135 @@
+//! The command line. Each verb has a file.
+
+mod argument;
+mod can_access;
+mod check;
+mod cluster;
+mod crds;
+mod daemon;
+mod diff;
+mod explain;
+mod export;
+mod grant;
+mod graph;
+mod import;
+mod operator;
+mod output;
+mod prepare;
+mod revoke;
+mod serve;
+mod sidecar;
+mod target;
+mod test;
+mod validate;
+mod who_can;
+
+use std::{io, process::ExitCode};
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser, Subcommand};
+
+const AFTER_HELP: &str = "\
+Name a user, thing or group as user/alice, thing/pump-7 or group/north-site, or give its id.
+Questions go to files (-f), to a server (--server), or else to the current kube context.
+
+Exit codes: 0 for success or allowed; 1 for denied, a difference, a failed test or a problem found; 2 for an error.
+
+Examples:
+  thingward check user/bob read thing/pump-7 -f manifests/
+  thingward explain user/bob read thing/pump-7 -n iot
+  thingward diff old/ new/";
+
+/// Decides who may read, write or delete the things of an IoT platform.
+#[derive(Parser)]
+#[command(name = "thingward", version, after_help = AFTER_HELP, max_term_width = 110)]
+struct Cli {
+    #[command(subcommand)]
+    verb: Verb,
+    #[command(flatten)]
+    scope: target::Scope,
+}
+
+#[derive(Subcommand)]
+enum Verb {
+    Check(check::Args),
+    Explain(explain::Args),
+    WhoCan(who_can::Args),
+    CanAccess(can_access::Args),
+    Graph(graph::Args),
+    Validate(validate::Args),
+    Test(test::Args),
+    Diff(diff::Args),
+    Grant(grant::Args),
+    Revoke(revoke::Args),
+    Export(export::Args),
+    Import(import::Args),
+    Serve(serve::Args),
+    Operator(operator::Args),
+    Sidecar(sidecar::Args),
+    #[command(hide = true)]
+    Prepare(prepare::Args),
+    Crds(crds::Args),
+    /// Print a script that completes commands in a shell
+    #[command(after_help = "Example:\n  source <(thingward completions bash)")]
+    Completions {
+        shell: clap_complete::Shell,
+    },
+}
+
+/// Whether a command's answer is yes (exit 0) or no (exit 1).
+type Outcome = Result<bool>;
+
+pub fn main() -> ExitCode {
+    match run(Cli::parse()) {
+        Ok(yes) => ExitCode::from(u8::from(!yes)),
+        Err(error) => {
+            let text = match error.downcast_ref::<tonic::Status>() {
+                Some(status) => target::advice(status),
+                None => format!("{error:#}"),
+            };
+            output::note("error", &text);
+            ExitCode::from(prepare::exit_code(&error))
+        }
+    }
+}
+
+fn run(Cli { verb, scope }: Cli) -> Outcome {
+    match verb {
+        Verb::Check(args) => block_on(args.run(&scope)),
+        Verb::Explain(args) => block_on(args.run(&scope)),
+        Verb::WhoCan(args) => block_on(args.run(&scope)),
+        Verb::CanAccess(args) => block_on(args.run(&scope)),
+        Verb::Graph(args) => block_on(args.run(&scope)),
+        Verb::Validate(args) => args.run(&scope),
+        Verb::Test(args) => block_on(args.run(&scope)),
+        Verb::Diff(args) => args.run(&scope),
+        Verb::Grant(args) => block_on(args.run(&scope)),
+        Verb::Revoke(args) => block_on(args.run(&scope)),
+        Verb::Export(args) => block_on(args.run(&scope)),
+        Verb::Import(args) => block_on(args.run(&scope)),
+        Verb::Serve(args) => args.run(scope),
+        Verb::Operator(args) => block_on(args.run(&scope)),
+        Verb::Sidecar(args) => args.run(&scope),
+        Verb::Prepare(args) => block_on(args.run(&scope)),
+        Verb::Crds(args) => args.run(),
+        Verb::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "thingward", &mut script);
+            output::print(&String::from_utf8_lossy(&script)).map(|()| true)
+        }
+    }
+}
+
+fn block_on(work: impl Future<Output = Outcome>) -> Outcome {
+    let runtime = runtime(1)?;
+    let outcome = runtime.block_on(work);
+    runtime.shutdown_background();
+    outcome
+}
+
+fn runtime(threads: usize) -> io::Result<tokio::runtime::Runtime> {
+    match threads {
+        0 | 1 => tokio::runtime::Builder::new_current_thread().enable_all().build(),
+        _ => tokio::runtime::Builder::new_multi_thread().worker_threads(threads).enable_all().build(),
+    }
+}

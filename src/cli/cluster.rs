@@ -1,0 +1,60 @@
+//! Reaches an Authorizer's sidecar through the API server, with no port-forward by hand.
+
+use std::io;
+
+use anyhow::{Context, Result};
+use k8s_openapi::api::core::v1::Pod;
+use kube::{
+    Api, Client, Config, ResourceExt,
+    api::ListParams,
+    config::{KubeConfigOptions, Kubeconfig},
+};
+
+use super::target::Scope;
+use crate::{
+    model::Kind,
+    operator::{API_PORT, Access, resources},
+    sidecar::client::Connection,
+};
+
+pub async fn config(scope: &Scope) -> Result<Config> {
+    let options = KubeConfigOptions { context: scope.context.clone(), ..KubeConfigOptions::default() };
+    let mut config = match (&scope.kubeconfig, &scope.context) {
+        (Some(path), _) => Config::from_custom_kubeconfig(Kubeconfig::read_from(path)?, &options).await?,
+        (None, Some(_)) => Config::from_kubeconfig(&options).await?,
+        (None, None) => Config::infer().await.ok().context(
+            "there is no usable kube context: give manifests with -f, a server with --server, or set KUBECONFIG",
+        )?,
+    };
+    if let Some(namespace) = &scope.namespace {
+        config.default_namespace = namespace.clone();
+    }
+    Ok(config)
+}
+
+pub async fn connect(scope: &Scope, with_token: bool) -> Result<Connection> {
+    let client = Client::try_from(config(scope).await?)?;
+    let namespace = client.default_namespace().to_owned();
+    let authorizers = resources(&client, Kind::Authorizer, Some(&namespace)).list(&ListParams::default()).await;
+    let authorizers =
+        authorizers.map_err(crate::operator::Error::from).context("cannot list the cluster's Authorizers")?;
+    let served = authorizers.iter().min_by_key(|it| (it.data["status"]["endpoint"].is_null(), it.creation_timestamp()));
+    let served =
+        served.with_context(|| format!("the namespace {namespace} has no Authorizer: choose another with -n"))?;
+    let access = Access::new(&client, &namespace, &served.name_any(), &served.data["spec"]["tls"]);
+
+    let pod = access.ready_pod().await?.with_context(|| {
+        format!("no pod is ready: see kubectl -n {namespace} describe authorizers.thingward.dev {}", served.name_any())
+    })?;
+    let pods: Api<Pod> = Api::default_namespaced(client);
+    let dial = move || {
+        let (pods, pod) = (pods.clone(), pod.clone());
+        async move {
+            let refused = |error| io::Error::other(format!("cannot port-forward to {pod}: {error}"));
+            let mut forwarder = pods.portforward(&pod, &[API_PORT]).await.map_err(refused)?;
+            forwarder.take_stream(API_PORT).ok_or_else(|| io::Error::other("the port-forward has no stream"))
+        }
+    };
+    let connection = Connection::new(dial, access.tls().await?);
+    Ok(if with_token { connection.with_tokens(&access.tokens("platform").await?)? } else { connection })
+}

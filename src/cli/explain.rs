@@ -1,0 +1,140 @@
+//! `thingward explain`.
+
+use anyhow::Result;
+use serde_json::{Value, json};
+
+use super::{
+    Outcome,
+    argument::{Question, answer},
+    output::{Output, lines, verdict},
+    target::{Scope, Session, Target},
+};
+use crate::{
+    manifest::printable,
+    model::{Id, Moment, Relation, Subject, Tuple},
+    proto::v1,
+};
+
+/// Show the shortest path that allows, or for a denial who does have the right
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  thingward explain user/bob write thing/pump-7 -n iot
+  thingward explain user/bob write thing/pump-7 -f manifests/ --at 2027-02-01T00:00:00Z")]
+pub struct Args {
+    #[command(flatten)]
+    question: Question,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    target: Target,
+}
+
+impl Args {
+    pub async fn run(self, scope: &Scope) -> Outcome {
+        let session = self.target.open(scope).await?;
+        let explanation = Explanation::ask(&session, &self.question).await?;
+        let text = || format!("{}: {}", verdict(explanation.allowed()), explanation.text());
+        self.output.show(text, || explanation.json())?;
+        Ok(explanation.allowed())
+    }
+}
+
+pub struct Explanation<'a> {
+    session: &'a Session,
+    question: Tuple,
+    reply: v1::ExplainResponse,
+    /// From the subject to the object, which is how people tell it.
+    path: Vec<(Tuple, v1::Step)>,
+}
+
+impl<'a> Explanation<'a> {
+    pub async fn ask(session: &'a Session, question: &Question) -> Result<Self> {
+        let question = question.resolve(session).await?;
+        let v1::Tuple { subject, relation, object, subject_relation } = (&question).into();
+        let request = v1::ExplainRequest { subject, relation, object, subject_relation };
+        let mut reply = answer(session.connection.authorization().explain(request).await?);
+        let steps =
+            reply.path.drain(..).rev().map(|step| Ok((step.tuple.clone().unwrap_or_default().to_stored()?, step)));
+        let path = steps.collect::<Result<_>>()?;
+        Ok(Self { session, question, reply, path })
+    }
+
+    pub fn allowed(&self) -> bool {
+        self.reply.allowed
+    }
+
+    fn name(&self, id: &Id) -> String {
+        self.reply.resources.get(id.as_str()).map_or_else(|| id.to_string(), |resource| printable(resource))
+    }
+
+    fn sentence(&self, Tuple { object, relation, subject }: &Tuple, holds: bool) -> String {
+        let (who, is) = match subject {
+            _ if subject.is_everybody() => ("everybody".into(), "is"),
+            Subject { id, relation: None } => (self.name(id), "is"),
+            Subject { id, relation: Some(Relation::Member) } => (format!("members of {}", self.name(id)), "are"),
+            Subject { id, relation: Some(other) } => (format!("those who may {other} {}", self.name(id)), "are"),
+        };
+        let (not, what) = (if holds { "" } else { " not" }, self.name(object));
+        match relation {
+            Relation::Member if is == "is" => format!("{who} is{not} a member of {what}"),
+            Relation::Member => format!("{who} are{not} members of {what}"),
+            _ => format!("{who} may{not} {relation} {what}"),
+        }
+    }
+
+    fn place(&self, declarer: &v1::Declarer) -> Option<&crate::manifest::Place> {
+        self.session.places.get(&declarer.resource.parse().ok()?)
+    }
+
+    fn ends(&self) -> Option<Moment> {
+        self.path.iter().filter_map(|(_, step)| step.expires_at.parse().ok()).min()
+    }
+
+    pub fn text(&self) -> String {
+        let mut text = vec![self.sentence(&self.question, self.allowed())];
+        for (number, (tuple, step)) in (1..).zip(&self.path) {
+            text.push(format!("  {number}. {}", self.sentence(tuple, true)));
+            for declarer in &step.declared_by {
+                let place = self.place(declarer).map(|place| format!(" ({place})")).unwrap_or_default();
+                let until =
+                    declarer.expires_at.parse().map(|until: Moment| format!(", until {until}")).unwrap_or_default();
+                text.push(format!("     declared by {}{place}{until}", printable(&declarer.resource)));
+            }
+            text.extend(step.granted_at_run_time.then(|| "     granted at run time".into()));
+        }
+        text.extend(self.ends().map(|ends| format!("This path ends at {ends}.")));
+        if !self.allowed() {
+            let mut holders: Vec<_> =
+                self.reply.holders.iter().map(|id| format!("  {}", self.name(&Id::unchecked(id)))).collect();
+            holders.sort();
+            let more = (self.reply.holder_count as usize).saturating_sub(holders.len());
+            text.push(if holders.is_empty() { "Nobody has that right." } else { "These have that right:" }.into());
+            text.extend(holders);
+            text.extend((more > 0).then(|| format!("  and {more} more, which `thingward who-can` lists")));
+        }
+        lines(text)
+    }
+
+    fn json(&self) -> Value {
+        let given = |text: &String| Some(text.clone()).filter(|text| !text.is_empty());
+        let declarer = |declarer: &v1::Declarer| {
+            let (file, line) = self.place(declarer).map(|place| (&place.file.name, place.line)).unzip();
+            json!({"resource": declarer.resource, "file": file, "line": line, "expiresAt": given(&declarer.expires_at)})
+        };
+        let step = |(tuple, step): &(Tuple, v1::Step)| {
+            json!({
+                "tuple": tuple.to_string(),
+                "declaredBy": step.declared_by.iter().map(declarer).collect::<Vec<_>>(),
+                "grantedAtRunTime": step.granted_at_run_time,
+            })
+        };
+        json!({
+            "allowed": self.allowed(),
+            "path": self.path.iter().map(step).collect::<Vec<_>>(),
+            "expiresAt": self.ends().map(|ends| ends.to_string()),
+            "holders": self.reply.holders,
+            "holderCount": self.reply.holder_count,
+            "resources": self.reply.resources,
+        })
+    }
+}

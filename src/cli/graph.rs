@@ -1,0 +1,169 @@
+//! `thingward graph`.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+
+use anyhow::Result;
+use clap::ValueEnum;
+use serde_json::json;
+
+use super::{
+    Outcome,
+    argument::{Argument, answer},
+    output::{self, lines},
+    target::{Scope, Session, Target},
+};
+use crate::{
+    manifest::printable,
+    model::{Id, Relation, Tuple},
+    proto::v1,
+};
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Format {
+    Mermaid,
+    Dot,
+    Json,
+}
+
+/// Draw who reaches what, as Mermaid or DOT
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  thingward graph -f manifests/
+  thingward graph thing/pump-7 -o dot | dot -Tsvg >pump-7.svg")]
+pub struct Args {
+    /// Draw only the paths through this user, thing, group or id
+    around: Option<Argument>,
+    /// The form of the result
+    #[arg(short, long, value_name = "FORMAT", default_value = "mermaid")]
+    output: Format,
+    #[command(flatten)]
+    target: Target,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+enum Shape {
+    User,
+    Group,
+    Thing,
+}
+
+/// Nodes in the order drawn, and the relations along each arrow from a subject to an object.
+struct Picture {
+    nodes: Vec<(Shape, String, Id)>,
+    arrows: BTreeMap<(usize, usize), BTreeSet<Relation>>,
+}
+
+impl Args {
+    pub async fn run(self, scope: &Scope) -> Outcome {
+        let session = self.target.open(scope).await?;
+        let (mut tuples, mut names) = snapshot(&session).await?;
+        // Every User is in `users`, which would only add an arrow to each.
+        tuples.retain(|tuple| tuple.object.as_str() != Id::USERS && !tuple.is_about_registration());
+        if let Some(centre) = &self.around {
+            let centre = session.subject(centre).await?.id;
+            tuples = through(&tuples, &centre);
+            let drawn: HashSet<_> =
+                tuples.iter().flat_map(|it| [&it.object, &it.subject.id]).chain([&centre]).collect();
+            names.retain(|id, _| drawn.contains(id));
+        }
+        let picture = Picture::new(&tuples, &names);
+        match self.output {
+            Format::Mermaid => output::print(&picture.mermaid())?,
+            Format::Dot => output::print(&picture.dot())?,
+            Format::Json => output::print_json(&picture.json())?,
+        }
+        Ok(true)
+    }
+}
+
+async fn snapshot(session: &Session) -> Result<(Vec<Tuple>, HashMap<Id, String>)> {
+    let (mut tuples, mut names) = (Vec::new(), HashMap::new());
+    let mut chunks = answer(session.connection.administration().snapshot(v1::SnapshotRequest {}).await?);
+    while let Some(chunk) = chunks.message().await? {
+        tuples.extend(chunk.tuples.iter().map(v1::Tuple::to_stored).collect::<Result<Vec<_>, _>>()?);
+        names.extend(chunk.resources.iter().map(|(id, name)| (Id::unchecked(id), printable(name))));
+    }
+    Ok((tuples, names))
+}
+
+/// The tuples on a path that leads to `centre` or from it.
+fn through(tuples: &[Tuple], centre: &Id) -> Vec<Tuple> {
+    type End = fn(&Tuple) -> &Id;
+    let (object, subject): (End, End) = (|tuple| &tuple.object, |tuple| &tuple.subject.id);
+    let mut found = Vec::new();
+    for (near, far) in [(object, subject), (subject, object)] {
+        let mut unvisited: HashMap<&Id, Vec<&Tuple>> = HashMap::new();
+        tuples.iter().for_each(|tuple| unvisited.entry(near(tuple)).or_default().push(tuple));
+        let mut stack = vec![centre];
+        while let Some(id) = stack.pop() {
+            let next = unvisited.remove(id).unwrap_or_default();
+            stack.extend(next.iter().map(|tuple| far(tuple)));
+            found.extend(next.into_iter().cloned());
+        }
+    }
+    found
+}
+
+impl Picture {
+    fn new(tuples: &[Tuple], names: &HashMap<Id, String>) -> Self {
+        let mut shapes: HashMap<&Id, Shape> = HashMap::new();
+        for Tuple { object, relation, subject } in tuples {
+            let as_object = if *relation == Relation::Member { Shape::Group } else { Shape::Thing };
+            for (id, shape) in
+                [(object, as_object), (&subject.id, subject.relation.map_or(Shape::User, |_| Shape::Group))]
+            {
+                shapes.entry(id).and_modify(|known| *known = shape.max(*known)).or_insert(shape);
+            }
+        }
+        for (id, name) in names {
+            let kinds = [("user/", Shape::User), ("group/", Shape::Group)];
+            shapes.insert(id, kinds.iter().find(|kind| name.starts_with(kind.0)).map_or(Shape::Thing, |kind| kind.1));
+        }
+        let label = |id: &Id| names.get(id).cloned().unwrap_or_else(|| id.to_string());
+        let mut nodes: Vec<_> = shapes.into_iter().map(|(id, shape)| (shape, label(id), id.clone())).collect();
+        nodes.sort();
+        let numbers: HashMap<&Id, usize> = nodes.iter().map(|node| &node.2).zip(0..).collect();
+        let mut arrows: BTreeMap<_, BTreeSet<_>> = BTreeMap::new();
+        for tuple in tuples {
+            arrows.entry((numbers[&tuple.subject.id], numbers[&tuple.object])).or_default().insert(tuple.relation);
+        }
+        Self { nodes, arrows }
+    }
+
+    fn labelled_arrows(&self) -> impl Iterator<Item = (usize, usize, String)> {
+        let label =
+            |relations: &BTreeSet<Relation>| relations.iter().map(|it| it.as_str()).collect::<Vec<_>>().join(", ");
+        self.arrows.iter().map(move |(&(from, to), relations)| (from, to, label(relations)))
+    }
+
+    fn mermaid(&self) -> String {
+        let inert =
+            |c: char| if c.is_ascii_alphanumeric() || "-/.".contains(c) { c.into() } else { format!("#{};", c as u32) };
+        let nodes = self.nodes.iter().enumerate().map(|(number, (shape, label, _))| {
+            let (open, close) = [("([", "])"), ("{{", "}}"), ("[", "]")][*shape as usize];
+            format!("  n{number}{open}\"{}\"{close}", label.chars().map(inert).collect::<String>())
+        });
+        let arrows = self.labelled_arrows().map(|(from, to, label)| format!("  n{from} -->|{label}| n{to}"));
+        format!("flowchart LR\n{}", lines(nodes.chain(arrows)))
+    }
+
+    fn dot(&self) -> String {
+        let nodes = self.nodes.iter().enumerate().map(|(number, (shape, label, _))| {
+            let (shape, fill) = [("ellipse", "#dbeafe"), ("hexagon", "#fef3c7"), ("box", "#dcfce7")][*shape as usize];
+            let label = label.replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;");
+            format!("  n{number} [label=\"{label}\", shape={shape}, fillcolor=\"{fill}\"]")
+        });
+        let arrows = self.labelled_arrows().map(|(from, to, label)| format!("  n{from} -> n{to} [label=\"{label}\"]"));
+        let style = "  rankdir=LR\n  node [fontname=Helvetica, style=filled]\n  edge [fontname=Helvetica, fontsize=11]";
+        format!("digraph access {{\n{style}\n{}}}\n", lines(nodes.chain(arrows)))
+    }
+
+    fn json(&self) -> serde_json::Value {
+        let nodes = self.nodes.iter().map(|(shape, label, id)| json!({"id": id, "label": label, "kind": shape}));
+        let edges = self.arrows.iter().map(|(&(from, to), relations)| {
+            json!({"subject": self.nodes[from].2, "object": self.nodes[to].2, "relations": relations})
+        });
+        json!({"nodes": nodes.collect::<Vec<_>>(), "edges": edges.collect::<Vec<_>>()})
+    }
+}

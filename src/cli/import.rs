@@ -1,0 +1,105 @@
+//! `thingward import`.
+
+mod read;
+
+use std::path::PathBuf;
+
+use anyhow::{Result, bail};
+use serde_json::json;
+
+use super::{
+    Outcome,
+    export::progress,
+    output::{Output, count, note},
+    target::{Scope, Server, Session},
+};
+use crate::{model::Id, proto::v1};
+
+/// Small enough that other writers are not held up for long.
+const BATCH: usize = 500;
+
+/// Bring in runtime grants from an export, or from Keto's JSON listings. It is safe to repeat and to interrupt
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  thingward import grants.json -n iot
+  thingward import keto-pages.json --dry-run")]
+pub struct Args {
+    /// The file, or - for standard input
+    file: PathBuf,
+    /// Report what would be refused, and write nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Import the rest even if some entries are refused
+    #[arg(long)]
+    skip_refused: bool,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    server: Server,
+}
+
+impl Args {
+    pub async fn run(self, scope: &Scope) -> Outcome {
+        let read::Contents { grants, groups, mut refused } = read::read(&self.file)?;
+        let session = self.server.connect(scope, true).await?;
+        let grant = |grants| v1::ImportRequest { grants, ..Default::default() };
+        let group = |groups| v1::ImportRequest { groups, ..Default::default() };
+        let name = |it: &v1::Tuple| it.to_stored().map_or_else(|_| "a grant".into(), |tuple| tuple.to_string());
+        let grants = vet(&session, grants, grant, name, &mut refused).await?;
+        let groups =
+            vet(&session, groups, group, |it| format!("group {}", Id::unchecked(&it.id)), &mut refused).await?;
+        refused.sort();
+        for (line, why) in &refused {
+            note("refused", &format!("{}:{line}: {why}", self.file.display()));
+        }
+        if !refused.is_empty() && !self.skip_refused && !self.dry_run {
+            bail!("nothing was written, with {} refused: mend the file, or give --skip-refused", refused.len());
+        }
+        if !self.dry_run {
+            let bar = progress("Importing", Some(grants.len() + groups.len()));
+            let batches =
+                groups.chunks(BATCH).map(|it| group(it.into())).chain(grants.chunks(BATCH).map(|it| grant(it.into())));
+            for batch in batches {
+                let size = batch.grants.len() + batch.groups.len();
+                session.connection.administration().import(batch).await.inspect_err(|_| {
+                    bar.finish_and_clear();
+                    note("note", &format!("stopped after {}: run the same command again to finish", bar.position()));
+                })?;
+                bar.inc(size as u64);
+            }
+            bar.finish_and_clear();
+        }
+        let (verb, totals) =
+            (if self.dry_run { "would import" } else { "imported" }, (grants.len(), groups.len(), refused.len()));
+        self.output.show(
+            || format!("{verb} {} and {}; {} refused\n", count(totals.0, "grant"), count(totals.1, "group"), totals.2),
+            || json!({"dryRun": self.dry_run, "grants": totals.0, "groups": totals.1, "refused": totals.2}),
+        )?;
+        Ok(refused.is_empty() || self.skip_refused)
+    }
+}
+
+/// Asks the server which items it would refuse, and returns the others.
+async fn vet<T: Clone + prost::Message>(
+    session: &Session,
+    mut items: Vec<(usize, T)>,
+    request: impl Fn(Vec<T>) -> v1::ImportRequest,
+    name: impl Fn(&T) -> String,
+    refused: &mut Vec<(usize, String)>,
+) -> Result<Vec<T>> {
+    // No valid entry is this long, and a batch of them would be too large to ask about.
+    let oversized = items.extract_if(.., |(_, item)| item.encoded_len() > 1024);
+    refused.extend(oversized.map(|(line, _)| (line, format!("this is too long: {}", Id::RULE))));
+    let mut accepted = Vec::new();
+    for batch in items.chunks(BATCH) {
+        let dry_run = v1::ImportRequest { dry_run: true, ..request(batch.iter().map(|it| it.1.clone()).collect()) };
+        let refusals = session.connection.administration().import(dry_run).await?.into_inner().refusals;
+        for (index, (line, item)) in (0..).zip(batch) {
+            match refusals.get(&index) {
+                Some(why) => refused.push((*line, format!("{}: {why}", name(item)))),
+                None => accepted.push(item.clone()),
+            }
+        }
+    }
+    Ok(accepted)
+}

@@ -1,0 +1,125 @@
+//! Reads an export, or Keto's listings, old and new.
+
+use std::path::Path;
+
+use anyhow::{Result, anyhow, bail, ensure};
+use serde::Deserialize;
+use serde_json::value::RawValue;
+
+use crate::{
+    cli::{
+        export::{FORMAT, Grant, Group},
+        output::note,
+    },
+    manifest,
+    proto::v1,
+    sidecar::JsonTuple,
+};
+
+const MAX_FILE_MIB: u64 = 512;
+
+/// What a file holds, each with its line.
+#[derive(Default)]
+pub struct Contents {
+    pub grants: Vec<(usize, v1::Tuple)>,
+    pub groups: Vec<(usize, v1::Group)>,
+    pub refused: Vec<(usize, String)>,
+}
+
+#[derive(Deserialize)]
+struct Document<'a> {
+    #[serde(rename = "thingwardExport")]
+    format: Option<u32>,
+    #[serde(borrow)]
+    groups: Option<Vec<&'a RawValue>>,
+    #[serde(borrow)]
+    grants: Option<Vec<&'a RawValue>>,
+    #[serde(borrow, default)]
+    relation_tuples: Option<Vec<&'a RawValue>>,
+    next_page_token: Option<String>,
+}
+
+struct Reader<'a> {
+    text: &'a str,
+    line_ends: Vec<usize>,
+    contents: Contents,
+}
+
+/// A file may hold several JSON values, as when pages were appended to it.
+pub fn read(path: &Path) -> Result<Contents> {
+    let file = manifest::read(path, MAX_FILE_MIB).map_err(|error| anyhow!("{error}"))?;
+    if let Some(line) = file.damaged_line {
+        bail!("{}:{line}: this is not UTF-8 or UTF-16: save it as UTF-8", file.name);
+    }
+    ensure!(!file.text.trim().is_empty(), "{} is empty", file.name);
+    let line_ends = file.text.match_indices('\n').map(|(at, _)| at).collect();
+    let (mut reader, mut more_pages) = (Reader { text: &file.text, line_ends, contents: Contents::default() }, false);
+    for value in serde_json::Deserializer::from_str(&file.text).into_iter::<&RawValue>() {
+        let value = value.map_err(|error| anyhow!("{} is not valid JSON, or is cut short: {error}", file.name))?;
+        more_pages = reader.value(value).map_err(|error| anyhow!("{}:{}: {error}", file.name, reader.line(value)))?;
+    }
+    if more_pages {
+        note("warning", "the last listing has a next_page_token, so Keto holds more tuples than this file");
+    }
+    Ok(reader.contents)
+}
+
+impl Reader<'_> {
+    fn line(&self, value: &RawValue) -> usize {
+        let offset = value.get().as_ptr().addr() - self.text.as_ptr().addr();
+        self.line_ends.partition_point(|&end| end < offset) + 1
+    }
+
+    /// Returns whether the value says that another page follows.
+    fn value(&mut self, value: &RawValue) -> Result<bool> {
+        if value.get().starts_with('[') {
+            return serde_json::from_str::<Vec<&RawValue>>(value.get())?.into_iter().try_fold(false, |_, item| {
+                ensure!(!item.get().starts_with('['), "a list may hold only tuples or listings");
+                self.value(item)
+            });
+        }
+        let unknown = "this is neither an export nor a listing of Keto's tuples";
+        match serde_json::from_str(value.get()).map_err(|_| anyhow!(unknown))? {
+            Document { format: Some(FORMAT), groups: Some(groups), grants: Some(grants), .. } => {
+                for item in groups {
+                    let group = self.item(item, |Group { id, name, owner }| Ok(v1::Group { id, name, owner }));
+                    self.contents.groups.extend(group);
+                }
+                for item in grants {
+                    let grant = self.item(item, |Grant { object, relation, subject, subject_relation }| {
+                        Ok(v1::Tuple { subject, relation, object, subject_relation })
+                    });
+                    self.contents.grants.extend(grant);
+                }
+            }
+            Document { format: Some(FORMAT), .. } => bail!("this export lacks its groups or its grants"),
+            Document { format: Some(other), .. } => {
+                bail!("this export has format {other}, from a later release: upgrade")
+            }
+            Document { relation_tuples: None, next_page_token: None, .. } => self.keto_tuple(value),
+            Document { relation_tuples, next_page_token, .. } => {
+                relation_tuples.into_iter().flatten().for_each(|item| self.keto_tuple(item));
+                return Ok(next_page_token.is_some_and(|token| !token.is_empty()));
+            }
+        }
+        Ok(false)
+    }
+
+    fn keto_tuple(&mut self, item: &RawValue) {
+        let grant = self.item(item, |tuple: JsonTuple| Ok((&tuple.parse()?).into()));
+        self.contents.grants.extend(grant);
+    }
+
+    fn item<J: serde::de::DeserializeOwned, T>(
+        &mut self,
+        item: &RawValue,
+        convert: impl FnOnce(J) -> Result<T, String>,
+    ) -> Option<(usize, T)> {
+        // The line and column in serde's message would count from the item, not from the file.
+        let cause =
+            |error: serde_json::Error| error.to_string().split(" at line ").next().unwrap_or_default().to_owned();
+        let line = self.line(item);
+        let converted = serde_json::from_str(item.get()).map_err(cause).and_then(convert);
+        converted.map(|it| (line, it)).map_err(|why| self.contents.refused.push((line, why))).ok()
+    }
+}

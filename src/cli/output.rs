@@ -1,0 +1,81 @@
+//! What commands print: results on standard output, everything else on standard error.
+
+use std::io::{self, IsTerminal, Write};
+
+use anyhow::Result;
+use clap::{
+    ValueEnum,
+    builder::styling::{AnsiColor, Style},
+};
+use serde_json::Value;
+
+use crate::manifest::printable;
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Format {
+    Text,
+    Json,
+}
+
+#[derive(clap::Args)]
+pub struct Output {
+    /// The form of the result
+    #[arg(short, long, value_name = "FORMAT", default_value = "text")]
+    output: Format,
+}
+
+impl Output {
+    pub fn show(&self, text: impl FnOnce() -> String, json: impl FnOnce() -> Value) -> Result<()> {
+        match self.output {
+            Format::Text => print(&text()),
+            Format::Json => print_json(&json()),
+        }
+    }
+}
+
+/// A reader that has gone away is no error, and does not change the exit code.
+pub fn print(text: &str) -> Result<()> {
+    let mut out = io::stdout().lock();
+    match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
+        _ => Ok(()),
+    }
+}
+
+pub fn print_json(value: &Value) -> Result<()> {
+    print(&format!("{value:#}\n"))
+}
+
+pub fn lines<T: AsRef<str>>(lines: impl IntoIterator<Item = T>) -> String {
+    lines.into_iter().fold(String::new(), |text, line| text + line.as_ref() + "\n")
+}
+
+/// Writes an error, warning or note to standard error.
+pub fn note(level: &str, text: &str) {
+    let colour = if level == "error" { AnsiColor::Red } else { AnsiColor::Yellow };
+    let text = lines(text.lines().map(printable));
+    let _ = write!(io::stderr(), "{}: {text}", paint(io::stderr(), colour, level));
+}
+
+/// Green for good news and red for bad, on a terminal.
+pub fn tinted(good: bool, text: &str) -> String {
+    paint(io::stdout(), if good { AnsiColor::Green } else { AnsiColor::Red }, text)
+}
+
+pub fn verdict(allowed: bool) -> String {
+    tinted(allowed, if allowed { "allowed" } else { "denied" })
+}
+
+pub fn wants_colour(stream: impl IsTerminal) -> bool {
+    stream.is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
+}
+
+fn paint(stream: impl IsTerminal, colour: AnsiColor, text: &str) -> String {
+    let style = if wants_colour(stream) { colour.on_default().bold() } else { Style::new() };
+    format!("{style}{text}{style:#}")
+}
+
+/// "1 thing", "2 things".
+pub fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}

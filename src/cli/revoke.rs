@@ -1,0 +1,61 @@
+//! `thingward revoke`.
+
+use anyhow::Context;
+use serde_json::json;
+
+use super::{
+    Outcome,
+    argument::{Argument, Question},
+    explain::Explanation,
+    output::{Output, count, note},
+    target::{Scope, Server},
+};
+use crate::{model::Relation, proto::v1};
+
+/// End a runtime grant, or all of one user's or thing's
+#[derive(clap::Args)]
+#[command(after_help = "What manifests declare is ended by changing them.
+
+Examples:
+  thingward revoke user/bob read thing/pump-7
+  thingward revoke --all 5f0c1a52-8d0e-4b7a-9a55-0c6f3f1d2e77")]
+pub struct Args {
+    /// Who: user/NAME, group/NAME for its members, or an id
+    #[arg(required_unless_present = "all")]
+    subject: Option<Argument>,
+    /// member, read, write, delete or create
+    #[arg(required_unless_present = "all")]
+    relation: Option<Relation>,
+    /// On what: thing/NAME, group/NAME, or an id
+    #[arg(required_unless_present = "all")]
+    object: Option<Argument>,
+    /// End every runtime grant that names this user, thing, group or id
+    #[arg(long, value_name = "ID", conflicts_with = "subject")]
+    all: Option<Argument>,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    server: Server,
+}
+
+impl Args {
+    pub async fn run(self, scope: &Scope) -> Outcome {
+        let session = self.server.connect(scope, true).await?;
+        if let Some(all) = &self.all {
+            let request = v1::RevokeAllRequest { id: session.id(all).await?.to_string() };
+            let revoked = session.connection.administration().revoke_all(request).await?.into_inner().revoked;
+            let text = || format!("revoked {} of {all}\n", count(revoked as usize, "runtime grant"));
+            return self.output.show(text, || json!({"count": revoked})).map(|()| true);
+        }
+        let ((subject, relation), object) = self.subject.zip(self.relation).zip(self.object).context("name a right")?;
+        let right = Question { subject, relation, object };
+        let tuple = right.resolve(&session).await?;
+        let request = v1::WriteRequest { grants: Vec::new(), revocations: vec![(&tuple).into()] };
+        session.connection.authorization().write(request).await?;
+        self.output.show(|| format!("revoked {tuple}\n"), || json!({"revoked": tuple.to_string()}))?;
+        if let Some(remaining) = Explanation::ask(&session, &right).await.ok().filter(Explanation::allowed) {
+            note("warning", &format!("by another path, {}", remaining.text()));
+        }
+        Ok(true)
+    }
+}

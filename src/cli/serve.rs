@@ -1,0 +1,125 @@
+//! `thingward serve`.
+
+use std::{
+    env, fs,
+    net::{Ipv4Addr, SocketAddr, ToSocketAddrs},
+    path::PathBuf,
+    sync::Arc,
+    thread,
+    time::{Duration, Instant, SystemTime},
+};
+
+use anyhow::{Context, Result, ensure};
+
+use super::{
+    Outcome,
+    daemon::{self, LogFormat, ServerTls},
+    target::Scope,
+};
+use crate::{
+    manifest,
+    sidecar::{self, Addresses, Reloading, Secrets, Service, Tokens},
+    store::{MemoryStore, keep_tidy},
+};
+
+/// Answer as a sidecar does, from manifests alone: no cluster, Keto or database
+#[derive(clap::Args)]
+#[command(
+    after_help = "THINGWARD_TOKEN is the token for writes. THINGWARD_SIGNING_KEY verifies users' tokens over HTTP.
+Changed files are reloaded. Runtime grants last until the process exits.
+
+Example:
+  thingward serve -f manifests/ --keto-write-listen 127.0.0.1:4467"
+)]
+pub struct Args {
+    /// A file, a folder, or - for standard input. May be repeated
+    #[arg(short = 'f', long = "filename", value_name = "PATH", required = true)]
+    files: Vec<PathBuf>,
+    /// Where to serve thingward.v1 and Keto's read API
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:4466", value_parser = address)]
+    listen: SocketAddr,
+    /// Where to serve Keto's write API, which takes no credentials
+    #[arg(long, value_name = "ADDR", value_parser = address)]
+    keto_write_listen: Option<SocketAddr>,
+    /// Where to serve the platform's HTTP routes
+    #[arg(long, value_name = "ADDR", value_parser = address)]
+    http_listen: Option<SocketAddr>,
+    /// Where to serve /metrics, /healthz and /readyz
+    #[arg(long, value_name = "ADDR", value_parser = address)]
+    metrics_listen: Option<SocketAddr>,
+    /// The form of the logs
+    #[arg(long, value_name = "FORMAT", default_value = "text")]
+    log_format: LogFormat,
+    #[command(flatten)]
+    tls: ServerTls,
+}
+
+/// A port by itself means loopback.
+fn address(text: &str) -> Result<SocketAddr> {
+    match text.strip_prefix(':').unwrap_or(text).parse() {
+        Ok(port) => Ok((Ipv4Addr::LOCALHOST, port).into()),
+        Err(_) => text.to_socket_addrs().ok().and_then(|mut all| all.next()).context("write HOST:PORT, or a port"),
+    }
+}
+
+impl Args {
+    pub fn run(self, scope: Scope) -> Outcome {
+        daemon::start_logs(self.log_format);
+        let [token, key] = ["THINGWARD_TOKEN", "THINGWARD_SIGNING_KEY"].map(|name| env::var(name).unwrap_or_default());
+        ensure!(self.http_listen.is_none() || !key.is_empty(), "--http-listen needs the key in THINGWARD_SIGNING_KEY");
+        let loaded = stamps(&self.files);
+        let store = Arc::new(MemoryStore::holding(scope.manifests(&self.files)?.ledger()));
+        tracing::warn!("runtime grants are kept in memory, and last only until this process exits");
+        if token.is_empty() {
+            tracing::info!("THINGWARD_TOKEN is not set, so calls that need the token are refused");
+        }
+        if self.files.iter().all(|path| path.is_file() || path.is_dir()) {
+            let (store, files) = (store.clone(), self.files);
+            thread::spawn(move || reload(&store, &scope, &files, loaded));
+        }
+        let secrets = Secrets {
+            platform: Reloading::fixed(Tokens::parse(&token)),
+            signing_key: Reloading::fixed(key.into()),
+            ..Secrets::default()
+        };
+        let (api, keto_writes, http, metrics) =
+            (self.listen, self.keto_write_listen, self.http_listen, self.metrics_listen);
+        super::runtime(daemon::serving_threads())?.block_on(async {
+            tokio::spawn(keep_tidy(store.clone()));
+            let (service, addresses) =
+                (Service::new(store, secrets, None, None), Addresses { api, keto_writes, http, metrics });
+            sidecar::serve(service, None, addresses, self.tls.load()?, daemon::stop_signal()?).await?;
+            Ok(true)
+        })
+    }
+}
+
+type Stamps = Vec<(PathBuf, Option<(u64, SystemTime)>)>;
+
+/// Looking at the files, unlike events from the kernel, also follows swapped links and network file systems.
+fn stamps(paths: &[PathBuf]) -> Stamps {
+    let stamp = |file: PathBuf| {
+        let changed = fs::metadata(&file).ok().and_then(|it| Some((it.len(), it.modified().ok()?)));
+        (file.canonicalize().unwrap_or(file), changed)
+    };
+    paths.iter().flat_map(|path| manifest::find(path, &mut Vec::new())).map(stamp).collect()
+}
+
+fn reload(store: &MemoryStore, scope: &Scope, paths: &[PathBuf], mut loaded: Stamps) {
+    let mut last_seen = loaded.clone();
+    loop {
+        let started = Instant::now();
+        let now = stamps(paths);
+        let pause = Duration::from_millis(150).max(10 * started.elapsed());
+        // Only files that have stopped changing are read, so that half a save is not served.
+        if now != loaded && now == last_seen {
+            match scope.manifests(paths).and_then(|it| Ok(store.declare_only(it.catalog.declarations())?)) {
+                Ok(()) => tracing::info!("reloaded the manifests"),
+                Err(error) => tracing::error!("{error}: keeping the last good state"),
+            }
+            loaded = now.clone();
+        }
+        last_seen = now;
+        thread::sleep(pause);
+    }
+}

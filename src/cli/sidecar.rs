@@ -1,0 +1,106 @@
+//! `thingward sidecar`.
+
+use std::{net::SocketAddr, path::PathBuf, time::Duration};
+
+use anyhow::{Result, bail};
+use tokio::task::JoinSet;
+use tonic::transport::Endpoint;
+
+use super::{
+    Outcome,
+    daemon::{self, LogFormat, ServerTls},
+    prepare,
+    target::Scope,
+};
+use crate::{
+    sidecar::{self, Addresses, Reloading, Secrets, Service, Tokens, Upstream},
+    store::{
+        keep_tidy,
+        keto::{Config, KetoStore},
+    },
+};
+
+/// Answer checks beside Keto. The operator runs this in each Keto pod
+#[derive(clap::Args)]
+#[command(after_help = "DSN holds the URL of Keto's database, and -n names the namespace that owns it.")]
+pub struct Args {
+    /// A folder with the files `platform` and `operator`, each holding tokens, one a line
+    #[arg(long, value_name = "FOLDER")]
+    tokens: PathBuf,
+    /// Keto's read port
+    #[arg(long, value_name = "ADDR")]
+    keto_read: SocketAddr,
+    /// Keto's write port
+    #[arg(long, value_name = "ADDR")]
+    keto_write: SocketAddr,
+    /// Where to serve thingward.v1 and Keto's read API
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:4466")]
+    listen: SocketAddr,
+    /// Where to serve Keto's write API, which takes no credentials
+    #[arg(long, value_name = "ADDR")]
+    keto_write_listen: Option<SocketAddr>,
+    /// Where to serve the platform's HTTP routes
+    #[arg(long, value_name = "ADDR", requires = "signing_key")]
+    http_listen: Option<SocketAddr>,
+    /// The key that verifies users' tokens
+    #[arg(long, value_name = "FILE")]
+    signing_key: Option<PathBuf>,
+    /// Where to serve /metrics, /healthz and /readyz
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:9090")]
+    metrics_listen: SocketAddr,
+    /// How long to go on answering while the database is unreachable
+    #[arg(long, value_name = "DURATION", default_value = "0s", value_parser = duration)]
+    serve_stale_for: Duration,
+    /// The form of the logs
+    #[arg(long, value_name = "FORMAT", default_value = "json")]
+    log_format: LogFormat,
+    #[command(flatten)]
+    tls: ServerTls,
+}
+
+pub fn duration(text: &str) -> Result<Duration> {
+    Ok(text.parse::<jiff::SignedDuration>()?.try_into()?)
+}
+
+impl Args {
+    pub fn run(self, scope: &Scope) -> Outcome {
+        daemon::start_logs(self.log_format);
+        let (database, owner) = prepare::database(scope)?;
+        let tokens = |name| {
+            Reloading::from_files(vec![self.tokens.join(name)], |files| {
+                Ok(Tokens::parse(&String::from_utf8_lossy(&files[0])))
+            })
+        };
+        let signing_key = Reloading::from_files(Vec::from_iter(self.signing_key), |files| Ok(files.concat()))?;
+        let secrets = Secrets { platform: tokens("platform")?, operator: tokens("operator")?, signing_key };
+
+        // The store has a thread of its own, so that no flood of checks can delay a heartbeat.
+        let background = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
+        let mut tasks = JoinSet::new();
+        let store = {
+            let _entered = background.enter();
+            let keto_writes = Endpoint::from_shared(format!("http://{}", self.keto_write))?.connect_lazy();
+            let store = KetoStore::start(
+                Config { database, owner, keto_writes, serve_stale_for: self.serve_stale_for },
+                &mut tasks,
+            );
+            tasks.spawn(keep_tidy(store.clone()));
+            store
+        };
+        let addresses = Addresses {
+            api: self.listen,
+            keto_writes: self.keto_write_listen,
+            http: self.http_listen,
+            metrics: Some(self.metrics_listen),
+        };
+        super::runtime(daemon::serving_threads())?.block_on(async {
+            let service = Service::new(store.clone(), secrets, Some(Upstream::new(self.keto_read)?), None);
+            tokio::select! {
+                served = sidecar::serve(service, Some(store.clone()), addresses, self.tls.load()?, daemon::stop_signal()?) => served?,
+                _ = tasks.join_next() => bail!("a task of the store has stopped"),
+            }
+            store.leave().await;
+            Ok(true)
+        })
+    }
+}

@@ -1,0 +1,155 @@
+//! Where a command is sent: to files, to a server, or to a cluster.
+
+use std::{collections::HashMap, path::PathBuf, sync::Arc};
+
+use anyhow::{Context, Result, bail};
+use tonic::{Code, Status};
+use url::{Host, Url};
+
+use super::{cluster, output};
+use crate::{
+    manifest::{Manifests, Place},
+    model::{Moment, Source},
+    sidecar::{
+        self, Secrets, Service,
+        client::{ClientTls, Connection, describe},
+    },
+    store::MemoryStore,
+};
+
+#[derive(Clone, clap::Args)]
+#[command(next_help_heading = "Namespace and cluster")]
+pub struct Scope {
+    /// The namespace, on a cluster or among files that hold several
+    #[arg(short, long, global = true)]
+    pub namespace: Option<String>,
+    /// The kube context to use instead of the current one
+    #[arg(long, global = true)]
+    pub context: Option<String>,
+    /// The kubeconfig file to use instead of the usual one
+    #[arg(long, global = true, value_name = "FILE")]
+    pub kubeconfig: Option<PathBuf>,
+}
+
+impl Scope {
+    /// Loads manifests to answer from. Errors end the command, and missing references are warned of.
+    pub fn manifests(&self, paths: &[PathBuf]) -> Result<Manifests> {
+        const SHOWN: usize = 20;
+        let manifests = Manifests::load(paths, self.namespace.as_deref());
+        for (level, problems) in [("warning", &manifests.unresolved), ("error", &manifests.errors)] {
+            problems.iter().take(SHOWN).for_each(|problem| output::note(level, &problem.to_string()));
+            if problems.len() > SHOWN {
+                output::note(level, &format!("{} more: `thingward validate` lists them all", problems.len() - SHOWN));
+            }
+        }
+        if !manifests.errors.is_empty() {
+            bail!("the manifests have {}", output::count(manifests.errors.len(), "error"));
+        }
+        Ok(manifests)
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Server")]
+pub struct Server {
+    /// A sidecar or `thingward serve`, such as http://127.0.0.1:4466. Writes send the token in THINGWARD_TOKEN
+    #[arg(long, value_name = "URL")]
+    server: Option<String>,
+    /// The authority that signed an https server's certificate, if it is not one of the system's
+    #[arg(long, value_name = "FILE", requires = "server")]
+    tls_ca: Option<PathBuf>,
+    /// A client certificate, for mutual TLS
+    #[arg(long, value_name = "FILE", requires_all = ["server", "tls_key"])]
+    tls_cert: Option<PathBuf>,
+    /// Its private key
+    #[arg(long, value_name = "FILE", requires = "tls_cert")]
+    tls_key: Option<PathBuf>,
+    /// The name to expect in the server's certificate, if it is not the URL's host
+    #[arg(long, value_name = "NAME", requires = "server")]
+    tls_server_name: Option<String>,
+}
+
+impl Server {
+    /// With `privileged`, calls bear the platform token: from the environment, or else from the cluster's Secret.
+    pub async fn connect(&self, scope: &Scope, privileged: bool) -> Result<Session> {
+        let token = std::env::var("THINGWARD_TOKEN").ok().filter(|token| privileged && !token.is_empty());
+        let mut connection = match &self.server {
+            Some(url) => self.dial(url)?,
+            None => cluster::connect(scope, privileged && token.is_none()).await?,
+        };
+        if let Some(token) = token {
+            connection = connection.with_tokens(&token).context("THINGWARD_TOKEN")?;
+        }
+        Ok(Session { connection, places: HashMap::new() })
+    }
+
+    fn dial(&self, text: &str) -> Result<Connection> {
+        let full = if text.contains("://") { text.into() } else { format!("http://{text}") };
+        let url = Url::parse(&full).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
+        let url = url.context("--server takes a URL such as http://127.0.0.1:4466")?;
+        let host = match url.host() {
+            Some(Host::Ipv6(address)) => address.to_string(),
+            _ => url.host_str().unwrap_or_default().into(),
+        };
+        let read = |path: &Option<PathBuf>| {
+            let read = |path| std::fs::read(path).with_context(|| format!("cannot read {path:?}"));
+            path.as_ref().map(read).transpose()
+        };
+        let (ca, chain, key) = (read(&self.tls_ca)?, read(&self.tls_cert)?, read(&self.tls_key)?);
+        let tls = match url.scheme() {
+            "https" => {
+                let name = self.tls_server_name.as_ref().unwrap_or(&host);
+                Some(ClientTls::new(name, ca.as_deref(), chain.as_deref().zip(key.as_deref()))?)
+            }
+            _ if ca.is_some() || chain.is_some() => bail!("the --tls flags need a URL that starts with https://"),
+            _ => None,
+        };
+        Ok(Connection::tcp(host, url.port_or_known_default().unwrap_or_default(), tls))
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Target {
+    /// Answer from manifests: a file, a folder, or - for standard input. May be repeated
+    #[arg(short = 'f', long = "filename", value_name = "PATH", conflicts_with = "server")]
+    files: Vec<PathBuf>,
+    /// Answer from the manifests as at this RFC 3339 time, instead of now
+    #[arg(long, value_name = "TIME", requires = "files")]
+    at: Option<Moment>,
+    #[command(flatten)]
+    server: Server,
+}
+
+pub struct Session {
+    pub connection: Connection,
+    /// Where each resource is written, if the answers come from files.
+    pub places: HashMap<Source, Place>,
+}
+
+impl Target {
+    pub async fn open(&self, scope: &Scope) -> Result<Session> {
+        if self.files.is_empty() {
+            return self.server.connect(scope, false).await;
+        }
+        let manifests = scope.manifests(&self.files)?;
+        let store = Arc::new(MemoryStore::holding(manifests.ledger()));
+        let service = Service::new(store, Secrets::default(), None, Some(self.at.unwrap_or_else(Moment::now)));
+        let Manifests { catalog, places, .. } = manifests;
+        // Freeing it piece by piece would take longer than answering.
+        std::mem::forget(catalog);
+        Ok(Session { connection: sidecar::in_process(&service)?, places })
+    }
+}
+
+/// A failed call, and what to do about it.
+pub fn advice(status: &Status) -> String {
+    let next = match status.code() {
+        Code::Unauthenticated => ". Set THINGWARD_TOKEN to the key `platform` of the Authorizer's tokens Secret",
+        _ if std::error::Error::source(status).is_some() => {
+            ". Check the address, its TLS, and that the server is running"
+        }
+        Code::Unavailable => ". Try again shortly; `kubectl describe authorizers.thingward.dev` may say more",
+        _ => "",
+    };
+    format!("{}{next}", describe(status))
+}

@@ -1,0 +1,41 @@
+//! `thingward validate`.
+
+use std::path::PathBuf;
+
+use serde_json::json;
+
+use super::{
+    Outcome,
+    output::{Output, count, lines, tinted},
+    target::Scope,
+};
+use crate::manifest::{Diagnostic, Manifests};
+
+/// Report every problem in a set of manifests, with its file and line (exit 1 if there is any)
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  thingward validate -f manifests/
+  kustomize build overlays/prod | thingward validate -f -")]
+pub struct Args {
+    /// A file, a folder, or - for standard input. May be repeated
+    #[arg(short = 'f', long = "filename", value_name = "PATH", required = true)]
+    files: Vec<PathBuf>,
+    #[command(flatten)]
+    output: Output,
+}
+
+impl Args {
+    pub fn run(self, scope: &Scope) -> Outcome {
+        let Manifests { places, errors, unresolved, .. } = Manifests::load(&self.files, scope.namespace.as_deref());
+        let mut problems = [errors, unresolved].concat();
+        problems.sort_by(Diagnostic::by_place);
+        let summary = match problems.len() {
+            0 => tinted(true, &format!("{}, no problems", count(places.len(), "resource"))),
+            found => tinted(false, &count(found, "problem")),
+        };
+        let text = || lines(problems.iter().map(Diagnostic::to_string).chain([summary]));
+        let listed = || problems.iter().map(Diagnostic::to_json).collect::<Vec<_>>();
+        self.output.show(text, || json!({"resources": places.len(), "problems": listed()}))?;
+        Ok(problems.is_empty())
+    }
+}

@@ -1,0 +1,20 @@
+//! Thingward decides who may read, write or delete the things of an IoT platform.
+//!
+//! Imports point down this list, never up: `cli`, `operator`, `sidecar`, `store`, `manifest`, `resource`, `proto`,
+//! `model`. The rest are small helpers that import none of these.
+
+mod backoff;
+mod cli;
+mod manifest;
+mod model;
+mod operator;
+mod probes;
+mod proto;
+mod resource;
+mod sidecar;
+mod store;
+mod tls;
+
+fn main() -> std::process::ExitCode {
+    cli::main()
+}

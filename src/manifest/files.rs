@@ -1,0 +1,95 @@
+//! Finds files, and reads them as text.
+
+use std::{
+    fs,
+    io::{self, Read},
+    path::{Path, PathBuf},
+    sync::OnceLock,
+};
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use walkdir::{DirEntry, WalkDir};
+
+use super::Diagnostic;
+
+pub struct File {
+    pub name: String,
+    /// With `\n` for every line ending, and U+FFFD for what could not be decoded.
+    pub text: String,
+    /// The first line that could not be decoded.
+    pub damaged_line: Option<u32>,
+    line_starts: OnceLock<Vec<usize>>,
+}
+
+impl File {
+    pub fn new(path: &Path, text: String) -> Self {
+        let name = if path.as_os_str() == "-" { "(standard input)".into() } else { path.display().to_string() };
+        Self { name, text, damaged_line: None, line_starts: OnceLock::new() }
+    }
+
+    pub fn line(&self, number: u32) -> Option<&str> {
+        let starts = self
+            .line_starts
+            .get_or_init(|| [0].into_iter().chain(self.text.match_indices('\n').map(|(at, _)| at + 1)).collect());
+        let index = (number as usize).checked_sub(1)?;
+        self.text.get(*starts.get(index)?..starts.get(index + 1).map_or(self.text.len(), |next| next - 1))
+    }
+}
+
+/// The path itself, or the YAML and JSON files at any depth under it.
+pub fn find(path: &Path, errors: &mut Vec<Diagnostic>) -> Vec<PathBuf> {
+    if !path.is_dir() {
+        return vec![path.into()];
+    }
+    let is_manifest = |path: &Path| {
+        path.extension().is_some_and(|it| ["yaml", "yml", "json"].iter().any(|known| it.eq_ignore_ascii_case(known)))
+    };
+    // Hidden entries are editors' and Git's own, or the copies behind a mounted ConfigMap's links.
+    let visible = |entry: &DirEntry| entry.depth() == 0 || !entry.file_name().as_encoded_bytes().starts_with(b".");
+    let mut files = Vec::new();
+    for entry in WalkDir::new(path).follow_links(true).into_iter().filter_entry(visible) {
+        match entry {
+            Ok(entry) if entry.file_type().is_file() && is_manifest(entry.path()) => files.push(entry.into_path()),
+            Ok(_) => {}
+            Err(error) => {
+                let at = error.path().unwrap_or(path);
+                let hidden = at != path && at.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
+                if let Some(cause) = error.io_error().filter(|_| !hidden && (is_manifest(at) || at.is_dir())) {
+                    errors.push(Diagnostic::about(at, format!("cannot be read: {cause}")));
+                }
+            }
+        }
+    }
+    files.sort();
+    files
+}
+
+/// Reads a file, or standard input for `-`, of at most `limit_mib`, in UTF-8 or UTF-16.
+pub fn read(path: &Path, limit_mib: u64) -> Result<File, Diagnostic> {
+    let (limit, mut bytes) = (limit_mib << 20, Vec::new());
+    let size = match fs::metadata(path) {
+        _ if path.as_os_str() == "-" => io::stdin().take(limit + 1).read_to_end(&mut bytes).map(|size| size as u64),
+        Ok(metadata) if metadata.len() > limit => Ok(metadata.len()),
+        _ => fs::File::open(path).and_then(|file| file.take(limit + 1).read_to_end(&mut bytes)).map(|size| size as u64),
+    };
+    if size.map_err(|error| Diagnostic::about(path, format!("cannot be read: {error}")))? > limit {
+        return Err(Diagnostic::about(path, format!("is larger than the limit of {limit_mib} MiB: split it")));
+    }
+    let encoding = match (Encoding::for_bom(&bytes), &bytes[..]) {
+        (Some((encoding, _)), _) => encoding,
+        (None, [1..=255, 0, ..]) => UTF_16LE,
+        (None, [0, 1..=255, ..]) => UTF_16BE,
+        _ => UTF_8,
+    };
+    let (text, damaged) = encoding.decode_with_bom_removal(&bytes);
+    let mut text = text.into_owned();
+    // Files that were joined end to end keep their byte-order marks.
+    for (odd, plain) in [("\r\n", "\n"), ("\r", "\n"), ("\n\u{feff}", "\n")] {
+        if text.contains(odd) {
+            text = text.replace(odd, plain);
+        }
+    }
+    let damage = text.find('\u{fffd}').filter(|_| damaged).or_else(|| text.find('\0'));
+    let damaged_line = damage.map(|at| text[..at].matches('\n').count() as u32 + 1);
+    Ok(File { damaged_line, ..File::new(path, text) })
+}

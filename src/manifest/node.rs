@@ -1,0 +1,126 @@
+//! A YAML value that remembers where each part of it was written.
+
+use std::{rc::Rc, sync::Arc};
+
+use serde_json::{Map, Value};
+
+use super::{Diagnostic, File, Place, scalar};
+use crate::resource::{FieldPath, Problem, Step};
+
+#[derive(Clone)]
+pub struct Node {
+    pub line: u32,
+    pub column: u32,
+    pub(super) content: Content,
+}
+
+/// Shared, so that an alias costs nothing until it is read.
+#[derive(Clone)]
+pub(super) enum Content {
+    Scalar {
+        text: Rc<str>,
+        plain: bool,
+    },
+    Sequence(Rc<[Node]>),
+    /// Keys and values in turn, duplicates and merge keys included.
+    Mapping(Rc<[Node]>),
+}
+
+impl Node {
+    pub fn place(&self, file: &Arc<File>) -> Place {
+        Place { file: file.clone(), line: self.line, column: self.column }
+    }
+
+    pub fn text(&self) -> Option<&str> {
+        if let Content::Scalar { text, .. } = &self.content { Some(text) } else { None }
+    }
+
+    pub fn items(&self) -> Option<&[Node]> {
+        if let Content::Sequence(items) = &self.content { Some(items) } else { None }
+    }
+
+    pub fn pairs(&self) -> impl Iterator<Item = (&Node, &Node)> {
+        let nodes = if let Content::Mapping(nodes) = &self.content { &nodes[..] } else { &[] };
+        nodes.chunks_exact(2).map(|pair| (&pair[0], &pair[1]))
+    }
+
+    fn is_merge_key(&self) -> bool {
+        matches!(&self.content, Content::Scalar { text, plain: true } if &**text == "<<")
+    }
+
+    fn merged(&self) -> &[Node] {
+        self.items().unwrap_or(std::slice::from_ref(self))
+    }
+
+    fn pair(&self, name: &str) -> Option<(&Node, &Node)> {
+        let merged = self.pairs().filter(|(key, _)| key.is_merge_key()).flat_map(|(_, value)| value.merged());
+        self.pairs().find(|(key, _)| key.text() == Some(name)).or_else(|| merged.filter_map(|it| it.pair(name)).next())
+    }
+
+    pub fn get(&self, name: &str) -> Option<&Node> {
+        self.pair(name).map(|(_, value)| value)
+    }
+
+    /// The key and value nearest to a path. An item of a list is its own key.
+    pub fn locate(&self, path: &FieldPath) -> (&Node, &Node) {
+        let mut found = (self, self);
+        for step in &path.0 {
+            let next = match step {
+                Step::Field(name) => found.1.pair(name),
+                Step::Index(index) => found.1.items().and_then(|items| items.get(*index)).map(|item| (item, item)),
+            };
+            let Some(next) = next else { break };
+            found = next;
+        }
+        found
+    }
+
+    pub fn report(&self, file: &Arc<File>, problem: &Problem) -> Diagnostic {
+        self.locate(&problem.path).0.place(file).report(problem.to_string())
+    }
+
+    /// The value that kubectl would send. Whatever it would read in a surprising way is reported.
+    pub fn to_json(&self, file: &Arc<File>, problems: &mut Vec<Diagnostic>) -> Value {
+        match &self.content {
+            Content::Scalar { text, plain: true } => scalar::resolve(text),
+            Content::Scalar { text, .. } => (**text).into(),
+            Content::Sequence(items) => items.iter().map(|item| item.to_json(file, problems)).collect(),
+            Content::Mapping(_) => self.fields(file, problems).into(),
+        }
+    }
+
+    fn fields(&self, file: &Arc<File>, problems: &mut Vec<Diagnostic>) -> Map<String, Value> {
+        let (mut own, mut merged) = (Map::new(), Map::new());
+        for (key, value) in self.pairs() {
+            let mut refusals = Vec::new();
+            match (key.text(), key.to_json(file, problems)) {
+                _ if key.is_merge_key() => {
+                    for source in value.merged() {
+                        if !matches!(source.content, Content::Mapping(_)) {
+                            refusals.push("<< merges only mappings".into());
+                        }
+                        for (name, value) in source.fields(file, problems) {
+                            if own.get(&name).is_some_and(|earlier| *earlier != value) {
+                                refusals
+                                    .push(format!("kubectl lets this << overwrite {name:?} above it: put << first"));
+                            }
+                            merged.entry(name).or_insert(value);
+                        }
+                    }
+                }
+                (None, _) => refusals.push("a key must be a string".into()),
+                (Some(name), read) if !read.is_string() && (read.is_null() || read.to_string().as_str() != name) => {
+                    refusals.push(format!("kubectl reads the key {name} as {read}: put it in quotes"));
+                }
+                (Some(name), _) => {
+                    if own.insert(name.into(), value.to_json(file, problems)).is_some() {
+                        refusals.push(format!("duplicate key {name:?}: remove one, or put --- between two resources"));
+                    }
+                }
+            }
+            problems.extend(refusals.into_iter().map(|message: String| key.place(file).report(message)));
+        }
+        merged.extend(own);
+        merged
+    }
+}

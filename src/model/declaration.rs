@@ -1,0 +1,158 @@
+//! What a resource declares.
+
+use std::{fmt, str::FromStr, sync::Arc};
+
+use ring::digest::{SHA256, digest};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{Id, Malformed, Moment, Tuple};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Kind {
+    Authorizer,
+    User,
+    Thing,
+    Group,
+    Policy,
+}
+
+impl Kind {
+    pub const ALL: [Self; 5] = [Self::Authorizer, Self::User, Self::Thing, Self::Group, Self::Policy];
+    pub const WITH_ID: [Self; 3] = [Self::User, Self::Thing, Self::Group];
+
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Authorizer => "Authorizer",
+            Self::User => "User",
+            Self::Thing => "Thing",
+            Self::Group => "Group",
+            Self::Policy => "Policy",
+        }
+    }
+}
+
+impl fmt::Display for Kind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.as_str())
+    }
+}
+
+/// A resource, by kind and name: `user/alice`.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Source {
+    pub kind: Kind,
+    pub name: Arc<str>,
+}
+
+impl Source {
+    pub fn new(kind: Kind, name: &str) -> Self {
+        Self { kind, name: name.into() }
+    }
+}
+
+impl fmt::Display for Source {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{}", self.kind.as_str().to_ascii_lowercase(), self.name.escape_debug())
+    }
+}
+
+impl FromStr for Source {
+    type Err = Malformed;
+
+    fn from_str(text: &str) -> Result<Self, Malformed> {
+        text.split_once('/')
+            .filter(|(_, name)| Id::is_valid(name))
+            .and_then(|(kind, name)| {
+                Kind::ALL.into_iter().find(|k| k.as_str().eq_ignore_ascii_case(kind)).map(|k| Self::new(k, name))
+            })
+            .ok_or_else(|| Malformed::new(text, "is not a resource: write kind/name"))
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema)]
+pub enum SelfRegistration {
+    #[default]
+    Enabled,
+    Disabled,
+    Runtime,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema)]
+pub enum RuntimeGrants {
+    #[default]
+    Allow,
+    Deny,
+    Prune,
+}
+
+/// The part of an Authorizer that governs writes. It is stored beside the tuples, so that every replica
+/// changes its mind at the same revision.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Settings {
+    pub self_registration: SelfRegistration,
+    pub runtime_grants: RuntimeGrants,
+}
+
+impl Settings {
+    /// Whether a runtime grant of this tuple may not remain.
+    pub fn forbids(self, tuple: &Tuple) -> bool {
+        self.runtime_grants == RuntimeGrants::Prune
+            || self.self_registration == SelfRegistration::Disabled && *tuple == Tuple::self_registration()
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Claim {
+    Settings(Settings),
+    /// The resource stands for this id.
+    Id(Id),
+    /// A mark: the tuple holds until that moment.
+    Tuple(Tuple, Moment),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Declaration {
+    pub source: Source,
+    pub claim: Claim,
+}
+
+impl Declaration {
+    /// The three texts by which this is stored and sent. They are a stored format: see docs/architecture.md.
+    pub fn to_texts(&self) -> [String; 3] {
+        let (label, value) = match &self.claim {
+            Claim::Settings(settings) => ("settings".into(), serde_json::json!(settings).to_string()),
+            Claim::Id(id) => ("id".into(), id.to_string()),
+            Claim::Tuple(tuple, Moment::NEVER) => ("tuple".into(), tuple.to_string()),
+            Claim::Tuple(tuple, until) => (format!("tuple-until:{}", until.0), tuple.to_string()),
+        };
+        [self.source.to_string(), label, value]
+    }
+
+    pub fn from_texts(source: &str, label: &str, value: &str) -> Option<Self> {
+        let claim = match label {
+            "settings" => Claim::Settings(serde_json::from_str(value).ok()?),
+            "id" => Claim::Id(value.parse().ok()?),
+            "tuple" => Claim::Tuple(value.parse().ok()?, Moment::NEVER),
+            _ => Claim::Tuple(value.parse().ok()?, Moment(label.strip_prefix("tuple-until:")?.parse().ok()?)),
+        };
+        let declaration = Self { source: source.parse().ok()?, claim };
+        // A row is deleted by its content, so a second spelling of one declaration could never be removed.
+        (declaration.to_texts() == [source, label, value]).then_some(declaration)
+    }
+}
+
+/// A fingerprint of a set of declarations, by which the operator compares its view with the database's.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Digest(pub [u8; 32]);
+
+impl Digest {
+    /// Adds a declaration that is absent, or takes out one that is present.
+    pub fn toggle(&mut self, declaration: &Declaration) {
+        let hash = digest(&SHA256, declaration.to_texts().join("\n").as_bytes());
+        for (ours, theirs) in self.0.iter_mut().zip(hash.as_ref()) {
+            *ours ^= theirs;
+        }
+    }
+}

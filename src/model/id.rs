@@ -1,0 +1,82 @@
+//! The id of a user, thing or group.
+
+use std::{fmt, str::FromStr, sync::Arc};
+
+use serde::{Deserialize, Serialize};
+
+/// Text that is not the id, relation, time or name that it should be.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Malformed(pub String);
+
+impl Malformed {
+    /// Quotes the start of `text`, escaped, before the rule that it breaks.
+    pub fn new(text: &str, rule: impl fmt::Display) -> Self {
+        let start: String = text.chars().take(64).collect();
+        let more = if start.len() < text.len() { "..." } else { "" };
+        Self(format!("{start:?}{more} {rule}"))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Id(Arc<str>);
+
+impl Id {
+    pub const MAX_LENGTH: usize = 255;
+    pub const PATTERN: &str = r#"^[!"$-~]+$"#;
+    pub const RULE: &str = "an id has 1 to 255 printable ASCII characters, with no # or space";
+    pub const EVERYBODY: &str = "*";
+    pub const USER: &str = "user";
+    pub const USERS: &str = "users";
+    pub const AUTHORITIES: &str = "authorities";
+    pub const RESERVED: [&str; 4] = [Self::USER, Self::USERS, Self::AUTHORITIES, Self::EVERYBODY];
+
+    /// Takes any text. Others can store what we would refuse, and it must still be found and removed.
+    pub fn unchecked(text: &str) -> Self {
+        Self(text.into())
+    }
+
+    /// Parses the id of a user, thing or group, which may not be a reserved one.
+    pub fn of_entity(text: &str) -> Result<Self, Malformed> {
+        if Self::RESERVED.contains(&text) {
+            return Err(Malformed::new(text, "is reserved, and names no user, thing or group"));
+        }
+        text.parse()
+    }
+
+    pub fn is_valid(text: &str) -> bool {
+        (1..=Self::MAX_LENGTH).contains(&text.len()) && text.bytes().all(|b| b.is_ascii_graphic() && b != b'#')
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl FromStr for Id {
+    type Err = Malformed;
+
+    fn from_str(text: &str) -> Result<Self, Malformed> {
+        if Self::is_valid(text) {
+            Ok(Self::unchecked(text))
+        } else {
+            Err(Malformed::new(text, format_args!("is not an id: {}", Self::RULE)))
+        }
+    }
+}
+
+impl TryFrom<String> for Id {
+    type Error = Malformed;
+
+    fn try_from(text: String) -> Result<Self, Malformed> {
+        text.parse()
+    }
+}
+
+/// A valid id prints as it is. Anything else is quoted and escaped, so that it is safe in logs and terminals.
+impl fmt::Display for Id {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if Self::is_valid(&self.0) { f.write_str(&self.0) } else { write!(f, "{:?}", self.0) }
+    }
+}

@@ -1,0 +1,60 @@
+//! Small numbers in place of values that recur, freed with their last use.
+
+use std::hash::{BuildHasher, Hash};
+
+use hashbrown::{DefaultHashBuilder, HashTable};
+
+pub struct Interner<T> {
+    /// Each value with its count of uses. A freed slot keeps its last value until it is taken again.
+    slots: Vec<(T, u32)>,
+    table: HashTable<u32>,
+    free: Vec<u32>,
+    hasher: DefaultHashBuilder,
+}
+
+impl<T> Default for Interner<T> {
+    fn default() -> Self {
+        Self { slots: Vec::new(), table: HashTable::new(), free: Vec::new(), hasher: DefaultHashBuilder::default() }
+    }
+}
+
+impl<T: Clone + Eq + Hash> Interner<T> {
+    pub fn find(&self, value: &T) -> Option<u32> {
+        self.table.find(self.hasher.hash_one(value), |&symbol| self.get(symbol) == value).copied()
+    }
+
+    pub fn get(&self, symbol: u32) -> &T {
+        &self.slots[symbol as usize].0
+    }
+
+    pub fn retain(&mut self, value: &T) -> u32 {
+        if let Some(symbol) = self.find(value) {
+            self.slots[symbol as usize].1 += 1;
+            return symbol;
+        }
+        let symbol = self.free.pop().unwrap_or(self.slots.len() as u32);
+        match self.slots.get_mut(symbol as usize) {
+            Some(slot) => *slot = (value.clone(), 1),
+            None => self.slots.push((value.clone(), 1)),
+        }
+        let rehash = |&symbol: &u32| self.hasher.hash_one(&self.slots[symbol as usize].0);
+        self.table.insert_unique(self.hasher.hash_one(value), symbol, rehash);
+        symbol
+    }
+
+    pub fn release(&mut self, symbol: u32) {
+        let (value, uses) = &mut self.slots[symbol as usize];
+        *uses -= 1;
+        if *uses == 0
+            && let Ok(entry) = self.table.find_entry(self.hasher.hash_one(&*value), |&other| other == symbol)
+        {
+            entry.remove();
+            self.free.push(symbol);
+        }
+    }
+
+    #[cfg(test)]
+    pub fn is_empty(&self) -> bool {
+        self.table.is_empty()
+    }
+}

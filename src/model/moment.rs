@@ -1,0 +1,47 @@
+//! A point in time.
+
+use std::{fmt, str::FromStr};
+
+use jiff::{SignedDuration, Timestamp, civil, fmt::temporal::Pieces};
+
+use super::Malformed;
+
+/// Milliseconds since the Unix epoch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Moment(pub i64);
+
+impl Moment {
+    pub const DAWN: Self = Self(i64::MIN);
+    pub const NEVER: Self = Self(i64::MAX);
+
+    pub fn now() -> Self {
+        Self(Timestamp::now().as_millisecond())
+    }
+
+    /// This moment, unless it never comes.
+    pub fn finite(self) -> Option<Self> {
+        (self != Self::NEVER).then_some(self)
+    }
+}
+
+impl FromStr for Moment {
+    type Err = Malformed;
+
+    fn from_str(text: &str) -> Result<Self, Malformed> {
+        // By its pieces, because a Timestamp cannot hold the 9999-12-31 that people write for "never".
+        let millis = Pieces::parse(text).ok().and_then(|pieces| {
+            let since_epoch = pieces.date().to_datetime(pieces.time()?).duration_since(civil::date(1970, 1, 1).into());
+            Some(since_epoch.as_millis() as i64 - i64::from(pieces.to_numeric_offset()?.seconds()) * 1000)
+        });
+        millis.map(Self).ok_or_else(|| Malformed::new(text, "is not an RFC 3339 time, such as 2027-01-31T00:00:00Z"))
+    }
+}
+
+impl fmt::Display for Moment {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match civil::DateTime::from(civil::date(1970, 1, 1)).checked_add(SignedDuration::from_millis(self.0)) {
+            Ok(time) => write!(f, "{time}Z"),
+            Err(_) => f.write_str("never"),
+        }
+    }
+}

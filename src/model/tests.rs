@@ -1,0 +1,250 @@
+use std::collections::BTreeSet;
+
+use proptest::{
+    prelude::*,
+    test_runner::{Config, RngSeed},
+};
+
+use super::*;
+
+const NOW: Moment = Moment(1000);
+
+fn tuple(text: &str) -> Tuple {
+    text.parse().unwrap()
+}
+
+fn declaration(source: &str, claim: Claim) -> Declaration {
+    Declaration { source: source.parse().unwrap(), claim }
+}
+
+fn mark(source: &str, text: &str) -> Declaration {
+    declaration(source, Claim::Tuple(tuple(text), Moment::NEVER))
+}
+
+fn declare(removals: &[Declaration], additions: &[Declaration]) -> Action {
+    Action::Declare { term: 1, removals: removals.to_vec(), additions: additions.to_vec(), restoring: false }
+}
+
+fn grant(text: &str) -> Action {
+    Action::change(vec![tuple(text)], vec![])
+}
+
+fn revoke(text: &str) -> Action {
+    Action::change(vec![], vec![tuple(text)])
+}
+
+fn run_at(ledger: &mut Ledger, action: Action, now: Moment) -> Result<Plan, Refusal> {
+    let plan = plan(ledger, 1, &Write::by(Caller::PlatformToken, action), now)?;
+    for (fact, present) in &plan.changes {
+        assert!(ledger.set(fact, *present), "{fact:?} was planned but changes nothing");
+    }
+    Ok(plan)
+}
+
+fn run(ledger: &mut Ledger, action: Action) -> Result<Plan, Refusal> {
+    run_at(ledger, action, NOW)
+}
+
+fn settings(self_registration: SelfRegistration, runtime_grants: RuntimeGrants) -> Declaration {
+    declaration("authorizer/a", Claim::Settings(Settings { self_registration, runtime_grants }))
+}
+
+fn permissive() -> Declaration {
+    settings(SelfRegistration::Runtime, RuntimeGrants::Allow)
+}
+
+fn configured() -> Ledger {
+    let mut ledger = Ledger::default();
+    run(&mut ledger, declare(&[], &[permissive()])).unwrap();
+    ledger
+}
+
+#[test]
+fn a_tuple_goes_with_its_last_mark() {
+    let (mut ledger, marks) = (configured(), [mark("policy/a", "t#read@u"), mark("policy/b", "t#read@u")]);
+    run(&mut ledger, declare(&[], &marks)).unwrap();
+    run(&mut ledger, declare(&marks[..1], &[])).unwrap();
+    assert!(ledger.allows(&tuple("t#read@u"), NOW));
+    run(&mut ledger, declare(&marks[1..], &[])).unwrap();
+    assert!(!ledger.allows(&tuple("t#read@u"), NOW));
+}
+
+#[test]
+fn a_runtime_grant_outlives_a_manifest_in_either_order() {
+    let marks = [mark("policy/a", "t#read@u")];
+    for steps in [[grant("t#read@u"), declare(&[], &marks)], [declare(&[], &marks), grant("t#read@u")]] {
+        let mut ledger = configured();
+        for step in steps.into_iter().chain([declare(&marks, &[])]) {
+            run(&mut ledger, step).unwrap();
+        }
+        assert_eq!(ledger.standing(&tuple("t#read@u")), Standing { stored: true, ..Standing::default() });
+    }
+}
+
+#[test]
+fn restoring_a_lost_mark_makes_no_runtime_grant() {
+    let (mut ledger, marks) = (configured(), vec![mark("policy/a", "t#read@u")]);
+    run(&mut ledger, declare(&[], &marks)).unwrap();
+    ledger.set(&Fact::Declared(marks[0].clone()), false);
+    run(&mut ledger, Action::Declare { term: 1, removals: vec![], additions: marks.clone(), restoring: true }).unwrap();
+    run(&mut ledger, declare(&marks, &[])).unwrap();
+    assert!(!ledger.allows(&tuple("t#read@u"), NOW));
+}
+
+#[test]
+fn an_expired_tuple_is_not_honoured_and_then_removed() {
+    let mut ledger = configured();
+    run(&mut ledger, declare(&[], &[declaration("policy/a", Claim::Tuple(tuple("t#read@u"), Moment(2000)))])).unwrap();
+    assert!(ledger.allows(&tuple("t#read@u"), Moment(1999)) && ledger.is_tidy(Moment(1999)));
+    assert!(!ledger.allows(&tuple("t#read@u"), Moment(2000)) && !ledger.is_tidy(Moment(2000)));
+    assert_eq!(run_at(&mut ledger, Action::Tidy, Moment(2000)).unwrap().repairs, 0);
+    assert!(ledger.tuple_count() == 0 && ledger.is_tidy(Moment(2000)));
+}
+
+#[test]
+fn runtime_writes_that_manifests_forbid_are_refused() {
+    let mut ledger = configured();
+    let group = declaration("group/g", Claim::Id("G".parse().unwrap()));
+    let closed = settings(SelfRegistration::Disabled, RuntimeGrants::Allow);
+    run(&mut ledger, grant("user#create@*")).unwrap();
+    run(&mut ledger, declare(&[permissive()], &[closed, group.clone(), mark("thing/t", "t#read@u")])).unwrap();
+    assert!(!ledger.allows(&tuple("user#create@anybody"), NOW));
+    let declared = Refusal::Declared(tuple("t#read@u"), "thing/t".parse().unwrap());
+    for (action, refusal) in [
+        (revoke("t#read@u"), declared.clone()),
+        (Action::RevokeMatching(Filter { relation: Some(Relation::Read), ..Filter::default() }), declared),
+        (grant("G#member@u"), Refusal::DeclaredGroup(group.source.clone())),
+        (Action::DeleteGroup("G".parse().unwrap()), Refusal::DeclaredGroup(group.source.clone())),
+        (grant("authorities#member@(users#member)"), Refusal::AdminSet),
+        (grant("user#create@*"), Refusal::RegistrationDisabled),
+        (Action::Declare { term: 0, removals: vec![], additions: vec![], restoring: false }, Refusal::StaleTerm(1)),
+    ] {
+        assert_eq!(run(&mut ledger, action).unwrap_err(), refusal);
+    }
+    assert_eq!(run(&mut Ledger::default(), grant("t#read@u")).unwrap_err(), Refusal::Unconfigured);
+}
+
+#[test]
+fn revoking_everything_goes_in_parts_and_spares_what_is_declared() {
+    let mut ledger = configured();
+    let grants = (0..700).map(|n| tuple(&format!("t{n}#read@u"))).collect();
+    run(&mut ledger, Action::change(grants, vec![])).unwrap();
+    run(&mut ledger, declare(&[], &[mark("thing/t", "t0#read@u")])).unwrap();
+    let mut part = || run(&mut ledger, Action::RevokeAll("u".parse().unwrap())).map(|p| (p.revoked, p.unfinished));
+    assert_eq!([part().unwrap(), part().unwrap()], [(500, true), (200, false)]);
+    assert_eq!((ledger.tuple_count(), ledger.runtime_grant_count()), (1, 0));
+}
+
+#[test]
+fn stored_rows_keep_their_format() {
+    let expiring = declaration("policy/p", Claim::Tuple(tuple("t#read@(g#member)"), Moment(5)));
+    let group = GroupRecord { id: "G".parse().unwrap(), owner: "u".parse().unwrap(), name: "north site".into() };
+    let settings = r#"{"selfRegistration":"Runtime","runtimeGrants":"Allow"}"#;
+    for (fact, texts) in [
+        (Fact::Declared(mark("thing/t", "t#read@(u)")), ["thing/t", "tuple", "t#read@(u)"]),
+        (Fact::Declared(expiring), ["policy/p", "tuple-until:5", "t#read@(g#member)"]),
+        (Fact::Declared(declaration("user/u", Claim::Id("U".parse().unwrap()))), ["user/u", "id", "U"]),
+        (Fact::Declared(permissive()), ["authorizer/a", "settings", settings]),
+        (Fact::Kept(tuple("t#write@a@b")), ["runtime", "tuple", "t#write@a@b"]),
+        (Fact::Group(group), ["G", "group", "u north site"]),
+    ] {
+        let [object, relation, subject] = texts;
+        assert_eq!(fact.to_row(), Row::own(texts.map(String::from)));
+        let row = Row { namespace: "declared", object, relation, subject: RowSubject::Id(subject) };
+        assert_eq!(Fact::from_row(&row), Some(fact));
+    }
+}
+
+fn any_tuple() -> impl Strategy<Value = Tuple> {
+    let relation = || prop::sample::select(&[Relation::Member, Relation::Member, Relation::Read][..]);
+    (0..7u8, relation(), 0..7u8, prop::option::of(relation())).prop_map(|(object, relation, id, set)| {
+        let id_of = |n: u8| Id::unchecked(&format!("n{n}"));
+        Tuple::new(&id_of(object), relation, Subject { id: id_of(id), relation: set })
+    })
+}
+
+fn any_fact() -> impl Strategy<Value = Fact> {
+    let until = prop::sample::select(&[Moment(500), Moment(1500), Moment::NEVER][..]);
+    prop_oneof![
+        4 => any_tuple().prop_map(Fact::Tuple),
+        1 => any_tuple().prop_map(Fact::Kept),
+        2 => (0..2, any_tuple(), until)
+            .prop_map(|(n, t, until)| Fact::Declared(declaration(&format!("policy/{n}"), Claim::Tuple(t, until)))),
+    ]
+}
+
+/// The length of the shortest path, found by widening one level at a time.
+fn naive_distance(tuples: &[Tuple], question: &Tuple) -> Option<usize> {
+    let mut level = BTreeSet::from([Subject { id: question.object.clone(), relation: Some(question.relation) }]);
+    (1..=15).find(|_| {
+        let under = |t: &&Tuple| level.contains(&Subject { id: t.object.clone(), relation: Some(t.relation) });
+        level = tuples.iter().filter(under).map(|t| t.subject.clone()).collect();
+        level.contains(&question.subject)
+    })
+}
+
+proptest! {
+    #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn every_query_agrees_with_a_naive_model(
+        history in prop::collection::vec((any_fact(), prop::bool::weighted(0.8)), 0..120),
+        questions in prop::collection::vec(any_tuple(), 30),
+    ) {
+        let (mut ledger, mut facts) = (Ledger::default(), std::collections::HashSet::new());
+        for (fact, present) in &history {
+            let changed = if *present { facts.insert(fact.clone()) } else { facts.remove(fact) };
+            prop_assert_eq!(ledger.set(fact, *present), changed);
+        }
+        let untils = |tuple: &Tuple| -> Vec<Moment> {
+            facts.iter().filter_map(|fact| match fact {
+                Fact::Declared(Declaration { claim: Claim::Tuple(t, until), .. }) if t == tuple => Some(*until),
+                _ => None,
+            }).collect()
+        };
+        let live: Vec<Tuple> = facts.iter()
+            .filter_map(|fact| if let Fact::Tuple(tuple) = fact { Some(tuple.clone()) } else { None })
+            .filter(|t| facts.contains(&Fact::Kept(t.clone())) || untils(t).into_iter().max().is_none_or(|u| NOW < u))
+            .collect();
+        for question in &questions {
+            let distance = naive_distance(&live, question);
+            prop_assert_eq!(ledger.allows(question, NOW), distance.is_some());
+            prop_assert_eq!(ledger.path(question, NOW).map(|path| path.len()), distance);
+            let objects = ledger.objects(&question.subject, question.relation, NOW);
+            prop_assert_eq!(objects.contains(&&question.object), distance.is_some());
+            if question.subject.relation.is_none() {
+                let subjects = ledger.subjects(question.relation, &question.object, NOW);
+                prop_assert_eq!(subjects.contains(&&question.subject.id), distance.is_some());
+            }
+        }
+        prop_assert_eq!(ledger.runtime_grant_count(), ledger.runtime_tuples().count());
+        for fact in &facts {
+            ledger.set(fact, false);
+        }
+        prop_assert!(ledger.holds_nothing() && ledger.digest() == Digest::default());
+    }
+
+    #[test]
+    fn one_tidying_mends_any_state(facts in prop::collection::vec(any_fact(), 0..120), prune: bool) {
+        let mut ledger = Ledger::default();
+        let mode = if prune { RuntimeGrants::Prune } else { RuntimeGrants::Allow };
+        for fact in facts.iter().chain([&Fact::Declared(settings(SelfRegistration::Enabled, mode))]) {
+            ledger.set(fact, true);
+        }
+        let granted = ledger.runtime_grant_count();
+        run(&mut ledger, Action::Tidy).unwrap();
+        prop_assert!(ledger.is_tidy(NOW));
+        prop_assert_eq!(ledger.runtime_grant_count(), if prune { 0 } else { granted });
+    }
+
+    #[test]
+    fn pages_join_into_the_sorted_whole(items in prop::collection::hash_set(0..500, 0..60), size in 1..9usize) {
+        let (mut all, mut more) = (Vec::new(), true);
+        while more {
+            let next;
+            (next, more) = page(items.iter().copied(), all.last(), size);
+            all.extend(next);
+        }
+        prop_assert_eq!(all, Vec::from_iter(BTreeSet::from_iter(items)));
+    }
+}

@@ -1,0 +1,154 @@
+//! The objects that an Authorizer is made of. Building one reads and writes nothing.
+
+pub mod config_map;
+pub mod deployment;
+pub mod disruption_budget;
+pub mod job;
+pub mod network_policy;
+mod pod;
+pub mod secret;
+pub mod service;
+pub mod stateful_set;
+pub mod volume_claim;
+
+use k8s_openapi::api::{
+    apps::v1::{Deployment, StatefulSet},
+    batch::v1::Job,
+    core::v1::{ConfigMap, PersistentVolumeClaim, Pod, Service},
+    networking::v1::NetworkPolicy,
+    policy::v1::PodDisruptionBudget,
+};
+use kube::api::ApiResource;
+use ring::digest::{SHA256, digest};
+use serde_json::{Value, json};
+
+use super::Config;
+use crate::resource::{API_VERSION, AuthorizerSpec};
+
+/// Our field manager. It can never change, or fields that we stop setting would stay behind.
+pub const MANAGER: &str = "thingward";
+pub const MANAGED: &str = "app.kubernetes.io/managed-by=thingward";
+/// Not `app.kubernetes.io/instance`, by which Argo CD could take a volume for its own and prune it.
+const AUTHORIZER_LABEL: &str = "thingward.dev/authorizer";
+const COMPONENT_LABEL: &str = "app.kubernetes.io/component";
+
+pub const API_PORT: u16 = 4466;
+const KETO_WRITE_PORT: u16 = 4467;
+const HTTP_PORT: u16 = 8180;
+const METRICS_PORT: u16 = 9090;
+const POSTGRES_PORT: u16 = 5432;
+
+/// The kinds whose changes wake an Authorizer. Secrets are polled instead, so that we need no right to list them.
+pub fn child_kinds() -> [ApiResource; 9] {
+    [
+        ApiResource::erase::<Deployment>(&()),
+        ApiResource::erase::<StatefulSet>(&()),
+        ApiResource::erase::<Job>(&()),
+        ApiResource::erase::<Pod>(&()),
+        ApiResource::erase::<Service>(&()),
+        ApiResource::erase::<ConfigMap>(&()),
+        ApiResource::erase::<PersistentVolumeClaim>(&()),
+        ApiResource::erase::<NetworkPolicy>(&()),
+        ApiResource::erase::<PodDisruptionBudget>(&()),
+    ]
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Component {
+    Keto,
+    Postgres,
+    Migration,
+    VersionCheck,
+}
+
+impl Component {
+    fn as_str(self) -> &'static str {
+        match self {
+            Self::Keto => "keto",
+            Self::Postgres => "postgres",
+            Self::Migration => "migrate",
+            Self::VersionCheck => "pg-version",
+        }
+    }
+
+    pub fn selector(self, authorizer: &str) -> String {
+        format!("{AUTHORIZER_LABEL}={authorizer},{COMPONENT_LABEL}={}", self.as_str())
+    }
+}
+
+pub fn host(name: &str, namespace: &str) -> String {
+    format!("{name}.{namespace}.svc")
+}
+
+pub fn tokens_name(authorizer: &str) -> String {
+    format!("{authorizer}-tokens")
+}
+
+/// A short fingerprint, for names and for annotations that roll pods.
+pub fn hash(of: &Value) -> String {
+    hex::encode(&digest(&SHA256, of.to_string().as_bytes()).as_ref()[..5])
+}
+
+/// A valid Authorizer, with the operator's settings.
+pub struct Blueprint<'a> {
+    pub name: &'a str,
+    pub namespace: &'a str,
+    pub uid: &'a str,
+    pub spec: &'a AuthorizerSpec,
+    pub config: &'a Config,
+    pub operator_namespace: &'a str,
+}
+
+impl Blueprint<'_> {
+    pub fn name_of(&self, component: Component) -> String {
+        format!("{}-{}", self.name, component.as_str())
+    }
+
+    fn keto_image(&self) -> &str {
+        self.spec.keto.image.as_deref().unwrap_or(&self.config.keto_image)
+    }
+
+    fn match_labels(&self, component: Component) -> Value {
+        json!({AUTHORIZER_LABEL: self.name, COMPONENT_LABEL: component.as_str()})
+    }
+
+    fn labels(&self, component: Component) -> Value {
+        let mut labels = self.match_labels(component);
+        labels["app.kubernetes.io/name"] = "thingward".into();
+        labels["app.kubernetes.io/managed-by"] = MANAGER.into();
+        labels
+    }
+
+    /// An object that outlives the Authorizer.
+    fn lasting<K: k8s_openapi::Resource>(&self, name: &str, component: Component, body: Value) -> Value {
+        let metadata = json!({"name": name, "namespace": self.namespace, "labels": self.labels(component)});
+        let mut object = json!({"apiVersion": K::API_VERSION, "kind": K::KIND, "metadata": metadata});
+        overlay(&mut object, body);
+        object
+    }
+
+    /// An object that goes with the Authorizer.
+    fn owned<K: k8s_openapi::Resource>(&self, name: &str, component: Component, body: Value) -> Value {
+        let mut object = self.lasting::<K>(name, component, body);
+        let owner = json!({"apiVersion": API_VERSION, "kind": "Authorizer", "name": self.name, "uid": self.uid, "controller": true});
+        object["metadata"]["ownerReferences"] = json!([owner]);
+        object
+    }
+}
+
+/// Merges `top` into `base`. A null, which is how an absent option is written, changes nothing.
+pub fn overlay(base: &mut Value, top: Value) {
+    match top {
+        Value::Null => {}
+        Value::Object(fields) => {
+            if !base.is_object() {
+                *base = json!({});
+            }
+            fields
+                .into_iter()
+                .filter(|(_, value)| !value.is_null())
+                .for_each(|(key, value)| overlay(&mut base[key], value));
+        }
+        other => *base = other,
+    }
+}

@@ -1,0 +1,86 @@
+//! The pods that hold Keto and the sidecar.
+
+use k8s_openapi::api::apps::v1::Deployment;
+use serde_json::{Value, json};
+
+use super::{
+    API_PORT, Blueprint, Component, HTTP_PORT, KETO_WRITE_PORT, METRICS_PORT,
+    config_map::{self, HOST, READ_PORT, WRITE_PORT},
+    hash, overlay,
+    pod::{mount, secret_volume},
+    service, tokens_name,
+};
+
+/// Names the database that the pods use.
+pub const DATABASE_ANNOTATION: &str = "thingward.dev/database";
+/// How long a stopping pod goes on answering, while Services stop sending it new connections.
+const DRAIN_SECONDS: u32 = 5;
+
+fn probe(path: &str, period: u32, failures: u32) -> Value {
+    json!({"httpGet": {"path": path, "port": METRICS_PORT}, "periodSeconds": period, "timeoutSeconds": 3, "failureThreshold": failures})
+}
+
+pub fn keto(it: &Blueprint, database: &str, secrets: &str) -> Value {
+    let mut keto = it.keto_container("keto", &["serve", "--sqa-opt-out"]);
+    let outlast_sidecar = json!({"preStop": {"sleep": {"seconds": DRAIN_SECONDS + 2}}});
+    overlay(&mut keto, json!({"livenessProbe": probe("/healthz/keto", 10, 6), "lifecycle": outlast_sidecar}));
+    let (sidecar, volumes) = sidecar(it);
+    let selector = json!({"matchLabels": it.match_labels(Component::Keto)});
+    let spread = ["kubernetes.io/hostname", "topology.kubernetes.io/zone"].map(|key| {
+        json!({"maxSkew": 1, "topologyKey": key, "whenUnsatisfiable": "ScheduleAnyway", "labelSelector": selector})
+    });
+    let pod = json!({"containers": [sidecar, keto], "volumes": volumes, "topologySpreadConstraints": spread});
+    let spec = json!({
+        "replicas": it.spec.replicas(),
+        "revisionHistoryLimit": 2,
+        "selector": selector,
+        "strategy": {"type": "RollingUpdate", "rollingUpdate": {"maxUnavailable": 0, "maxSurge": "50%"}},
+        "template": it.template(Component::Keto, &hash(&json!([config_map::keto_config(), secrets])), pod),
+    });
+    let body = json!({"metadata": {"annotations": {DATABASE_ANNOTATION: database}}, "spec": spec});
+    it.owned::<Deployment>(&it.name_of(Component::Keto), Component::Keto, body)
+}
+
+/// The container, and the pod's volumes.
+fn sidecar(it: &Blueprint) -> (Value, Vec<Value>) {
+    let mut args = vec![
+        "sidecar".into(),
+        format!("--listen=[::]:{API_PORT}"),
+        format!("--metrics-listen=[::]:{METRICS_PORT}"),
+        format!("--keto-read={HOST}:{READ_PORT}"),
+        format!("--keto-write={HOST}:{WRITE_PORT}"),
+        format!("--serve-stale-for={}", it.spec.serve_stale_for.as_deref().unwrap_or("0s")),
+    ];
+    let (mut volumes, mut mounts) = (it.shared_volumes(), Vec::new());
+    let mut folder = |name: &str, secret: &str| {
+        let path = format!("/etc/thingward/{name}");
+        volumes.push(secret_volume(name, secret));
+        mounts.push(mount(name, &path));
+        path
+    };
+    args.push(format!("--tokens={}", folder("tokens", &tokens_name(it.name))));
+    if let Some(tls) = &it.spec.tls {
+        let path = folder("tls", &tls.secret_name.0);
+        args.extend([format!("--tls-cert={path}/tls.crt"), format!("--tls-key={path}/tls.key")]);
+        args.extend(tls.client_secret_name.as_ref().map(|_| format!("--tls-client-ca={path}/ca.crt")));
+    }
+    if let Some((secret, key)) = it.spec.signing_key() {
+        args.extend([
+            format!("--http-listen=[::]:{HTTP_PORT}"),
+            format!("--signing-key={}/{key}", folder("signing-key", secret)),
+        ]);
+    }
+    args.extend(it.spec.keto_writers().map(|_| format!("--keto-write-listen=[::]:{KETO_WRITE_PORT}")));
+    let mut container = it.own_container("sidecar", args, mounts);
+    let ports: Vec<_> = service::ports(it).map(|(name, port)| json!({"name": name, "containerPort": port})).collect();
+    let own = json!({
+        "ports": ports,
+        // Until Keto is up, checks could be answered but nothing could be written.
+        "startupProbe": probe("/startupz", 1, 600),
+        "readinessProbe": probe("/readyz", 1, 3),
+        "livenessProbe": probe("/healthz", 10, 3),
+        "lifecycle": {"preStop": {"sleep": {"seconds": DRAIN_SECONDS}}},
+    });
+    overlay(&mut container, own);
+    (container, volumes)
+}

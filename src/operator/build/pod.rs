@@ -1,0 +1,111 @@
+//! What all our pods and containers have in common.
+
+use serde_json::{Value, json};
+
+use super::{Blueprint, Component, POSTGRES_PORT, overlay};
+use crate::resource::{Resources, Workload};
+
+/// Where the Secret of an external database is mounted, for a URL that names certificate files.
+const DATABASE_FILES: &str = "/etc/thingward/database";
+
+/// Meets restricted Pod Security, unless the user's own security context says otherwise.
+pub fn container(workload: &Workload, resources: Option<&Resources>, [cpu, memory]: [&str; 2], own: Value) -> Value {
+    let resources = resources.map_or_else(|| json!({"requests": {"cpu": cpu, "memory": memory}}), |given| json!(given));
+    let mut container = json!({
+        "resources": resources,
+        "securityContext": {"allowPrivilegeEscalation": false, "readOnlyRootFilesystem": true, "capabilities": {"drop": ["ALL"]}},
+    });
+    overlay(&mut container, own);
+    overlay(&mut container["securityContext"], json!(workload.security_context));
+    container
+}
+
+pub fn mount(name: &str, path: &str) -> Value {
+    json!({"name": name, "mountPath": path, "readOnly": true})
+}
+
+pub fn secret_volume(name: &str, secret: &str) -> Value {
+    json!({"name": name, "secret": {"secretName": secret}})
+}
+
+pub fn from_secret(variable: &str, secret: &str, key: &str) -> Value {
+    json!({"name": variable, "valueFrom": {"secretKeyRef": {"name": secret, "key": key}}})
+}
+
+impl Blueprint<'_> {
+    /// `fingerprint` covers what the pods read only when they start, so that they roll when it changes.
+    pub(super) fn template(&self, component: Component, fingerprint: &str, own: Value) -> Value {
+        let (workload, user) = match component {
+            Component::Keto | Component::Migration => (&self.spec.keto, 65532),
+            Component::Postgres | Component::VersionCheck => (&self.spec.postgres.workload, 999),
+        };
+        let identity = match &workload.pod_security_context {
+            Some(given) => json!(given),
+            None => json!({"runAsUser": user, "runAsGroup": user, "fsGroup": user}),
+        };
+        let secure = json!({"runAsNonRoot": true, "seccompProfile": {"type": "RuntimeDefault"}, "fsGroupChangePolicy": "OnRootMismatch"});
+        let mut template = json!({
+            "metadata": {"labels": self.labels(component)},
+            "spec": {"automountServiceAccountToken": false, "enableServiceLinks": false, "securityContext": secure},
+        });
+        overlay(&mut template["spec"], own);
+        let spec = json!({
+            "securityContext": identity,
+            "nodeSelector": workload.node_selector,
+            "tolerations": workload.tolerations,
+            "affinity": workload.affinity,
+            "topologySpreadConstraints": workload.topology_spread_constraints,
+            "priorityClassName": workload.priority_class_name,
+            "imagePullSecrets": workload.image_pull_secrets,
+        });
+        overlay(&mut template, json!({"metadata": {"annotations": workload.pod_annotations}, "spec": spec}));
+        template["metadata"]["annotations"]["thingward.dev/fingerprint"] = fingerprint.into();
+        template
+    }
+
+    fn database_env(&self) -> Vec<Value> {
+        if let Some((secret, key)) = self.spec.external_database() {
+            return vec![from_secret("DSN", secret, key)];
+        }
+        let postgres = self.name_of(Component::Postgres);
+        let url = format!(
+            "postgres://keto:$(PASSWORD)@{postgres}:{POSTGRES_PORT}/keto?sslmode=disable&max_conns=5&max_idle_conns=2"
+        );
+        vec![from_secret("PASSWORD", &postgres, "password"), json!({"name": "DSN", "value": url})]
+    }
+
+    fn database_mount(&self) -> Option<Value> {
+        self.spec.external_database().map(|_| mount("database", DATABASE_FILES))
+    }
+
+    /// The volumes that `keto_container` and `own_container` mount.
+    pub(super) fn shared_volumes(&self) -> Vec<Value> {
+        let config = json!({"name": "config", "configMap": {"name": self.name_of(Component::Keto)}});
+        [config]
+            .into_iter()
+            .chain(self.spec.external_database().map(|(secret, _)| secret_volume("database", secret)))
+            .collect()
+    }
+
+    pub(super) fn keto_container(&self, name: &str, args: &[&str]) -> Value {
+        let args = [args, &["--config", "/etc/keto/keto.json"]].concat();
+        let mounts: Vec<_> = [mount("config", "/etc/keto")].into_iter().chain(self.database_mount()).collect();
+        let own = json!({"name": name, "image": self.keto_image(), "args": args, "env": self.database_env(), "volumeMounts": mounts});
+        container(&self.spec.keto, self.spec.keto.resources.as_ref(), ["50m", "64Mi"], own)
+    }
+
+    pub(super) fn own_container(&self, name: &str, mut args: Vec<String>, mut mounts: Vec<Value>) -> Value {
+        args.push(format!("--namespace={}", self.namespace));
+        mounts.extend(self.database_mount());
+        let own = json!({
+            "name": name,
+            "image": self.config.image,
+            "imagePullPolicy": self.config.image_pull_policy,
+            "args": args,
+            "env": self.database_env(),
+            "volumeMounts": Some(mounts).filter(|mounts| !mounts.is_empty()),
+            "terminationMessagePolicy": "FallbackToLogsOnError",
+        });
+        container(&self.spec.keto, self.spec.sidecar.resources.as_ref(), ["50m", "64Mi"], own)
+    }
+}

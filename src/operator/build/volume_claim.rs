@@ -1,0 +1,23 @@
+//! PostgreSQL's volume. It is not a StatefulSet's template, which could never be changed to grow it.
+
+use k8s_openapi::api::core::v1::PersistentVolumeClaim;
+use serde_json::{Value, json};
+
+use super::{Blueprint, Component};
+use crate::resource::Quantity;
+
+/// The major version that the volume's data belongs to.
+pub const MAJOR_ANNOTATION: &str = "thingward.dev/postgres-major";
+/// The last image that was found to have that version.
+pub const IMAGE_ANNOTATION: &str = "thingward.dev/postgres-image";
+
+pub fn name(it: &Blueprint) -> String {
+    format!("data-{}-0", it.name_of(Component::Postgres))
+}
+
+pub fn postgres(it: &Blueprint) -> Value {
+    let storage = it.spec.postgres.storage.clone().unwrap_or_default();
+    let size = storage.size.unwrap_or(Quantity::Text("10Gi".into()));
+    let spec = json!({"accessModes": ["ReadWriteOnce"], "storageClassName": storage.class_name, "resources": {"requests": {"storage": size}}});
+    it.lasting::<PersistentVolumeClaim>(&name(it), Component::Postgres, json!({"spec": spec}))
+}

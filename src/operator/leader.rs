@@ -1,0 +1,130 @@
+//! Leader election on a Lease. The term that a leader claims in each database is what makes a late one harmless.
+
+use std::time::{Duration, Instant};
+
+use jiff::Timestamp;
+use k8s_openapi::{
+    api::coordination::v1::{Lease, LeaseSpec},
+    apimachinery::pkg::apis::meta::v1::MicroTime,
+};
+use kube::{Api, Client, api::PostParams};
+use parking_lot::Mutex;
+use tokio::time::{sleep, timeout};
+
+/// How long others wait for a Lease that has stopped changing.
+const DURATION: Duration = Duration::from_secs(15);
+/// How long we act on one renewal.
+const TRUSTED: Duration = Duration::from_secs(10);
+const PERIOD: Duration = Duration::from_secs(2);
+
+pub struct Leadership {
+    leases: Api<Lease>,
+    name: String,
+    identity: String,
+    standing: Mutex<Standing>,
+}
+
+#[derive(Default)]
+struct Standing {
+    leads_until: Option<Instant>,
+    /// The Lease's version and when we first saw it, so that nobody's clock but ours matters.
+    seen: Option<(Option<String>, Instant)>,
+    contact: Option<Instant>,
+}
+
+impl Leadership {
+    pub fn new(client: &Client, name: &str) -> Self {
+        let host = std::env::var("HOSTNAME").unwrap_or_default();
+        let identity = format!("{host}_{:08x}", fastrand::u32(..));
+        Self {
+            leases: Api::default_namespaced(client.clone()),
+            name: name.into(),
+            identity,
+            standing: Mutex::default(),
+        }
+    }
+
+    pub fn leads(&self) -> bool {
+        self.standing.lock().leads_until.is_some_and(|until| Instant::now() < until)
+    }
+
+    /// Whether the API server has answered lately.
+    pub fn is_in_contact(&self) -> bool {
+        self.standing.lock().contact.is_some_and(|at| at.elapsed() < DURATION)
+    }
+
+    pub async fn acquire(&self) {
+        self.renew().await;
+        while !self.leads() {
+            sleep(PERIOD.mul_f64(0.25 + fastrand::f64() / 2.0)).await;
+            self.renew().await;
+        }
+        tracing::info!(identity = self.identity, "leading");
+    }
+
+    /// Returns when the lead is lost.
+    pub async fn keep(&self) {
+        loop {
+            sleep(PERIOD).await;
+            if !self.leads() {
+                return;
+            }
+            self.renew().await;
+        }
+    }
+
+    /// Lets a successor start at once.
+    pub async fn release(&self) {
+        self.standing.lock().leads_until = None;
+        let release = async {
+            let mut lease = self.leases.get(&self.name).await?;
+            if lease.spec.get_or_insert_default().holder_identity.take_if(|holder| *holder == self.identity).is_some() {
+                self.leases.replace(&self.name, &PostParams::default(), &lease).await?;
+            }
+            Ok::<_, kube::Error>(())
+        };
+        let _ = timeout(PERIOD, release).await;
+    }
+
+    async fn renew(&self) {
+        match timeout(2 * PERIOD, self.try_renew()).await {
+            Ok(Ok(())) => {}
+            Ok(Err(error)) if super::api_code(&error) == Some(409) => {}
+            Ok(Err(error)) => tracing::warn!(error = %super::Error::from(error), "cannot take or renew the Lease"),
+            Err(_) => tracing::warn!("cannot take or renew the Lease: the API server is not answering"),
+        }
+    }
+
+    async fn try_renew(&self) -> kube::Result<()> {
+        let started = Instant::now();
+        let mut lease = self.leases.get_opt(&self.name).await?.unwrap_or_default();
+        let old = lease.spec.take().unwrap_or_default();
+        let ours = old.holder_identity.as_ref() == Some(&self.identity);
+        {
+            let (mut standing, version) = (self.standing.lock(), &lease.metadata.resource_version);
+            standing.contact = Some(started);
+            standing.seen.take_if(|(seen, _)| seen != version);
+            let unchanged_for = standing.seen.get_or_insert_with(|| (version.clone(), Instant::now())).1.elapsed();
+            if !ours && old.holder_identity.is_some_and(|holder| !holder.is_empty()) && unchanged_for < DURATION {
+                standing.leads_until = None;
+                return Ok(());
+            }
+        }
+        let now = Some(MicroTime(Timestamp::now()));
+        lease.metadata.name = Some(self.name.clone());
+        lease.spec = Some(LeaseSpec {
+            holder_identity: Some(self.identity.clone()),
+            lease_duration_seconds: Some(DURATION.as_secs() as i32),
+            acquire_time: if ours { old.acquire_time } else { now.clone() },
+            lease_transitions: Some(old.lease_transitions.unwrap_or_default() + i32::from(!ours)),
+            renew_time: now,
+            ..LeaseSpec::default()
+        });
+        match lease.metadata.resource_version {
+            Some(_) => self.leases.replace(&self.name, &PostParams::default(), &lease).await?,
+            None => self.leases.create(&PostParams::default(), &lease).await?,
+        };
+        self.standing.lock().leads_until = Some(started + TRUSTED);
+        Ok(())
+    }
+}

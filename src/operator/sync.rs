@@ -1,0 +1,306 @@
+//! Sends a namespace's declarations to its sidecars, and notices when Keto has drifted from them.
+//!
+//! One call is under way at a time. After one whose outcome is unknown we claim a new term, which shuts it out.
+
+use std::time::{Duration, Instant};
+
+use hashbrown::HashSet;
+use k8s_openapi::api::core::v1::ObjectReference;
+use kube::runtime::events::EventType;
+use serde_json::Value;
+use tokio::time::{timeout, timeout_at};
+
+use super::{Access, Error, namespace::Namespace, outbox::Batch};
+use crate::{
+    backoff::Backoff,
+    model::{Declaration, Id, Kind},
+    proto::operator::{self as wire, declarations_client::DeclarationsClient},
+    sidecar::{client::Transport, limits},
+};
+
+const POLL: Duration = Duration::from_secs(2);
+/// A fault or a lost lease that passes sooner than this is not reported.
+const GRACE: Duration = Duration::from_secs(4);
+
+/// How we stand with a namespace's sidecars.
+#[derive(Clone, Default, PartialEq)]
+pub struct Link {
+    /// Whether the outbox has been compared with this Authorizer's database.
+    pub compared: bool,
+    pub fault: Option<String>,
+    /// Whether checks come from memory alone, once that is known.
+    pub leased: Option<bool>,
+    /// Whether the sidecars have nothing left to restore or prune.
+    pub tidy: bool,
+}
+
+/// The Authorizer that is served, and all that a connection to it depends on.
+#[derive(PartialEq)]
+struct Target(ObjectReference, Value);
+
+fn target(namespace: &Namespace) -> Option<Target> {
+    let state = namespace.state.lock();
+    state.authorizer().map(|(source, object)| Target(namespace.reference(source, &object.uid), object.tls.clone()))
+}
+
+/// What outlasts a connection.
+struct Syncer<'a> {
+    namespace: &'a Namespace,
+    term: Option<u64>,
+    repairs: Option<u64>,
+    /// Our share of the gauge of pending declarations.
+    gauged: i64,
+    failing_since: Option<Instant>,
+    unleased_since: Option<Instant>,
+    backoff: Backoff,
+}
+
+pub async fn run(namespace: &Namespace) {
+    let backoff = Backoff::up_to(Duration::from_secs(1));
+    let mut syncer =
+        Syncer { namespace, term: None, repairs: None, gauged: 0, failing_since: None, unleased_since: None, backoff };
+    loop {
+        syncer.gauge();
+        let Some(target) = target(namespace) else {
+            (syncer.term, syncer.failing_since) = (None, None);
+            namespace.wake_sync.notified().await;
+            continue;
+        };
+        if let Err(error) = syncer.session(&target).await {
+            namespace.context.metrics.reconciled("sync", false);
+            if syncer.failing_since.get_or_insert_with(Instant::now).elapsed() > GRACE {
+                syncer.update_link(|link| {
+                    if link.fault.replace(error.to_string()) != link.fault {
+                        tracing::warn!(%error, "cannot declare");
+                    }
+                });
+            }
+            syncer.backoff.wait().await;
+        }
+    }
+}
+
+type Sidecar = DeclarationsClient<Transport>;
+
+async fn call<T>(call: impl Future<Output = Result<tonic::Response<T>, tonic::Status>>) -> Result<T, Error> {
+    let reply =
+        timeout(Duration::from_secs(40), call).await.map_err(|_| Error::Other("the sidecar did not answer".into()))?;
+    Ok(reply?.into_inner())
+}
+
+impl Syncer<'_> {
+    /// Returns when the Authorizer changes, or at the first failure.
+    async fn session(&mut self, served: &Target) -> Result<(), Error> {
+        let (namespace, Target(authorizer, tls)) = (self.namespace, served);
+        let name = authorizer.name.as_deref().unwrap_or_default();
+        let mut sidecar =
+            Access::new(&namespace.context.client, &namespace.name, name, tls).connect().await?.declarations();
+        let (term, mut familiar) = self.claim(&mut sidecar).await?;
+        let (mut next_poll, mut next_resync) = (Instant::now(), Instant::now());
+        let mut resynced = false;
+        while target(namespace).as_ref() == Some(served) {
+            if next_poll <= Instant::now() || !namespace.state.lock().link.compared {
+                let in_full = resynced && next_resync <= Instant::now() && namespace.state.lock().outbox.len() == 0;
+                self.compare(&mut sidecar, term, familiar, in_full, authorizer).await?;
+                let link = namespace.state.lock().link.clone();
+                (familiar, self.term) = (true, Some(term));
+                next_poll = Instant::now() + if link.tidy && link.leased.is_some() { POLL } else { POLL / 10 };
+                if in_full || !resynced && namespace.state.lock().outbox.len() == 0 {
+                    self.count_grants(&mut sidecar).await?;
+                    (resynced, next_resync) = (true, Instant::now() + namespace.context.config.resync);
+                }
+                self.report_departures(&mut sidecar).await?;
+            }
+            let batch = namespace.state.lock().outbox.take();
+            self.gauge();
+            match batch {
+                Some(batch) => {
+                    if batch.sources().any(|source| source.kind == Kind::Authorizer) {
+                        namespace.state.lock().link.tidy = false;
+                        next_poll = Instant::now();
+                    }
+                    self.declare(&mut sidecar, term, batch).await?;
+                }
+                None => {
+                    self.succeed();
+                    let _ = timeout_at(next_poll.into(), namespace.wake_sync.notified()).await;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns the new term, and whether this is the database that we wrote to last.
+    async fn claim(&mut self, sidecar: &mut Sidecar) -> Result<(u64, bool), Error> {
+        let current = call(sidecar.get_state(wire::GetStateRequest {})).await?.term;
+        // We led after that term was read, so no successor's term can be the one that we follow.
+        if !self.namespace.context.leadership.leads() {
+            return Err(Error::Other("this operator does not lead".into()));
+        }
+        let familiar = self.term.take() == Some(current);
+        self.repairs = self.repairs.filter(|_| familiar);
+        call(sidecar.claim_term(wire::ClaimTermRequest { term: current + 1 })).await?;
+        self.term = familiar.then_some(current + 1);
+        Ok((current + 1, familiar))
+    }
+
+    async fn declare(&mut self, sidecar: &mut Sidecar, term: u64, batch: Batch) -> Result<(), Error> {
+        let wire = |declarations: &[Declaration]| declarations.iter().map(Into::into).collect();
+        let (removals, additions, restoring) = (wire(&batch.removals), wire(&batch.additions), batch.restoring);
+        if let Err(error) = call(sidecar.declare(wire::DeclareRequest { term, removals, additions, restoring })).await {
+            self.namespace.state.lock().outbox.put_back(batch);
+            return Err(error);
+        }
+        {
+            let mut state = self.namespace.state.lock();
+            state.outbox.confirm(&batch);
+            let urgent = !batch.removals.is_empty();
+            batch
+                .sources()
+                .for_each(|source| state.unreported.push(source.clone(), urgent || source.kind == Kind::Authorizer));
+        }
+        self.namespace.context.metrics.reconciled("sync", true);
+        self.namespace.wake_status.notify_one();
+        self.succeed();
+        Ok(())
+    }
+
+    /// Compares fingerprints, and the declarations themselves if those differ or `in_full`.
+    async fn compare(
+        &mut self,
+        sidecar: &mut Sidecar,
+        term: u64,
+        familiar: bool,
+        in_full: bool,
+        authorizer: &ObjectReference,
+    ) -> Result<(), Error> {
+        let theirs = call(sidecar.get_state(wire::GetStateRequest {})).await?;
+        if theirs.term != term {
+            return Err(Error::Other("the database has been replaced, or another operator leads".into()));
+        }
+        let as_believed = {
+            let mut state = self.namespace.state.lock();
+            if theirs.digest == state.outbox.declared.0 && state.outbox.len() > 0 {
+                state.outbox.clear();
+                state.report_all();
+            }
+            theirs.digest == state.outbox.believed.0
+        };
+        let mut drifted = 0;
+        if in_full || !as_believed {
+            let stored = list(sidecar).await?;
+            let state = &mut *self.namespace.state.lock();
+            drifted = state.outbox.rebuild(state.catalog.declarations(), stored, familiar) as u64;
+            state.report_all();
+        }
+        self.unleased_since = (!theirs.leased).then(|| self.unleased_since.unwrap_or_else(Instant::now));
+        let leased = self.unleased_since.map_or(Some(true), |since| (since.elapsed() > GRACE).then_some(false));
+        self.update_link(|link| (link.compared, link.tidy, link.leased) = (true, theirs.tidy, leased.or(link.leased)));
+
+        let mended = theirs.repairs.saturating_sub(self.repairs.replace(theirs.repairs).unwrap_or(theirs.repairs));
+        let context = &self.namespace.context;
+        for (rows, what) in
+            [(drifted, "declarations differed from the manifests"), (mended, "tuples were missing or not allowed")]
+        {
+            if rows > 0 {
+                context.metrics.repairs.inc_by(rows);
+                context
+                    .event(
+                        authorizer,
+                        EventType::Warning,
+                        "DriftRepaired",
+                        &format!("Mended Keto, where {rows} {what}"),
+                    )
+                    .await;
+            }
+        }
+        Ok(())
+    }
+
+    async fn count_grants(&self, sidecar: &mut Sidecar) -> Result<(), Error> {
+        let (sources, ids): (Vec<_>, Vec<_>) = {
+            let state = self.namespace.state.lock();
+            let counted = state.objects.keys().filter(|source| source.kind != Kind::Group);
+            counted.filter_map(|source| Some((source.clone(), state.catalog.id_of(source)?.clone()))).unzip()
+        };
+        let counts = count(sidecar, &ids).await?;
+        let state = &mut *self.namespace.state.lock();
+        for (source, count) in sources.into_iter().zip(counts) {
+            let count = (count > 0).then_some(count as i64);
+            if state
+                .objects
+                .get_mut(&source)
+                .is_some_and(|it| std::mem::replace(&mut it.runtime_grants, count) != count)
+            {
+                state.unreported.push(source, false);
+            }
+        }
+        self.namespace.wake_status.notify_one();
+        Ok(())
+    }
+
+    async fn report_departures(&self, sidecar: &mut Sidecar) -> Result<(), Error> {
+        let ids: Vec<_> = self.namespace.state.lock().departed.iter().map(|(_, id)| id.clone()).collect();
+        let counts = count(sidecar, &ids).await?;
+        let departed = &mut self.namespace.state.lock().departed;
+        let remaining = departed.drain(..ids.len().min(departed.len())).zip(counts).filter(|(_, count)| *count > 0);
+        let (remaining, context): (Vec<_>, _) = (remaining.collect(), self.namespace.context.clone());
+        // There may be thousands, and revocations must not wait for them.
+        tokio::spawn(async move {
+            for ((about, id), count) in remaining {
+                let note =
+                    format!("{count} runtime grants still name {id}: `thingward revoke --all` with that id ends them");
+                context.event(&about, EventType::Warning, "RuntimeGrantsRemain", &note).await;
+            }
+        });
+        Ok(())
+    }
+
+    fn succeed(&mut self) {
+        self.failing_since = None;
+        self.backoff.reset();
+        self.update_link(|link| link.fault = None);
+    }
+
+    fn update_link(&self, change: impl FnOnce(&mut Link)) {
+        let mut state = self.namespace.state.lock();
+        let before = state.link.clone();
+        change(&mut state.link);
+        if (before.compared, before.fault.is_some()) != (state.link.compared, state.link.fault.is_some()) {
+            state.report_all();
+        }
+        if before != state.link {
+            state.report_authorizer();
+            self.namespace.wake_status.notify_one();
+        }
+    }
+
+    fn gauge(&mut self) {
+        let pending = self.namespace.state.lock().outbox.len() as i64;
+        self.namespace.context.metrics.pending.inc_by(pending - std::mem::replace(&mut self.gauged, pending));
+    }
+}
+
+impl Drop for Syncer<'_> {
+    fn drop(&mut self) {
+        self.namespace.context.metrics.pending.dec_by(self.gauged);
+    }
+}
+
+async fn list(sidecar: &mut Sidecar) -> Result<HashSet<Declaration>, Error> {
+    let (mut stored, mut chunks) =
+        (HashSet::new(), call(sidecar.list_declarations(wire::ListDeclarationsRequest {})).await?);
+    while let Some(chunk) = chunks.message().await? {
+        stored.extend(chunk.declarations.iter().filter_map(|declaration| declaration.parse().ok()));
+    }
+    Ok(stored)
+}
+
+async fn count(sidecar: &mut Sidecar, ids: &[Id]) -> Result<Vec<u64>, Error> {
+    let mut counts = Vec::new();
+    for ids in ids.chunks(limits::LIST) {
+        let request = wire::CountGrantsRequest { ids: ids.iter().map(Id::to_string).collect() };
+        counts.extend(call(sidecar.count_grants(request)).await?.counts);
+    }
+    Ok(counts)
+}

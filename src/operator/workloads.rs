@@ -1,0 +1,160 @@
+//! Runs what an Authorizer is made of. Each round reads the cluster afresh, so a crash loses nothing.
+
+mod children;
+mod database;
+mod jobs;
+mod pods;
+mod secrets;
+
+use std::time::Duration;
+
+use children::Children;
+use k8s_openapi::api::{
+    apps::v1::{Deployment, StatefulSet},
+    core::v1::{ConfigMap, Service},
+    networking::v1::NetworkPolicy,
+    policy::v1::PodDisruptionBudget,
+};
+use kube::ResourceExt;
+use serde_json::json;
+
+use super::{
+    Error, api_code,
+    build::{self, Blueprint, Component, deployment::DATABASE_ANNOTATION},
+    conditions::{Progress, Reason},
+    namespace::Namespace,
+};
+use crate::{
+    backoff::Backoff,
+    resource::{AuthorizerSpec, Spec},
+};
+
+/// How often Secrets are looked at, and anything else that no watch reports.
+const POLL: Duration = Duration::from_secs(10);
+
+#[derive(PartialEq)]
+pub struct Report {
+    pub uid: String,
+    pub generation: i64,
+    pub ready_replicas: i64,
+    /// Why the workloads are not yet as the spec asks.
+    pub obstacle: Option<Progress>,
+}
+
+/// A step either gives what the next one needs, or says why the round ends here.
+type Step<T> = Result<T, Progress>;
+
+impl From<Error> for Progress {
+    fn from(error: Error) -> Self {
+        let reason = match &error {
+            Error::MissingSecret { .. } => Reason::MissingSecret,
+            Error::Api(cause) if api_code(cause) == Some(422) => Reason::Rejected,
+            _ => Reason::ApiError,
+        };
+        reason.because(error.to_string())
+    }
+}
+
+impl From<kube::Error> for Progress {
+    fn from(error: kube::Error) -> Self {
+        Error::from(error).into()
+    }
+}
+
+/// What one round remembers for the next. Losing it costs only a needless apply or an early retry.
+#[derive(Default)]
+struct Memory {
+    applied: children::Applied,
+    failures: jobs::Failures,
+}
+
+pub async fn run(namespace: &Namespace) {
+    let (context, mut memory, mut backoff) = (&namespace.context, Memory::default(), Backoff::up_to(POLL));
+    loop {
+        let mut pause = POLL;
+        if let Some((name, uid, generation, spec)) = served(namespace) {
+            let (config, operator_namespace) = (&context.config, context.client.default_namespace());
+            let it = Blueprint {
+                name: &name,
+                namespace: &namespace.name,
+                uid: &uid,
+                spec: &spec,
+                config,
+                operator_namespace,
+            };
+            let mut children = Children { namespace, blueprint: &it, memory: &mut memory };
+            let obstacle = reconcile(&mut children).await.err();
+            let deployment = children.get::<Deployment>(&it.name_of(Component::Keto)).await.ok().flatten();
+            let ready_replicas = deployment.and_then(|it| it.status?.ready_replicas).unwrap_or_default().into();
+            let failed = obstacle.as_ref().filter(|it| it.reason == Reason::ApiError);
+            context.metrics.reconciled("workloads", failed.is_none());
+            if let Some(Progress { message, .. }) = failed {
+                tracing::warn!(error = message, "cannot reconcile the workloads");
+                pause = backoff.delay();
+            } else {
+                backoff.reset();
+                pause = if obstacle.is_some() { POLL / 4 } else { POLL };
+            }
+            let mut state = namespace.state.lock();
+            state.workloads = Some(Report { uid, generation, ready_replicas, obstacle });
+            state.report_authorizer();
+            namespace.wake_status.notify_one();
+        }
+        // Changes come in bursts, as when pods start, and one round can serve a whole burst.
+        tokio::time::sleep(Duration::from_millis(200)).await;
+        let _ = tokio::time::timeout(pause, namespace.wake_workloads.notified()).await;
+    }
+}
+
+fn served(namespace: &Namespace) -> Option<(String, String, i64, Box<AuthorizerSpec>)> {
+    let state = namespace.state.lock();
+    let (source, object) = state.authorizer()?;
+    let Ok(Spec::Authorizer(spec)) = &state.catalog.listing(source)?.spec else { return None };
+    Some((source.name.to_string(), object.uid.clone(), object.generation, spec.clone()))
+}
+
+async fn reconcile(children: &mut Children<'_>) -> Step<()> {
+    let it = children.blueprint;
+    // Who may connect is settled before anything listens.
+    children.apply::<NetworkPolicy>(build::network_policy::keto(it)).await?;
+    children.apply::<Service>(build::service::keto(it)).await?;
+    children.apply::<ConfigMap>(build::config_map::keto(it)).await?;
+    children.apply::<PodDisruptionBudget>(build::disruption_budget::keto(it)).await?;
+    let secrets = secrets::for_sidecars(children).await?;
+    let database = database::provide(children).await?;
+
+    let migration = build::job::migration(it, &database.fingerprint);
+    let rollout = match jobs::run(children, Component::Migration, migration, database.starting.is_none()).await {
+        Ok(_) => roll_out(children, &database.identity, &build::hash(&json!([secrets, database.fingerprint]))).await,
+        Err(obstacle) => Err(obstacle),
+    };
+    if rollout.is_ok() && it.spec.external_database().is_some() {
+        let postgres = it.name_of(Component::Postgres);
+        children.delete::<StatefulSet>(&postgres).await?;
+        children.delete::<Service>(&postgres).await?;
+        children.delete::<NetworkPolicy>(&postgres).await?;
+    }
+    database.held_back.or(database.starting).map_or(rollout, Err)
+}
+
+async fn roll_out(children: &mut Children<'_>, database: &str, secrets: &str) -> Step<()> {
+    let it = children.blueprint;
+    let name = it.name_of(Component::Keto);
+    // Pods on two databases would not see each other's revocations, so the old ones go before the new ones come.
+    if let Some(old) = children.get::<Deployment>(&name).await?
+        && old.annotations().get(DATABASE_ANNOTATION).is_some_and(|old| old != database)
+    {
+        children.delete::<Deployment>(&name).await?;
+        return Err(Reason::RollingOut.because("stopping the pods of the previous database"));
+    }
+    let deployment = children.apply::<Deployment>(build::deployment::keto(it, database, secrets)).await?;
+    let (status, wanted) = (deployment.status.unwrap_or_default(), it.spec.replicas());
+    let counts = [status.replicas, status.updated_replicas, status.available_replicas];
+    if status.observed_generation == deployment.metadata.generation && counts == [Some(wanted); 3] {
+        return Ok(());
+    }
+    let refusal =
+        status.conditions.into_iter().flatten().find(|it| it.type_ == "ReplicaFailure").and_then(|it| it.message);
+    let waiting = refusal.unwrap_or_else(|| format!("waiting for {wanted} up-to-date pods of {name} to be ready"));
+    Err(pods::explain(&children.pods(Component::Keto).await?, Reason::RollingOut.because(waiting)))
+}

@@ -1,0 +1,105 @@
+//! Runs a Job to success, one attempt at a time.
+
+use std::{
+    collections::HashMap,
+    time::{Duration, Instant},
+};
+
+use k8s_openapi::api::{batch::v1::Job, core::v1::Pod};
+use kube::ResourceExt;
+use serde_json::Value;
+
+use super::{
+    Step,
+    children::{Children, name_of},
+    pods,
+};
+use crate::operator::{
+    EXIT_NOT_OURS,
+    build::Component,
+    conditions::{Progress, Reason},
+};
+
+/// By the Job's name.
+pub type Failures = HashMap<String, Failure>;
+
+pub struct Failure {
+    why: Progress,
+    attempt: Option<String>,
+    at: Instant,
+    /// How long the failed pod is kept, for its logs, before the next attempt.
+    pause: Duration,
+}
+
+/// Returns the message with which the Job's pod ended. Without `may_start`, only a Job that exists is looked at.
+pub async fn run(children: &mut Children<'_>, component: Component, wanted: Value, may_start: bool) -> Step<String> {
+    let name = name_of(&wanted).to_owned();
+    let (running, failed) = match component {
+        Component::Migration => (Reason::Migrating, Reason::MigrationFailed),
+        _ => (Reason::CheckingImage, Reason::ImageUnavailable),
+    };
+    // Until an attempt succeeds, the last failure is the more useful thing to say.
+    let waiting = children.memory.failures.get(&name).map(|failure| failure.why.clone());
+    let waiting = waiting.unwrap_or_else(|| running.because(format!("waiting for the Job {name}")));
+    let (ours, others): (Vec<Job>, _) =
+        children.list(component).await?.into_iter().partition(|job: &Job| job.name_any() == name);
+    for other in &others {
+        children.delete::<Job>(&other.name_any()).await?;
+        children.memory.failures.remove(&other.name_any());
+    }
+    let mut pods = children.pods(component).await?;
+    let Some(job) = ours.into_iter().next() else {
+        if may_start && others.is_empty() && pods.iter().all(pods::has_ended) {
+            children.apply::<Job>(wanted).await?;
+            children.memory.applied.remove(&format!("Job {name}"));
+        }
+        return Err(waiting);
+    };
+    pods.retain(|pod| pod.owner_references().iter().any(|owner| Some(&owner.uid) == job.metadata.uid.as_ref()));
+    let status = job.status.clone().unwrap_or_default();
+    // The pod's own phase is known a second or two before the Job's.
+    if status.succeeded > Some(0) || pods.iter().any(|pod| pods::phase(pod) == "Succeeded") {
+        match pods.iter().flat_map(pods::endings).last() {
+            // The answer went with the pod, so ask again.
+            None if component == Component::VersionCheck => children.delete::<Job>(&name).await?,
+            ending => {
+                children.memory.failures.remove(&name);
+                return Ok(ending.and_then(|(_, ending)| ending.message.clone()).unwrap_or_default());
+            }
+        }
+    }
+    if status.failed.unwrap_or_default() == 0 {
+        return Err(pods::explain(&pods, waiting));
+    }
+    let last = children.memory.failures.remove(&name);
+    let failure = match last {
+        Some(last) if last.attempt == job.uid() => last,
+        _ => {
+            let pause = last.map_or(Duration::from_secs(3), |last| (2 * last.pause).min(Duration::from_secs(60)));
+            Failure { why: why(&name, &pods, failed), attempt: job.uid(), at: Instant::now(), pause }
+        }
+    };
+    let (why, due) = (failure.why.clone(), failure.at.elapsed() > failure.pause);
+    children.memory.failures.insert(name.clone(), failure);
+    if due {
+        children.delete::<Job>(&name).await?;
+    }
+    Err(why)
+}
+
+/// Keto's containers leave no message here, since Keto's logs are not ours to vouch for.
+fn why(job: &str, pods: &[Pod], reason: Reason) -> Progress {
+    let Some((container, ending)) = pods.iter().flat_map(pods::endings).find(|(_, ending)| ending.exit_code != 0)
+    else {
+        return reason.because(format!("the pod of the Job {job} was stopped; it will be tried again"));
+    };
+    let said = pods::last_line(ending.message.as_deref());
+    if ending.exit_code == i32::from(EXIT_NOT_OURS) && reason == Reason::MigrationFailed {
+        return Reason::DatabaseNotOurs.because(said.trim_start_matches("error: "));
+    }
+    let code = ending.exit_code;
+    reason.because(
+        format!("the container {container} of the Job {job} exited with {code}, and will be tried again. {said}")
+            .trim(),
+    )
+}

@@ -1,0 +1,60 @@
+//! Generates the Secrets that are ours to make, and checks that the user's are there.
+
+use k8s_openapi::{ByteString, api::core::v1::Secret};
+use ring::rand::{SystemRandom, generate};
+use serde_json::{Value, json};
+
+use super::{
+    Step,
+    children::{Children, name_of},
+};
+use crate::operator::{access::secret, build, conditions::Reason};
+
+/// Fills in whichever keys are missing, and never changes one. Returns the values, and whether any is new.
+pub async fn generated<const N: usize>(
+    children: &Children<'_>,
+    mut empty: Value,
+    keys: [&str; N],
+) -> Step<([Vec<u8>; N], bool)> {
+    let name = name_of(&empty).to_owned();
+    let live = children.get::<Secret>(&name).await?;
+    let has = |key: &&str| {
+        live.as_ref().and_then(|live| live.data.as_ref()?.get(*key)).is_some_and(|value| !value.0.is_empty())
+    };
+    let mut data = serde_json::Map::new();
+    for key in keys.into_iter().filter(|key| !has(key)) {
+        let random =
+            generate::<[u8; 32]>(&SystemRandom::new()).map_err(|_| Reason::ApiError.because("no randomness"))?;
+        data.insert(key.into(), json!(ByteString(hex::encode(random.expose()).into())));
+    }
+    let new = !data.is_empty();
+    match &live {
+        Some(live) if new => drop(children.patch(live, json!({"data": data})).await?),
+        Some(_) => {}
+        None => {
+            empty["data"] = data.into();
+            children.create::<Secret>(empty).await?;
+        }
+    }
+    Ok((secret(&children.api(), &name, keys).await?, new))
+}
+
+/// Returns a fingerprint of the Secrets whose change rolls the pods. Certificates are picked up without that.
+pub async fn for_sidecars(children: &Children<'_>) -> Step<String> {
+    let (spec, secrets) = (children.blueprint.spec, children.api());
+    let (tokens, _) = generated(children, build::secret::tokens(children.blueprint), ["platform", "operator"]).await?;
+    if let Some(tls) = &spec.tls {
+        let [chain, key, _] = secret(&secrets, &tls.secret_name.0, ["tls.crt", "tls.key", "ca.crt"]).await?;
+        let unusable =
+            |error| Reason::InvalidSecret.because(format!("the Secret {} cannot be used: {error}", tls.secret_name.0));
+        crate::tls::server((&chain, &key), None).map_err(unusable)?;
+        if let Some(client) = &tls.client_secret_name {
+            secret(&secrets, &client.0, ["tls.crt", "tls.key"]).await?;
+        }
+    }
+    let signing_key = match spec.signing_key() {
+        Some((name, key)) => Some(secret(&secrets, name, [key]).await?),
+        None => None,
+    };
+    Ok(build::hash(&json!([tokens, signing_key])))
+}

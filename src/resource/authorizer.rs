@@ -1,0 +1,170 @@
+//! The Authorizer kind.
+
+use k8s_openapi::api::networking::v1::NetworkPolicyPeer;
+use schemars::{JsonSchema, Schema};
+use serde::Deserialize;
+
+use super::{
+    Problem, Quantity, Resources, Workload,
+    conform::matches,
+    schema::{Name, RULES, rule},
+    workload::borrowed,
+};
+use crate::model::{RuntimeGrants, SelfRegistration, Settings};
+
+pub const SERVICE_NAME_PATTERN: &str = "^[a-z]([-a-z0-9]{0,38}[a-z0-9])?$";
+pub const SERVICE_NAME: &str =
+    "metadata.name also names the Service: use at most 40 lower-case letters, digits and '-', starting with a letter";
+const DURATION_PATTERN: &str = "^([0-9]{1,4}h)?([0-9]{1,5}m)?([0-9]{1,6}s)?([0-9]{1,6}ms)?$";
+const KEY_PATTERN: &str = "^[-._a-zA-Z0-9]+$";
+const NEEDS_RUNTIME: &str = "must be Allow with selfRegistration: Runtime or with platform, which write at run time";
+const EXTERNAL: &str = "external takes the place of image and storage: give one or the other";
+
+/// An Authorizer runs Keto and PostgreSQL, and serves the Users, Things, Groups and Policies of its namespace.
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", default)]
+#[schemars(transform = modes_fit)]
+pub struct AuthorizerSpec {
+    /// Who may register a user. Enabled, the default: anybody. Disabled: only admins. Runtime: the platform decides.
+    pub self_registration: SelfRegistration,
+    /// Whether the platform may grant at run time. Allow, the default: yes. Deny: manifests are the only source.
+    /// Prune: as Deny, and the runtime grants that exist are removed.
+    pub runtime_grants: RuntimeGrants,
+    /// How many pods answer checks. Defaults to 2.
+    #[schemars(range(min = 1, max = 50))]
+    pub replicas: Option<i32>,
+    /// How long a replica may answer from memory while the database is unreachable, such as 30s or 5m. In that time
+    /// it may allow what has been revoked. Defaults to 0s.
+    #[schemars(length(min = 2, max = 32), pattern(DURATION_PATTERN))]
+    pub serve_stale_for: Option<String>,
+    /// The pods that hold Keto and the sidecar, and the migration Job.
+    pub keto: Workload,
+    /// The sidecar's container, which runs the operator's image.
+    pub sidecar: Sidecar,
+    /// The database.
+    pub postgres: Postgres,
+    /// Turns TLS on for ports 4466 and 8180.
+    pub tls: Option<Tls>,
+    /// NetworkPolicy peers that may call ports 4466 and 8180. Defaults to this namespace. The operator always may.
+    #[schemars(length(min = 1), transform = borrowed)]
+    pub clients: Option<Vec<NetworkPolicyPeer>>,
+    /// Ports for an unchanged platform. Each is closed unless it is set here.
+    pub platform: Option<Platform>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
+pub struct Sidecar {
+    /// The container's requests and limits. They replace the default requests.
+    pub resources: Option<Resources>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
+#[schemars(transform = one_database)]
+pub struct Postgres {
+    /// The volume. It outlives the Authorizer.
+    pub storage: Option<Storage>,
+    /// A Secret with the URL of a database to use instead of the StatefulSet. The key defaults to dsn.
+    pub external: Option<SecretKey>,
+    #[serde(flatten)]
+    pub workload: Workload,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Storage {
+    /// Defaults to 10Gi. It can grow if its class allows that, and cannot shrink.
+    pub size: Option<Quantity>,
+    /// The StorageClass. Defaults to the cluster's, and cannot be changed.
+    #[schemars(length(max = 253))]
+    pub class_name: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct SecretKey {
+    /// The name of a Secret in this namespace.
+    pub secret_name: Name,
+    /// The key in it.
+    #[schemars(length(min = 1, max = 253), pattern(KEY_PATTERN))]
+    pub key: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Tls {
+    /// A Secret with tls.crt, tls.key and ca.crt. The certificate must name NAME.NAMESPACE.svc.
+    pub secret_name: Name,
+    /// A Secret with the operator's tls.crt and tls.key. If set, every client needs a certificate signed by ca.crt.
+    pub client_secret_name: Option<Name>,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Platform {
+    /// Opens Keto's write API on port 4467. It takes no credentials, so these peers can grant anything.
+    pub keto_writes: Option<KetoWrites>,
+    /// Opens the platform's policy and group routes on port 8180.
+    pub http: Option<Http>,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+pub struct KetoWrites {
+    /// The NetworkPolicy peers that may call port 4467.
+    #[schemars(length(min = 1), transform = borrowed)]
+    pub from: Vec<NetworkPolicyPeer>,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Http {
+    /// The Secret with the key that signs the platform's log-in tokens. The key defaults to secret.
+    pub signing_key: SecretKey,
+}
+
+fn modes_fit(schema: &mut Schema) {
+    let cel = "!has(self.runtimeGrants) || self.runtimeGrants == 'Allow' \
+               || !has(self.platform) && !(has(self.selfRegistration) && self.selfRegistration == 'Runtime')";
+    schema.insert(RULES.into(), vec![rule(cel, ".runtimeGrants", NEEDS_RUNTIME)].into());
+}
+
+fn one_database(schema: &mut Schema) {
+    let cel = "!has(self.external) || !has(self.image) && !has(self.storage)";
+    schema.insert(RULES.into(), vec![rule(cel, ".external", EXTERNAL)].into());
+}
+
+impl AuthorizerSpec {
+    pub fn settings(&self) -> Settings {
+        Settings { self_registration: self.self_registration, runtime_grants: self.runtime_grants }
+    }
+
+    pub fn replicas(&self) -> i32 {
+        self.replicas.unwrap_or(2)
+    }
+
+    pub fn keto_writers(&self) -> Option<&[NetworkPolicyPeer]> {
+        Some(&self.platform.as_ref()?.keto_writes.as_ref()?.from)
+    }
+
+    /// The name of the Secret, and the key in it.
+    pub fn signing_key(&self) -> Option<(&str, &str)> {
+        let secret = &self.platform.as_ref()?.http.as_ref()?.signing_key;
+        Some((&secret.secret_name.0, secret.key.as_deref().unwrap_or("secret")))
+    }
+
+    /// The name of the Secret, and the key in it.
+    pub fn external_database(&self) -> Option<(&str, &str)> {
+        let secret = self.postgres.external.as_ref()?;
+        Some((&secret.secret_name.0, secret.key.as_deref().unwrap_or("dsn")))
+    }
+
+    pub(super) fn problems(&self, name: &str) -> Vec<Problem> {
+        let writes = self.platform.is_some() || self.self_registration == SelfRegistration::Runtime;
+        let own_database = self.postgres.workload.image.is_some() || self.postgres.storage.is_some();
+        let rules = [
+            (!matches(SERVICE_NAME_PATTERN, name), &["metadata", "name"][..], SERVICE_NAME),
+            (writes && self.runtime_grants != RuntimeGrants::Allow, &["spec", "runtimeGrants"], NEEDS_RUNTIME),
+            (own_database && self.postgres.external.is_some(), &["spec", "postgres", "external"], EXTERNAL),
+        ];
+        rules.into_iter().filter(|rule| rule.0).map(|(_, path, message)| Problem::at(path, message)).collect()
+    }
+}

@@ -1,0 +1,163 @@
+use std::collections::{BTreeMap, BTreeSet};
+
+use proptest::{
+    prelude::*,
+    test_runner::{Config, RngSeed},
+};
+use serde_json::{Value, json};
+
+use super::*;
+
+fn listing(source: &Source, labels: Value, spec: Value, seniority: i64) -> Listing {
+    let spec = Spec::parse(source, Some(spec)).map_err(|problems| problems[0].to_string());
+    Listing { labels: serde_json::from_value(labels).unwrap(), spec, seniority }
+}
+
+fn put(catalog: &mut Catalog, source: &str, labels: Value, spec: Value) -> Delta {
+    let source = source.parse().unwrap();
+    catalog.set(&source, Some(listing(&source, labels, spec, 0)));
+    catalog.settle()
+}
+
+fn tuples(catalog: &Catalog, source: &str) -> Vec<String> {
+    let own = catalog.declarations().filter(|declaration| declaration.source.to_string() == source);
+    let texts = own.filter_map(|d| if let Claim::Tuple(tuple, _) = d.claim { Some(tuple.to_string()) } else { None });
+    texts.collect::<BTreeSet<_>>().into_iter().collect()
+}
+
+fn trouble(catalog: &Catalog, source: &str) -> Option<Trouble> {
+    catalog.verdict(&source.parse().unwrap()).unwrap().trouble
+}
+
+#[test]
+fn each_kind_declares_its_tuples() {
+    let mut catalog = Catalog::default();
+    let policy = json!({"subjects": [{"group": "h"}, {"id": "X"}], "objects": [{"thing": "t"}], "relations": ["read"]});
+    let group = json!({"id": "G", "owner": "u", "things": ["t"], "sharedWith": ["h"]});
+    let in_group =
+        ["G#member@(h#member)", "G#member@U", "T#delete@(G#member)", "T#read@(G#member)", "T#write@(G#member)"];
+    let cases = [
+        ("policy/p", policy, &["T#read@(h#member)", "T#read@X"][..]),
+        ("group/g", group, &in_group),
+        ("group/h", json!({}), &[]),
+        ("thing/t", json!({"id": "T", "owner": "u"}), &["T#delete@U", "T#read@U", "T#write@U"]),
+        ("user/u", json!({"id": "U", "admin": true}), &["authorities#member@U", "users#member@U"]),
+        ("authorizer/a", json!({}), &["user#create@(authorities#member)", "user#create@*"]),
+    ];
+    for (source, spec, _) in &cases {
+        put(&mut catalog, source, json!({}), spec.clone());
+    }
+    for (source, _, expected) in cases {
+        assert_eq!(tuples(&catalog, source), expected, "{source}");
+    }
+}
+
+#[test]
+fn the_older_resource_keeps_a_contested_id() {
+    let mut catalog = Catalog::default();
+    put(&mut catalog, "user/z", json!({}), json!({"id": "X"}));
+    put(&mut catalog, "user/a", json!({}), json!({"id": "X", "admin": true}));
+    put(&mut catalog, "user/z", json!({"edited": "yes"}), json!({"id": "X"}));
+    assert!(tuples(&catalog, "user/a").is_empty());
+    assert!(matches!(trouble(&catalog, "user/a"), Some(Trouble::IdConflict { holder, .. }) if &*holder.name == "z"));
+    catalog.set(&"user/z".parse().unwrap(), None);
+    catalog.settle();
+    assert_eq!((tuples(&catalog, "user/a").len(), trouble(&catalog, "user/a")), (2, None));
+}
+
+#[test]
+fn selectors_have_their_kubernetes_meaning() {
+    let mut catalog = Catalog::default();
+    for (name, labels) in [("n", json!({"site": "north"})), ("s", json!({"site": "south", "x": ""})), ("o", json!({}))]
+    {
+        put(&mut catalog, &format!("user/{name}"), labels, json!({}));
+    }
+    let site = |operator, values: &[&str]| json!({"key": "site", "operator": operator, "values": values});
+    for (selector, expected) in [
+        (json!({"matchLabels": {"site": "north"}}), "n"),
+        (json!({"matchLabels": {"x": ""}}), "s"),
+        (json!({"matchExpressions": [site("In", &["north", "south"])]}), "ns"),
+        (json!({"matchExpressions": [site("NotIn", &["north"])]}), "os"),
+        (json!({"matchExpressions": [site("Exists", &[])]}), "ns"),
+        (json!({"matchExpressions": [site("DoesNotExist", &[])]}), "o"),
+        (json!({"matchLabels": {"site": "north"}, "matchExpressions": [site("NotIn", &["north"])]}), ""),
+    ] {
+        put(&mut catalog, "group/g", json!({}), json!({"userSelector": selector}));
+        assert_eq!(tuples(&catalog, "group/g").concat().replace("g#member@", ""), expected, "{selector}");
+    }
+}
+
+#[test]
+fn a_relabelling_touches_one_member_and_a_group_past_the_limit_grants_nothing() {
+    let mut catalog = Catalog { max_group_tuples: 30, ..Catalog::default() };
+    put(&mut catalog, "group/g", json!({}), json!({"thingSelector": {"matchLabels": {"in": "g"}}}));
+    for n in 0..=10 {
+        put(&mut catalog, &format!("thing/t{n}"), json!({"in": "g"}), json!({}));
+    }
+    assert_eq!((tuples(&catalog, "group/g").len(), trouble(&catalog, "group/g")), (0, Some(Trouble::TooLarge(30))));
+    put(&mut catalog, "thing/t0", json!({}), json!({}));
+    assert_eq!((tuples(&catalog, "group/g").len(), trouble(&catalog, "group/g")), (30, None));
+    let delta = put(&mut catalog, "thing/t1", json!({}), json!({}));
+    assert_eq!((delta.declarations.len(), delta.touched.len()), (3, 2));
+}
+
+fn any_edit() -> impl Strategy<Value = (Source, Option<(Value, Value)>)> {
+    let name = || (0..3).prop_map(|n| format!("n{n}"));
+    let names = move || prop::collection::vec(name(), 0..3);
+    let id = || (0..9).prop_map(|n| format!("id{n}"));
+    let site = || prop::sample::select(&["a", "b"][..]);
+    let selector = move || {
+        let operator = prop::sample::select(&["In", "NotIn"][..]);
+        prop::option::of((operator, site()).prop_map(
+            |(operator, site)| json!({"matchExpressions": [{"key": "site", "operator": operator, "values": [site]}]}),
+        ))
+    };
+    let spec = prop_oneof![
+        (id(), any::<bool>()).prop_map(|(id, admin)| (Kind::User, json!({"id": id, "admin": admin}))),
+        (id(), name()).prop_map(|(id, owner)| (Kind::Thing, json!({"id": id, "owner": owner}))),
+        (id(), names(), names(), names(), selector(), selector()).prop_map(|(id, u, t, g, us, ts)| {
+            let spec =
+                json!({"id": id, "users": u, "things": t, "sharedWith": g, "userSelector": us, "thingSelector": ts});
+            (Kind::Group, spec)
+        }),
+        (name(), name(), prop::sample::select(&["read", "bogus"][..])).prop_map(|(a, b, relation)| {
+            let subjects = json!([{"user": a}, {"group": b}]);
+            (Kind::Policy, json!({"subjects": subjects, "objects": [{"thing": b}], "relations": [relation]}))
+        }),
+    ];
+    (spec, name(), prop::option::of(site()), prop::bool::weighted(0.8)).prop_map(|((kind, spec), name, site, kept)| {
+        (Source::new(kind, &name), kept.then(|| (site.map_or(json!({}), |site| json!({"site": site})), spec)))
+    })
+}
+
+proptest! {
+    #![proptest_config(Config { rng_seed: RngSeed::Fixed(2), failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn any_history_of_edits_declares_what_a_fresh_start_does(
+        edits in prop::collection::vec((any_edit(), any::<bool>()), 0..60),
+    ) {
+        let new = || Catalog { max_group_tuples: 8, ..Catalog::default() };
+        let (mut catalog, mut fresh) = (new(), new());
+        let (mut last, mut declared, mut verdicts) = (BTreeMap::new(), BTreeSet::new(), BTreeMap::new());
+        for (age, ((source, content), settle)) in edits.iter().enumerate() {
+            let listing = content.clone().map(|(labels, spec)| listing(source, labels, spec, age as i64));
+            catalog.set(source, listing.clone());
+            last.insert(source.clone(), listing);
+            if *settle || age + 1 == edits.len() {
+                let delta = catalog.settle();
+                for (declaration, made) in delta.declarations {
+                    let changed = if made { declared.insert(declaration) } else { declared.remove(&declaration) };
+                    prop_assert!(changed);
+                }
+                verdicts.extend(delta.touched.into_iter().map(|source| (source.clone(), catalog.verdict(&source))));
+            }
+        }
+        last.iter().for_each(|(source, listing)| fresh.set(source, listing.clone()));
+        fresh.settle();
+        prop_assert_eq!(declared, fresh.declarations().collect::<BTreeSet<_>>());
+        for source in last.keys() {
+            prop_assert_eq!(verdicts.get(source).cloned().flatten(), fresh.verdict(source));
+        }
+    }
+}

@@ -1,0 +1,113 @@
+//! The CustomResourceDefinitions.
+
+use serde_json::{Value, json};
+
+use super::{
+    Status,
+    authorizer::{SERVICE_NAME, SERVICE_NAME_PATTERN},
+    schema::{self, RULES, rule},
+};
+use crate::model::{Id, Kind};
+
+pub const GROUP: &str = "thingward.dev";
+pub const VERSION: &str = "v1alpha1";
+pub const API_VERSION: &str = "thingward.dev/v1alpha1";
+pub const RESERVED_ID: &str = "the id, which defaults to the name, may be anything but user, users, authorities and *";
+
+pub fn plural(kind: Kind) -> &'static str {
+    match kind {
+        Kind::Authorizer => "authorizers",
+        Kind::User => "users",
+        Kind::Thing => "things",
+        Kind::Group => "groups",
+        Kind::Policy => "policies",
+    }
+}
+
+pub fn crd(kind: Kind) -> Value {
+    let singular = kind.as_str().to_lowercase();
+    let mut names = json!({
+        "kind": kind.as_str(),
+        "listKind": format!("{kind}List"),
+        "plural": plural(kind),
+        "singular": singular,
+        "categories": ["thingward"],
+    });
+    if kind != Kind::Authorizer {
+        names["shortNames"] = json!([format!("tw{singular}")]);
+    }
+    json!({
+        "apiVersion": "apiextensions.k8s.io/v1",
+        "kind": "CustomResourceDefinition",
+        "metadata": {"name": format!("{}.{GROUP}", plural(kind))},
+        "spec": {
+            "group": GROUP,
+            "scope": "Namespaced",
+            "names": names,
+            "versions": [{
+                "name": VERSION,
+                "served": true,
+                "storage": true,
+                "subresources": {"status": {}},
+                "additionalPrinterColumns": columns(kind),
+                "schema": {"openAPIV3Schema": root_schema(kind)},
+            }],
+        },
+    })
+}
+
+fn root_schema(kind: Kind) -> Value {
+    let spec = schema::of_spec(kind);
+    let mut status = schema::of::<Status>();
+    if let Some(fields) = status["properties"].as_object_mut() {
+        fields.retain(|name, _| Status::fields_of(kind).contains(&name.as_str()));
+    }
+    status["default"] = json!({"observedGeneration": -1});
+    let mut root = json!({
+        "type": "object",
+        "description": spec["description"],
+        "properties": {
+            "apiVersion": {"type": "string"},
+            "kind": {"type": "string"},
+            "metadata": {"type": "object", "properties": {"name": {"type": "string", "maxLength": 253}}},
+            "spec": spec,
+            "status": status,
+        },
+    });
+    let id = |of: &str| format!("(has({of}.spec) && has({of}.spec.id) ? {of}.spec.id : {of}.metadata.name)");
+    match kind {
+        Kind::Authorizer => {
+            root[RULES] =
+                json!([rule(&format!("self.metadata.name.matches('{SERVICE_NAME_PATTERN}')"), "", SERVICE_NAME)]);
+        }
+        Kind::Policy => root["required"] = json!(["spec"]),
+        Kind::User | Kind::Thing | Kind::Group => {
+            let fixed = "the id cannot be changed: delete the resource and create it again";
+            root[RULES] = json!([
+                rule(&format!("!({} in {:?})", id("self"), Id::RESERVED), ".spec.id", RESERVED_ID),
+                rule(&format!("{} == {}", id("self"), id("oldSelf")), ".spec.id", fixed),
+            ]);
+        }
+    }
+    root
+}
+
+fn columns(kind: Kind) -> Vec<Value> {
+    let id = ("Id", "string", ".status.id");
+    let own: &[_] = match kind {
+        Kind::Authorizer => &[("Replicas", "integer", ".status.readyReplicas"), ("Checks", "string", ".status.checks")],
+        Kind::User => &[id, ("Admin", "boolean", ".spec.admin")],
+        Kind::Thing => &[id, ("Owner", "string", ".spec.owner")],
+        Kind::Group => &[id, ("Users", "integer", ".status.users"), ("Things", "integer", ".status.things")],
+        Kind::Policy => &[("Relations", "string", ".spec.relations"), ("Expires", "string", ".spec.expiresAt")],
+    };
+    let shared = [
+        ("Ready", "string", r#".status.conditions[?(@.type=="Ready")].status"#),
+        ("Reason", "string", r#".status.conditions[?(@.type=="Ready")].reason"#),
+        ("Age", "date", ".metadata.creationTimestamp"),
+    ];
+    let column = |(name, kind, path): &(&str, &str, &str)| json!({"name": name, "type": kind, "jsonPath": path});
+    let mut message = column(&("Message", "string", r#".status.conditions[?(@.type=="Ready")].message"#));
+    message["priority"] = 1.into();
+    own.iter().chain(&shared).map(column).chain([message]).collect()
+}

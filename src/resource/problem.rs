@@ -1,0 +1,62 @@
+//! What is wrong with a resource, and in which field.
+
+use std::fmt;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Step {
+    Field(String),
+    Index(usize),
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct FieldPath(pub Vec<Step>);
+
+impl FieldPath {
+    pub fn of(fields: &[&str]) -> Self {
+        Self(fields.iter().map(|&field| Step::Field(field.into())).collect())
+    }
+
+    pub fn field(mut self, name: &str) -> Self {
+        self.0.push(Step::Field(name.into()));
+        self
+    }
+
+    pub fn index(mut self, index: usize) -> Self {
+        self.0.push(Step::Index(index));
+        self
+    }
+}
+
+impl fmt::Display for FieldPath {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.iter().enumerate().try_for_each(|(position, step)| match step {
+            Step::Field(name) => write!(f, "{}{}", if position == 0 { "" } else { "." }, name.escape_debug()),
+            Step::Index(index) => write!(f, "[{index}]"),
+        })
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error("{path}: {message}")]
+pub struct Problem {
+    pub path: FieldPath,
+    pub message: String,
+}
+
+impl Problem {
+    pub fn new(path: FieldPath, message: impl Into<String>) -> Self {
+        Self { path, message: message.into() }
+    }
+
+    pub fn at(fields: &[&str], message: impl Into<String>) -> Self {
+        Self::new(FieldPath::of(fields), message)
+    }
+}
+
+/// A clause that offers the nearest of `known` to a misspelt word, or nothing if none is near.
+pub fn did_you_mean<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    let (word, reach) = (word.to_lowercase(), word.len().div_ceil(3).min(4));
+    let close_in_length = known.into_iter().filter(|name| name.len().abs_diff(word.len()) <= reach);
+    let nearest = close_in_length.map(|name| (strsim::osa_distance(&word, &name.to_lowercase()), name)).min();
+    nearest.filter(|near| near.0 <= reach).map_or_else(String::new, |(_, name)| format!("; did you mean {name:?}?"))
+}

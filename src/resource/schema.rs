@@ -1,0 +1,84 @@
+//! Bounded, structural OpenAPI schemas, made from the spec types.
+
+use std::sync::LazyLock;
+
+use schemars::{JsonSchema, generate::SchemaSettings};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::{AuthorizerSpec, group::GroupSpec, policy::PolicySpec, thing::ThingSpec, user::UserSpec};
+use crate::model::{Id, Kind};
+
+pub const NAME_PATTERN: &str = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$";
+pub const RULES: &str = "x-kubernetes-validations";
+/// Marks a field whose type is Kubernetes' own. Its inner descriptions are dropped, to keep the CRD small.
+pub const BORROWED: &str = "x-borrowed";
+
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+pub struct Name(#[schemars(length(min = 1, max = 253), pattern(NAME_PATTERN))] pub String);
+
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+pub struct IdText(#[schemars(length(min = 1, max = Id::MAX_LENGTH), pattern(Id::PATTERN))] pub String);
+
+/// A CEL rule. `field` is the path that its message is reported at, or empty for the object that it is on.
+pub fn rule(rule: &str, field: &str, message: &str) -> Value {
+    let mut rule = json!({"rule": rule, "message": message});
+    if !field.is_empty() {
+        rule["fieldPath"] = field.into();
+    }
+    rule
+}
+
+pub fn of_spec(kind: Kind) -> &'static Value {
+    static AUTHORIZER: LazyLock<Value> = LazyLock::new(of::<AuthorizerSpec>);
+    static USER: LazyLock<Value> = LazyLock::new(of::<UserSpec>);
+    static THING: LazyLock<Value> = LazyLock::new(of::<ThingSpec>);
+    static GROUP: LazyLock<Value> = LazyLock::new(of::<GroupSpec>);
+    static POLICY: LazyLock<Value> = LazyLock::new(of::<PolicySpec>);
+    match kind {
+        Kind::Authorizer => &AUTHORIZER,
+        Kind::User => &USER,
+        Kind::Thing => &THING,
+        Kind::Group => &GROUP,
+        Kind::Policy => &POLICY,
+    }
+}
+
+pub fn of<T: JsonSchema>() -> Value {
+    let settings = SchemaSettings::openapi3().with(|settings| settings.inline_subschemas = true);
+    let mut schema = settings.into_generator().into_root_schema_for::<T>().to_value();
+    normalize(&mut schema, true);
+    schema
+}
+
+fn normalize(schema: &mut Value, described: bool) {
+    let Some(schema) = schema.as_object_mut() else { return };
+    // A default in the schema would make what is read back differ from what was applied.
+    for key in ["$schema", "title", "nullable", "default"] {
+        schema.shift_remove(key);
+    }
+    match schema.get_mut("description") {
+        Some(Value::String(text)) if described => *text = text.replace('\n', " "),
+        _ => drop(schema.shift_remove("description")),
+    }
+    if let Some(Value::Array(values)) = schema.get_mut("enum") {
+        values.retain(|value| !value.is_null());
+    }
+    let bound = match schema.get("type").and_then(Value::as_str) {
+        Some("string") => Some(("maxLength", 1024)),
+        Some("array") => Some(("maxItems", 100)),
+        Some("object") if schema.contains_key("additionalProperties") => Some(("maxProperties", 100)),
+        _ => None,
+    };
+    if let Some((key, limit)) = bound {
+        schema.entry(key).or_insert(limit.into());
+    }
+    let described = schema.shift_remove(BORROWED).is_none() && described;
+    for (key, inner) in schema {
+        match (key.as_str(), inner) {
+            ("properties", Value::Object(fields)) => fields.values_mut().for_each(|field| normalize(field, described)),
+            ("items" | "additionalProperties", inner) => normalize(inner, described),
+            _ => {}
+        }
+    }
+}

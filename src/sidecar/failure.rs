@@ -1,0 +1,99 @@
+//! Every way in which a request can fail, and its gRPC code and HTTP status.
+
+use axum::{
+    Json,
+    http::StatusCode,
+    response::{IntoResponse, Response},
+};
+use tonic::{Code, Status};
+
+use crate::{
+    model::{Malformed, Refusal},
+    store,
+};
+
+#[derive(Debug, thiserror::Error)]
+pub enum Failure {
+    #[error("{0}")]
+    Invalid(String),
+    #[error("{0}")]
+    TooLarge(String),
+    #[error("{0}")]
+    Unauthenticated(&'static str),
+    #[error("{0}")]
+    NotFound(String),
+    #[error("the content type must be application/json")]
+    ContentType,
+    #[error("only Keto can answer this, and `thingward serve` runs without it")]
+    NoKeto,
+    #[error(transparent)]
+    Store(#[from] store::Error),
+}
+
+impl Failure {
+    pub fn unavailable(why: &str) -> Self {
+        Self::Store(store::Error::Unavailable(why.into()))
+    }
+
+    pub fn codes(&self) -> (Code, StatusCode) {
+        use store::Error::{Busy, Refused, Unavailable};
+        match self {
+            Self::Invalid(_) => (Code::InvalidArgument, StatusCode::BAD_REQUEST),
+            Self::TooLarge(_) => (Code::ResourceExhausted, StatusCode::PAYLOAD_TOO_LARGE),
+            Self::Unauthenticated(_) => (Code::Unauthenticated, StatusCode::UNAUTHORIZED),
+            Self::ContentType => (Code::InvalidArgument, StatusCode::UNSUPPORTED_MEDIA_TYPE),
+            Self::NoKeto => (Code::Unimplemented, StatusCode::NOT_IMPLEMENTED),
+            Self::NotFound(_) | Self::Store(Refused(Refusal::UnknownGroup(_))) => {
+                (Code::NotFound, StatusCode::NOT_FOUND)
+            }
+            Self::Store(Busy(_)) => (Code::ResourceExhausted, StatusCode::TOO_MANY_REQUESTS),
+            Self::Store(Unavailable(_) | Refused(Refusal::Unconfigured)) => {
+                (Code::Unavailable, StatusCode::SERVICE_UNAVAILABLE)
+            }
+            Self::Store(Refused(Refusal::Forbidden)) => (Code::PermissionDenied, StatusCode::FORBIDDEN),
+            Self::Store(Refused(_)) => (Code::FailedPrecondition, StatusCode::CONFLICT),
+        }
+    }
+}
+
+impl From<Malformed> for Failure {
+    fn from(error: Malformed) -> Self {
+        Self::Invalid(error.0)
+    }
+}
+
+impl From<Refusal> for Failure {
+    fn from(refusal: Refusal) -> Self {
+        Self::Store(refusal.into())
+    }
+}
+
+impl From<Failure> for Status {
+    fn from(failure: Failure) -> Self {
+        Self::new(failure.codes().0, failure.to_string())
+    }
+}
+
+impl IntoResponse for Failure {
+    fn into_response(self) -> Response {
+        (self.codes().1, Json(serde_json::json!({"error": self.to_string()}))).into_response()
+    }
+}
+
+/// Names the field in which a value is malformed.
+pub fn field<T>(name: &str, parsed: Result<T, Malformed>) -> Result<T, Failure> {
+    parsed.map_err(|error| Failure::Invalid(format!("{name}: {error}")))
+}
+
+/// Parses each item of a list, naming the place of the first that is malformed.
+pub fn each<I, T, E: Into<Failure>>(
+    name: &str,
+    items: &[I],
+    parse: impl Fn(&I) -> Result<T, E>,
+) -> Result<Vec<T>, Failure> {
+    let place = |index: usize, failure| match failure {
+        Failure::Invalid(why) => Failure::Invalid(format!("{name}[{index}]: {why}")),
+        other => other,
+    };
+    items.iter().enumerate().map(|(index, item)| parse(item).map_err(|error| place(index, error.into()))).collect()
+}

@@ -1,0 +1,132 @@
+//! `thingward.v1.Authorization`.
+
+use tonic::{Request, Response};
+
+use super::{Front, Reply, admit};
+use crate::{
+    model::{Action, Caller, Id, Ledger, Moment, Relation, Subject, Tuple, Write, page},
+    proto::v1::{self, authorization_server::Authorization},
+    sidecar::{
+        failure::{Failure, each, field},
+        limits,
+    },
+};
+
+const HOLDERS_SHOWN: usize = 20;
+
+fn subject(id: &str, relation: &str) -> Result<Subject, Failure> {
+    let relation = Some(relation).filter(|relation| !relation.is_empty()).map(str::parse).transpose();
+    Ok(Subject { id: field("subject", id.parse())?, relation: field("subject_relation", relation)? })
+}
+
+fn question(subject: Subject, relation: &str, object: &str) -> Result<Tuple, Failure> {
+    Ok(Tuple { subject, relation: field("relation", relation.parse())?, object: field("object", object.parse())? })
+}
+
+fn checked(check: &v1::CheckRequest) -> Result<Tuple, Failure> {
+    question(subject(&check.subject, &check.subject_relation)?, &check.relation, &check.object)
+}
+
+struct Paging {
+    after: Option<Id>,
+    size: usize,
+}
+
+impl Paging {
+    fn new(size: u32, token: &str) -> Result<Self, Failure> {
+        let after = hex::decode(token).ok().and_then(|bytes| String::from_utf8(bytes).ok());
+        let after = after.ok_or_else(|| Failure::Invalid("page_token: this is not a token of ours".into()))?;
+        let size = limits::page_size(size as usize, limits::DEFAULT_PAGE, limits::PAGE)?;
+        Ok(Self { after: Some(Id::unchecked(&after)), size })
+    }
+
+    /// Text that others stored and that is no id is left out, since nobody can ask about it.
+    fn page(&self, ids: Vec<&Id>) -> (Vec<String>, String) {
+        let ids = ids.into_iter().filter(|id| Id::is_valid(id.as_str()));
+        let (ids, more) = page(ids, self.after.as_ref().as_ref(), self.size);
+        let token = ids.last().filter(|_| more).map(|last| hex::encode(last.as_str())).unwrap_or_default();
+        (ids.iter().map(|id| id.as_str().into()).collect(), token)
+    }
+}
+
+fn explain(ledger: &Ledger, question: &Tuple, at: Moment) -> v1::ExplainResponse {
+    let path = ledger.path(question, at).unwrap_or_default();
+    let holders = if path.is_empty() { ledger.subjects(question.relation, &question.object, at) } else { Vec::new() };
+    let shown = page(holders.iter().copied(), None, HOLDERS_SHOWN).0;
+    let ids = path.iter().chain([question]).flat_map(|tuple| [&tuple.object, &tuple.subject.id]).chain(shown.clone());
+    let text = |until: Moment| until.finite().map(|until| until.to_string()).unwrap_or_default();
+    let step = |tuple: &Tuple| {
+        let standing = ledger.standing(tuple);
+        let ends = standing.declarers(at).map(|mark| mark.1).max().filter(|_| !standing.is_runtime_grant());
+        v1::Step {
+            tuple: Some(tuple.into()),
+            declared_by: (standing.declarers(at))
+                .map(|(source, until)| v1::Declarer { resource: source.to_string(), expires_at: text(*until) })
+                .collect(),
+            granted_at_run_time: standing.is_runtime_grant(),
+            expires_at: ends.map(text).unwrap_or_default(),
+        }
+    };
+    v1::ExplainResponse {
+        allowed: !path.is_empty(),
+        path: path.iter().map(step).collect(),
+        holder_count: holders.len() as u64,
+        resources: ids.filter_map(|id| Some((id.as_str().into(), ledger.source_of(id)?.to_string()))).collect(),
+        holders: shown.iter().map(|id| id.as_str().into()).collect(),
+    }
+}
+
+#[tonic::async_trait]
+impl Authorization for Front {
+    async fn check(&self, request: Request<v1::CheckRequest>) -> Reply<v1::CheckResponse> {
+        let question = checked(request.get_ref())?;
+        let answer = self.0.check(|ledger, at| [ledger.allows(&question, at)]).await?;
+        Ok(answer.map(|[allowed]| v1::CheckResponse { allowed }).into())
+    }
+
+    async fn batch_check(&self, request: Request<v1::BatchCheckRequest>) -> Reply<v1::BatchCheckResponse> {
+        let checks = &request.get_ref().checks;
+        limits::at_most(limits::LIST, checks.len(), "checks")?;
+        let questions = each("checks", checks, checked)?;
+        let ask =
+            |ledger: &Ledger, at| questions.iter().map(|question| ledger.allows(question, at)).collect::<Vec<_>>();
+        Ok(self.0.check(ask).await?.map(|allowed| v1::BatchCheckResponse { allowed }).into())
+    }
+
+    async fn explain(&self, request: Request<v1::ExplainRequest>) -> Reply<v1::ExplainResponse> {
+        let request = request.get_ref();
+        let question =
+            question(subject(&request.subject, &request.subject_relation)?, &request.relation, &request.object)?;
+        Ok(self.0.scan(move |ledger, at| explain(ledger, &question, at)).await?.into())
+    }
+
+    async fn list_objects(&self, request: Request<v1::ListObjectsRequest>) -> Reply<v1::ListObjectsResponse> {
+        let request = request.get_ref();
+        let subject = subject(&request.subject, &request.subject_relation)?;
+        let relation = field("relation", request.relation.parse())?;
+        let paging = Paging::new(request.page_size, &request.page_token)?;
+        let answer = self.0.scan(move |ledger, at| paging.page(ledger.objects(&subject, relation, at))).await?;
+        Ok(answer.map(|(objects, next_page_token)| v1::ListObjectsResponse { objects, next_page_token }).into())
+    }
+
+    async fn list_subjects(&self, request: Request<v1::ListSubjectsRequest>) -> Reply<v1::ListSubjectsResponse> {
+        let request = request.get_ref();
+        let object: Id = field("object", request.object.parse())?;
+        let relation = field("relation", request.relation.parse())?;
+        let paging = Paging::new(request.page_size, &request.page_token)?;
+        let answer = self.0.scan(move |ledger, at| paging.page(ledger.subjects(relation, &object, at))).await?;
+        Ok(answer.map(|(subjects, next_page_token)| v1::ListSubjectsResponse { subjects, next_page_token }).into())
+    }
+
+    async fn write(&self, request: Request<v1::WriteRequest>) -> Reply<v1::WriteResponse> {
+        let v1::WriteRequest { grants, revocations } = admit(&self.0.secrets.platform, request)?;
+        limits::at_most(limits::LIST, grants.len() + revocations.len(), "tuples")?;
+        let grants = each("grants", &grants, |grant| {
+            let tuple = grant.to_stored()?.validated()?.without_stray_wildcard()?;
+            grant.relation.parse::<Relation>().map(|_| tuple)
+        })?;
+        let revocations = each("revocations", &revocations, |revocation| revocation.to_stored()?.validated())?;
+        self.0.write(Write::by(Caller::PlatformToken, Action::change(grants, revocations))).await?;
+        Ok(Response::new(v1::WriteResponse {}))
+    }
+}

@@ -1,0 +1,98 @@
+//! Accepts connections, with or without TLS, and speaks HTTP/1 and HTTP/2 on them.
+
+use std::{io, net::SocketAddr, path::PathBuf, pin::pin, sync::Arc, time::Duration};
+
+use axum::Router;
+use hyper_util::{
+    rt::{TokioExecutor, TokioIo, TokioTimer},
+    server::conn::auto,
+    service::TowerToHyperService,
+};
+use tokio::{
+    io::{AsyncRead, AsyncWrite},
+    net::{TcpListener, TcpStream},
+    task::JoinSet,
+    time::timeout,
+};
+use tokio_rustls::TlsAcceptor;
+use tokio_util::sync::CancellationToken;
+
+use super::Reloading;
+
+/// How long a handshake may take, and how long calls under way may go on after a stop.
+const GRACE: Duration = Duration::from_secs(10);
+
+#[derive(Clone)]
+pub struct Tls(Arc<Reloading<rustls::ServerConfig>>);
+
+impl Tls {
+    pub fn from_files(certificate: PathBuf, key: PathBuf, client_ca: Option<PathBuf>) -> io::Result<Self> {
+        let files = [certificate, key].into_iter().chain(client_ca).collect();
+        let parse = |pem: &[Vec<u8>]| {
+            crate::tls::server((&pem[0], &pem[1]), pem.get(2).map(Vec::as_slice)).map_err(io::Error::other)
+        };
+        Ok(Self(Arc::new(Reloading::from_files(files, parse)?)))
+    }
+}
+
+pub struct Listener(TcpListener);
+
+impl Listener {
+    pub async fn bind(port: &str, address: SocketAddr) -> io::Result<Self> {
+        let bound = match TcpListener::bind(address).await {
+            // "[::]" takes both families, but a node may have IPv6 turned off.
+            Err(error)
+                if address.is_ipv6() && address.ip().is_unspecified() && error.kind() != io::ErrorKind::AddrInUse =>
+            {
+                TcpListener::bind((std::net::Ipv4Addr::UNSPECIFIED, address.port())).await
+            }
+            bound => bound,
+        };
+        let listener = bound.map_err(|error| io::Error::other(format!("cannot listen on {address}: {error}")))?;
+        tracing::info!(port, address = %listener.local_addr()?, "listening");
+        Ok(Self(listener))
+    }
+
+    pub async fn serve(self, routes: Router, tls: Option<Tls>, stop: CancellationToken) {
+        let mut connections = JoinSet::new();
+        while let Some(accepted) = stop.run_until_cancelled(self.0.accept()).await {
+            match accepted {
+                Ok((stream, _)) => {
+                    drop(connections.spawn(greet(stream, routes.clone(), tls.clone(), stop.child_token())))
+                }
+                Err(error) => {
+                    tracing::warn!(%error, "cannot accept a connection");
+                    tokio::time::sleep(Duration::from_millis(100)).await;
+                }
+            }
+            while connections.try_join_next().is_some() {}
+        }
+        drop(self);
+        let _ = timeout(GRACE, connections.join_all()).await;
+    }
+}
+
+async fn greet(stream: TcpStream, routes: Router, tls: Option<Tls>, stop: CancellationToken) {
+    let _ = stream.set_nodelay(true);
+    let Some(tls) = tls else { return converse(stream, routes, stop).await };
+    match timeout(GRACE, TlsAcceptor::from(tls.0.get()).accept(stream)).await {
+        Ok(Ok(stream)) => converse(stream, routes, stop).await,
+        Ok(Err(error)) => tracing::debug!(%error, "a TLS handshake failed"),
+        Err(_) => {}
+    }
+}
+
+pub async fn converse(
+    stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
+    routes: Router,
+    stop: CancellationToken,
+) {
+    let mut builder = auto::Builder::new(TokioExecutor::new());
+    builder.http1().timer(TokioTimer::new());
+    builder.http2().timer(TokioTimer::new()).max_concurrent_streams(1024).keep_alive_interval(Duration::from_secs(60));
+    let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), TowerToHyperService::new(routes)));
+    if stop.run_until_cancelled(connection.as_mut()).await.is_none() {
+        connection.as_mut().graceful_shutdown();
+        let _ = connection.await;
+    }
+}

@@ -1,0 +1,98 @@
+//! The sidecar's Prometheus metrics. No label takes a value from a request.
+
+use std::time::Duration;
+
+use axum::response::Response;
+use prometheus_client::{
+    metrics::{
+        counter::Counter,
+        family::Family,
+        gauge::Gauge,
+        histogram::{Histogram, exponential_buckets},
+    },
+    registry::Registry,
+};
+
+use crate::{
+    probes::{self, register},
+    store::{Error, Freshness, Store},
+};
+
+type Counters<const N: usize> = Family<[(&'static str, &'static str); N], Counter>;
+
+pub struct Metrics {
+    registry: Registry,
+    /// By freshness, then by answer, looked up once so that a check costs one addition.
+    checks: [[Counter; 2]; 3],
+    unanswered: Counter,
+    check_seconds: Histogram,
+    writes: Counters<1>,
+    write_seconds: Histogram,
+    leased: Gauge,
+    ready: Gauge,
+    tuples: Gauge,
+    runtime_grants: Gauge,
+    loads: Counter,
+}
+
+impl Metrics {
+    pub fn new() -> Self {
+        let mut registry = Registry::with_prefix("thingward");
+        let to = &mut registry;
+        let checks = register(to, "checks", "Checks, by answer and by where it came from", Counters::<2>::default());
+        let counter = |answer, source| checks.get_or_create(&[("answer", answer), ("source", source)]).clone();
+        let seconds = |least| Histogram::new(exponential_buckets(least, 4.0, 9));
+        Self {
+            checks: ["index", "keto", "stale"]
+                .map(|source| ["denied", "allowed"].map(|answer| counter(answer, source))),
+            unanswered: counter("unavailable", "none"),
+            check_seconds: register(
+                to,
+                "check_duration_seconds",
+                "Time to answer a check or a batch",
+                seconds(0.00005),
+            ),
+            writes: register(to, "writes", "Writes, by outcome", Counters::<1>::default()),
+            write_seconds: register(to, "write_duration_seconds", "Time until every replica knew", seconds(0.001)),
+            leased: register(to, "lease_held", "Whether checks are answered from memory alone", Gauge::default()),
+            ready: register(to, "ready", "Whether checks can be answered", Gauge::default()),
+            tuples: register(to, "tuples", "Stored tuples", Gauge::default()),
+            runtime_grants: register(to, "runtime_grants", "Tuples granted at run time", Gauge::default()),
+            loads: register(to, "index_loads", "Times that every tuple was read", Counter::default()),
+            registry,
+        }
+    }
+
+    pub fn checked(&self, answers: Option<(&[bool], Freshness)>, took: Duration) {
+        self.check_seconds.observe(took.as_secs_f64());
+        let Some((answers, freshness)) = answers else {
+            self.unanswered.inc();
+            return;
+        };
+        let allowed = answers.iter().filter(|&&allowed| allowed).count();
+        for (counter, count) in self.checks[freshness as usize].iter().zip([answers.len() - allowed, allowed]) {
+            counter.inc_by(count as u64);
+        }
+    }
+
+    pub fn wrote(&self, outcome: &Result<u64, Error>, took: Duration) {
+        let outcome = match outcome {
+            Ok(_) => "stored",
+            Err(Error::Refused(_)) => "refused",
+            Err(Error::Busy(_)) => "busy",
+            Err(Error::Unavailable(_)) => "unavailable",
+        };
+        self.writes.get_or_create(&[("outcome", outcome)]).inc();
+        self.write_seconds.observe(took.as_secs_f64());
+    }
+
+    pub fn render(&self, store: &dyn Store) -> Response {
+        let vitals = store.vitals();
+        self.leased.set(vitals.leased.into());
+        self.ready.set(vitals.can_answer.into());
+        self.loads.inner().store(vitals.loads, std::sync::atomic::Ordering::Relaxed);
+        self.tuples.set(store.state().ledger.tuple_count() as i64);
+        self.runtime_grants.set(store.state().ledger.runtime_grant_count() as i64);
+        probes::metrics(&self.registry)
+    }
+}

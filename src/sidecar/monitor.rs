@@ -1,0 +1,34 @@
+//! The metrics and probes on port 9090.
+
+use std::sync::Arc;
+
+use axum::{Router, extract::State, routing::get};
+use tokio_util::sync::CancellationToken;
+
+use super::Service;
+use crate::probes::verdict;
+
+pub fn routes(service: &Arc<Service>, stop: &CancellationToken) -> Router {
+    type Shared = State<Arc<Service>>;
+    let stop = stop.clone();
+    let ready =
+        |State(service): Shared| async move { verdict(service.store.vitals().can_answer && !stop.is_cancelled()) };
+    // The kubelet cannot reach Keto on loopback. Restarting Keto helps only if the database is there.
+    let keto = async |State(service): Shared| verdict(!service.store.vitals().leased || keto_answers(&service).await);
+    let started =
+        async |State(service): Shared| verdict(service.store.vitals().can_answer && keto_answers(&service).await);
+    Router::new()
+        .route("/metrics", get(|State(service): Shared| async move { service.metrics.render(&*service.store) }))
+        .route("/healthz", get(|State(service): Shared| async move { verdict(service.store.vitals().alive) }))
+        .route("/healthz/keto", get(keto))
+        .route("/startupz", get(started))
+        .route("/readyz", get(ready))
+        .with_state(service.clone())
+}
+
+async fn keto_answers(service: &Service) -> bool {
+    match &service.keto {
+        Some(keto) => keto.is_alive().await,
+        None => true,
+    }
+}

@@ -1,0 +1,85 @@
+//! Where tuples are stored: in memory, or in Keto.
+
+mod audit;
+pub mod keto;
+mod memory;
+
+use std::{sync::Arc, time::Duration};
+
+use async_trait::async_trait;
+pub use memory::MemoryStore;
+use parking_lot::RwLockReadGuard;
+
+use crate::{
+    backoff::Backoff,
+    model::{Action, Caller, Ledger, Moment, Refusal, Write},
+};
+
+#[derive(Default)]
+pub struct State {
+    pub ledger: Ledger,
+    /// The term that the current operator has claimed.
+    pub term: u64,
+    /// How many tuples have been restored or pruned, ever.
+    pub repairs: u64,
+}
+
+/// Why the state may be read.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Freshness {
+    /// No write can return without this replica's knowledge.
+    Leased,
+    /// It has just been compared with the database.
+    Confirmed,
+    /// The database is unreachable, and the user chose to go on.
+    Stale,
+}
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    Refused(#[from] Refusal),
+    #[error("{0}")]
+    Unavailable(String),
+    #[error("too many writes are waiting, the limit being {0}: try again shortly")]
+    Busy(usize),
+}
+
+#[derive(Clone, Copy)]
+pub struct Vitals {
+    pub can_answer: bool,
+    pub leased: bool,
+    /// False when the work of following the database has stopped.
+    pub alive: bool,
+    /// How often the whole state has been read.
+    pub loads: u64,
+}
+
+#[async_trait]
+pub trait Store: Send + Sync {
+    /// Once this succeeds, `state` holds every write that had returned before the call.
+    async fn refresh(&self) -> Result<Freshness, Error>;
+
+    fn state(&self) -> RwLockReadGuard<'_, State>;
+
+    /// Returns, with the number of runtime grants that it ended, once no replica gives the old answer.
+    async fn write(&self, write: Write) -> Result<u64, Error>;
+
+    fn vitals(&self) -> Vitals;
+}
+
+/// Removes expired tuples and mends drift, for as long as the process runs.
+pub async fn keep_tidy(store: Arc<dyn Store>) {
+    let mut backoff = Backoff::up_to(Duration::from_secs(2));
+    loop {
+        let tidy = store.state().ledger.is_tidy(Moment::now());
+        if tidy {
+            tokio::time::sleep(Duration::from_millis(200)).await;
+        } else if let Err(error) = store.write(Write::by(Caller::Sidecar, Action::Tidy)).await {
+            tracing::warn!(%error, "cannot remove expired tuples or mend drift yet");
+            backoff.wait().await;
+        } else {
+            backoff.reset();
+        }
+    }
+}

@@ -1,0 +1,181 @@
+//! Tuples in Keto, mirrored in memory and never stale. docs/architecture.md argues why.
+//!
+//! ```text
+//! writer ──▶ Keto ──▶ PostgreSQL ── change log ──▶ follower ──▶ mirror ◀── checks
+//!    ▲                    │ NOTIFY                    ▲
+//!    └───── peers ◀─── listener ──────────────────────┘
+//! ```
+
+mod database;
+mod follower;
+mod listener;
+mod mirror;
+mod peers;
+pub mod schema;
+mod signal;
+mod writer;
+
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use async_trait::async_trait;
+pub use database::{Database, Error as DatabaseError};
+use follower::Prompt;
+use mirror::Mirror;
+use parking_lot::{Mutex, RwLock, RwLockReadGuard};
+use peers::Peers;
+use tokio::{
+    sync::{mpsc, oneshot},
+    task::JoinSet,
+};
+use tonic::transport::Channel;
+
+use super::{Error, Freshness, State, Store, Vitals};
+use crate::model::{Refusal, Write};
+
+/// How long after sending a heartbeat a replica may answer from memory.
+const LEASE: Duration = Duration::from_secs(1);
+/// How long a caller waits for the database before it is told UNAVAILABLE.
+const PATIENCE: Duration = Duration::from_secs(3);
+
+pub struct Config {
+    pub database: Database,
+    /// The Kubernetes namespace that the database must belong to.
+    pub owner: String,
+    pub keto_writes: Channel,
+    pub serve_stale_for: Duration,
+}
+
+pub struct KetoStore {
+    config: Config,
+    /// Names this process to the other replicas.
+    id: String,
+    state: RwLock<State>,
+    /// Locked only by who holds `state` for writing.
+    mirror: Mutex<Mirror>,
+    link: Mutex<Link>,
+    peers: Peers,
+    prompts: mpsc::UnboundedSender<Prompt>,
+    queue: writer::Queue,
+}
+
+/// How this replica stands with the database.
+struct Link {
+    lease_until: Option<Instant>,
+    /// When the state was last known to be complete.
+    current_at: Option<Instant>,
+    /// Why the database cannot be followed.
+    fault: Option<String>,
+    worked_at: Instant,
+    loads: u64,
+    leaving: bool,
+}
+
+impl KetoStore {
+    /// Starts the store's tasks in `tasks`. None of them ends of its own accord.
+    pub fn start(config: Config, tasks: &mut JoinSet<()>) -> Arc<Self> {
+        let (prompts, prompted) = mpsc::unbounded_channel();
+        let (queue, jobs) = writer::queue();
+        let link = Link {
+            lease_until: None,
+            current_at: None,
+            fault: Some("this replica is still loading the tuples".into()),
+            worked_at: Instant::now(),
+            loads: 0,
+            leaving: false,
+        };
+        let store = Arc::new(Self {
+            config,
+            id: format!("{:016x}", fastrand::u64(..)),
+            state: RwLock::default(),
+            mirror: Mutex::default(),
+            link: Mutex::new(link),
+            peers: Peers::default(),
+            prompts,
+            queue,
+        });
+        tasks.spawn(follower::run(store.clone(), prompted));
+        tasks.spawn(listener::run(store.clone()));
+        tasks.spawn(writer::run(store.clone(), jobs));
+        tasks.spawn(schema::keep_log_short(store.config.database.clone()));
+        store
+    }
+
+    /// Brings the state up to a snapshot of the database taken after this call. Callers share one query.
+    async fn catch_up(&self) -> Result<(), Error> {
+        let unavailable = || self.link.lock().fault.clone().map(Error::Unavailable);
+        unavailable().map_or(Ok(()), Err)?;
+        let (reply, done) = oneshot::channel();
+        let _ = self.prompts.send(Prompt::CatchUp(reply));
+        match tokio::time::timeout(PATIENCE, done).await {
+            Ok(Ok(())) => Ok(()),
+            _ => Err(unavailable().unwrap_or_else(|| Error::Unavailable("the database is not answering".into()))),
+        }
+    }
+
+    /// Waits until no replica, this one included, can answer from before `revision`, which has just committed.
+    async fn spread(&self, revision: u64, committed: Instant) {
+        if self.catch_up().await.is_ok() {
+            self.peers.wait_for(revision, committed).await;
+        } else {
+            tokio::time::sleep_until((committed + peers::LEASE_ELSEWHERE).into()).await;
+        }
+    }
+
+    /// Starts an operator's term, which must follow the current one.
+    pub async fn claim(&self, term: u64) -> Result<(), Error> {
+        self.catch_up().await?;
+        let claimed = schema::claim(&self.config.database, term, &self.id).await;
+        let revision = claimed.map_err(|error| Error::Unavailable(error.to_string()))?;
+        let revision = revision.ok_or_else(|| Refusal::StaleTerm(self.state().term))?;
+        self.spread(revision, Instant::now()).await;
+        Ok(())
+    }
+
+    /// Gives up the lease for good, so that writers need not wait it out.
+    pub async fn leave(&self) {
+        let (reply, done) = oneshot::channel();
+        let _ = self.prompts.send(Prompt::Leave(reply));
+        let _ = tokio::time::timeout(LEASE, done).await;
+    }
+
+    fn is_leased(&self) -> bool {
+        self.link.lock().lease_until.is_some_and(|until| Instant::now() < until)
+    }
+
+    fn may_serve_stale(&self) -> bool {
+        self.link.lock().current_at.is_some_and(|at| at.elapsed() < self.config.serve_stale_for)
+    }
+}
+
+#[async_trait]
+impl Store for KetoStore {
+    async fn refresh(&self) -> Result<Freshness, Error> {
+        if self.is_leased() {
+            return Ok(Freshness::Leased);
+        }
+        match self.catch_up().await {
+            Ok(()) => Ok(Freshness::Confirmed),
+            Err(_) if self.may_serve_stale() => Ok(Freshness::Stale),
+            Err(error) => Err(error),
+        }
+    }
+
+    fn state(&self) -> RwLockReadGuard<'_, State> {
+        self.state.read()
+    }
+
+    async fn write(&self, write: Write) -> Result<u64, Error> {
+        self.queue.submit(write).await
+    }
+
+    fn vitals(&self) -> Vitals {
+        let (leased, stale) = (self.is_leased(), self.may_serve_stale());
+        let link = self.link.lock();
+        let following = link.fault.is_none() && link.current_at.is_some_and(|at| at.elapsed() < PATIENCE);
+        let alive = link.worked_at.elapsed() < Duration::from_secs(120);
+        Vitals { can_answer: leased || following || stale, leased, alive, loads: link.loads }
+    }
+}

@@ -1,0 +1,119 @@
+//! Keeps the mirror current and the lease alive.
+
+use std::{
+    convert::Infallible,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use tokio::{
+    sync::{mpsc, oneshot},
+    time::MissedTickBehavior,
+};
+use tokio_postgres::Client;
+
+use super::{
+    KetoStore, LEASE,
+    database::{Error, within},
+    mirror, schema,
+    signal::Signal,
+};
+use crate::backoff::Backoff;
+
+const HEARTBEAT: Duration = Duration::from_millis(200);
+
+pub enum Prompt {
+    CatchUp(oneshot::Sender<()>),
+    /// Another replica has written, and waits to hear that we know.
+    Acknowledge,
+    AskForTurn,
+    Leave(oneshot::Sender<()>),
+}
+
+pub async fn run(store: Arc<KetoStore>, mut prompts: mpsc::UnboundedReceiver<Prompt>) {
+    let mut backoff = Backoff::up_to(Duration::from_secs(1));
+    loop {
+        let Err(error) = follow(&store, &mut prompts, &mut backoff).await;
+        let fault = format!("this replica cannot follow the database: {error}");
+        {
+            let mut link = store.link.lock();
+            link.worked_at = Instant::now();
+            if link.fault.replace(fault.clone()) != Some(fault) {
+                tracing::warn!(%error, "cannot follow the database");
+            }
+        }
+        while prompts.try_recv().is_ok() {}
+        backoff.wait().await;
+    }
+}
+
+async fn follow(
+    store: &KetoStore,
+    prompts: &mut mpsc::UnboundedReceiver<Prompt>,
+    backoff: &mut Backoff,
+) -> Result<Infallible, Error> {
+    let mut connection = store.config.database.connect().await?;
+    connection.notifications.close();
+    within(Duration::from_secs(60), schema::install(&mut connection, &store.config.owner)).await?;
+    catch_up(store, &mut connection).await?;
+    tracing::info!("following the database");
+    store.link.lock().fault = None;
+    backoff.reset();
+
+    let mut heartbeats = tokio::time::interval(HEARTBEAT);
+    heartbeats.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    loop {
+        let mut waiting = Vec::new();
+        let beat = tokio::select! {
+            biased;
+            _ = heartbeats.tick() => !store.link.lock().leaving,
+            _ = prompts.recv_many(&mut waiting, usize::MAX) => false,
+        };
+        // A slow database makes every round a heartbeat's, and prompts must be served all the same.
+        waiting.extend(std::iter::from_fn(|| prompts.try_recv().ok()));
+        let sent = beat.then(Instant::now);
+        if beat {
+            Signal::Heartbeat.send(&connection, &store.id).await?;
+        }
+        // A write that commits after this snapshot comes after the heartbeat too, so its writer waits for us.
+        let revision = catch_up(store, &mut connection).await?;
+        if let Some(sent) = sent.filter(|_| store.peers.hears_itself()) {
+            store.link.lock().lease_until = Some(sent + LEASE);
+        }
+        let acknowledge = waiting.iter().any(|prompt| matches!(prompt, Prompt::Acknowledge));
+        for prompt in waiting {
+            answer(store, &connection, prompt).await?;
+        }
+        if acknowledge {
+            Signal::Applied(revision).send(&connection, &store.id).await?;
+        }
+    }
+}
+
+async fn answer(store: &KetoStore, client: &Client, prompt: Prompt) -> Result<(), Error> {
+    match prompt {
+        Prompt::CatchUp(reply) => drop(reply.send(())),
+        Prompt::Acknowledge => {}
+        Prompt::AskForTurn => Signal::Turn.send(client, &store.id).await?,
+        Prompt::Leave(_sent_by_dropping) => {
+            {
+                let mut link = store.link.lock();
+                (link.leaving, link.lease_until) = (true, None);
+            }
+            Signal::Leave.send(client, &store.id).await?;
+        }
+    }
+    Ok(())
+}
+
+/// Returns the revision reached.
+async fn catch_up(store: &KetoStore, client: &mut Client) -> Result<u64, Error> {
+    let started = Instant::now();
+    let revision = match mirror::follow_log(store, client).await? {
+        Some(revision) => revision,
+        None => mirror::load(store, client).await?,
+    };
+    let mut link = store.link.lock();
+    (link.current_at, link.worked_at) = (Some(started), Instant::now());
+    Ok(revision)
+}

@@ -1,0 +1,40 @@
+//! Hears the replicas' signals, on a connection that does nothing else.
+
+use std::{sync::Arc, time::Duration};
+
+use super::{
+    KetoStore, PATIENCE,
+    database::{Error, within},
+    follower::Prompt,
+    signal::Signal,
+};
+use crate::backoff::Backoff;
+
+pub async fn run(store: Arc<KetoStore>) {
+    let mut backoff = Backoff::up_to(Duration::from_secs(2));
+    loop {
+        if let Err(error) = listen(&store, &mut backoff).await {
+            tracing::debug!(%error, "not hearing the other replicas");
+        }
+        store.peers.stop_listening();
+        backoff.wait().await;
+    }
+}
+
+async fn listen(store: &KetoStore, backoff: &mut Backoff) -> Result<(), Error> {
+    let mut connection = store.config.database.connect().await?;
+    // A listener that has stopped reading would make the server keep every notification.
+    within(PATIENCE, connection.batch_execute("SET tcp_user_timeout = '30s'; LISTEN thingward")).await?;
+    store.peers.start_listening();
+    // Our own heartbeats keep the line busy, so silence means a dead connection, or a pooler.
+    while let Ok(Some(payload)) = tokio::time::timeout(PATIENCE, connection.notifications.recv()).await {
+        let Some((sender, signal)) = Signal::parse(&payload) else { continue };
+        let ours = sender == store.id;
+        store.peers.hear(sender, ours, signal);
+        if !ours && matches!(signal, Signal::Commit(_)) {
+            let _ = store.prompts.send(Prompt::Acknowledge);
+        }
+        backoff.reset();
+    }
+    Err(Error::Timeout)
+}

@@ -1,0 +1,157 @@
+//! Reads the tuple table into the ledger: whole, or by its change log.
+
+use std::{
+    pin::pin,
+    time::{Duration, Instant},
+};
+
+use futures::TryStreamExt;
+use hashbrown::HashMap;
+use serde::Deserialize;
+use tokio_postgres::{Client, GenericClient, IsolationLevel, types::Type};
+
+use super::{
+    KetoStore, PATIENCE,
+    database::{Error, within},
+    schema,
+};
+use crate::{
+    model::{Fact, Ledger, Row, RowSubject},
+    store::State,
+};
+
+/// Past this many changed rows it is as quick to load again, and checks are not locked out meanwhile.
+const MOST_CHANGES: i32 = 50_000;
+
+const ALL_ROWS: &str = "
+    SELECT t.namespace, o.string_representation, t.relation, s.string_representation,
+           t.subject_set_namespace, t.subject_set_relation
+    FROM keto_relation_tuples t
+    JOIN keto_uuid_mappings o ON o.id = t.object
+    JOIN keto_uuid_mappings s ON s.id = coalesce(t.subject_id, t.subject_set_object)
+    WHERE t.nid = $1::uuid";
+
+/// Where in the database's history the ledger stands.
+#[derive(Default)]
+pub struct Mirror {
+    pub revision: u64,
+    epoch: String,
+    snapshot: Option<String>,
+    /// Keto stores duplicates. This counts the copies beyond the first.
+    copies: HashMap<Fact, u32>,
+}
+
+/// Whether the row was added, then its texts as in `ALL_ROWS`.
+type Logged = (bool, Option<String>, Option<String>, Option<String>, Option<String>, Option<String>, Option<String>);
+
+#[derive(Deserialize)]
+struct Head {
+    format: i32,
+    owner: String,
+    revision: u64,
+    term: u64,
+    repairs: u64,
+    epoch: String,
+    network: String,
+    snapshot: String,
+    rows: Option<Vec<Logged>>,
+}
+
+impl Mirror {
+    /// Returns false for the removal of a row that we do not hold.
+    fn count(&mut self, ledger: &mut Ledger, fact: Fact, added: bool) -> bool {
+        if added {
+            if !ledger.set(&fact, true) {
+                *self.copies.entry(fact).or_default() += 1;
+            }
+            return true;
+        }
+        match self.copies.remove(&fact) {
+            None => return ledger.set(&fact, false),
+            Some(1) => {}
+            Some(copies) => drop(self.copies.insert(fact, copies - 1)),
+        }
+        true
+    }
+
+    fn reach(&mut self, state: &mut State, head: Head) -> u64 {
+        (self.revision, self.epoch, self.snapshot) = (head.revision, head.epoch, Some(head.snapshot));
+        (state.term, state.repairs) = (head.term, head.repairs);
+        self.revision
+    }
+}
+
+/// Gives nothing if a text is missing.
+fn row([namespace, object, relation, subject, set_namespace, set_relation]: [Option<&str>; 6]) -> Option<Row<&str>> {
+    let subject = match set_namespace.zip(set_relation) {
+        Some((namespace, relation)) => RowSubject::Set { namespace, object: subject?, relation },
+        None => RowSubject::Id(subject?),
+    };
+    Some(Row { namespace: namespace?, object: object?, relation: relation?, subject })
+}
+
+async fn head(store: &KetoStore, client: &impl GenericClient, since: Option<&str>) -> Result<Head, Error> {
+    let sql = "SELECT thingward.catch_up($1::pg_snapshot, $2)";
+    let rows = within(PATIENCE, client.query_typed(sql, &[(&since, Type::TEXT), (&MOST_CHANGES, Type::INT4)])).await?;
+    let json = rows.first().map(|row| row.try_get::<_, Option<&str>>(0)).transpose()?.flatten();
+    let json = json.ok_or_else(|| Error::Log("the server restarted, or the triggers were changed".into()))?;
+    let head: Head = serde_json::from_str(json).map_err(|error| Error::Log(error.to_string()))?;
+    schema::check_ours(head.format, &head.owner, &store.config.owner)?;
+    Ok(head)
+}
+
+/// Applies what has committed since the last snapshot, in one step, and returns the revision reached.
+/// Returns nothing if the log cannot tell, and the table must be loaded.
+pub async fn follow_log(store: &KetoStore, client: &Client) -> Result<Option<u64>, Error> {
+    let Some(since) = store.mirror.lock().snapshot.clone() else { return Ok(None) };
+    let mut head = head(store, client, Some(&since)).await?;
+    let Some(logged) = head.rows.take().filter(|_| head.epoch == store.mirror.lock().epoch) else { return Ok(None) };
+    let mut changes = Vec::with_capacity(logged.len());
+    for (added, a, b, c, d, e, f) in &logged {
+        let Some(row) = row([a, b, c, d, e, f].map(Option::as_deref)) else { return Ok(None) };
+        changes.extend(Fact::from_row(&row).map(|fact| (fact, *added)));
+    }
+    // Additions first, so that no count dips below zero on the way.
+    changes.sort_by_key(|(_, added)| !added);
+    let (mut state, mut mirror) = (store.state.write(), store.mirror.lock());
+    let mut consistent = true;
+    for (fact, added) in changes {
+        consistent &= mirror.count(&mut state.ledger, fact, added);
+    }
+    let revision = mirror.reach(&mut state, head);
+    if !consistent {
+        mirror.snapshot = None;
+    }
+    Ok(consistent.then_some(revision))
+}
+
+/// Reads every row from one snapshot, and returns its revision.
+pub async fn load(store: &KetoStore, client: &mut Client) -> Result<u64, Error> {
+    let begin = client.build_transaction().isolation_level(IsolationLevel::RepeatableRead).read_only(true).start();
+    let transaction = within(PATIENCE, begin).await?;
+    let head = head(store, &transaction, None).await?;
+    let (mut state, mut mirror, patience) = (State::default(), Mirror::default(), Duration::from_secs(60));
+    {
+        let rows = within(patience, transaction.query_typed_raw(ALL_ROWS, [(&head.network, Type::TEXT)])).await?;
+        let mut chunks = pin!(rows.try_chunks(1024).map_err(|error| error.1));
+        while let Some(chunk) = within(patience, chunks.try_next()).await? {
+            for texts in &chunk {
+                let row = row(std::array::from_fn(|column| texts.try_get(column).ok()));
+                if let Some(fact) = row.as_ref().and_then(Fact::from_row) {
+                    mirror.count(&mut state.ledger, fact, true);
+                }
+            }
+            store.link.lock().worked_at = Instant::now();
+        }
+    }
+    within(PATIENCE, transaction.commit()).await?;
+    let revision = mirror.reach(&mut state, head);
+    tracing::info!(tuples = state.ledger.tuple_count(), revision, "loaded the tuples");
+    {
+        let mut current = store.state.write();
+        std::mem::swap(&mut *current, &mut state);
+        *store.mirror.lock() = mirror;
+    }
+    store.link.lock().loads += 1;
+    Ok(revision)
+}

@@ -1,0 +1,107 @@
+//! Which other replicas may be answering from memory, and what they have acknowledged.
+
+use std::{
+    collections::{HashMap, VecDeque},
+    time::{Duration, Instant},
+};
+
+use parking_lot::Mutex;
+use tokio::sync::Notify;
+
+use super::{LEASE, signal::Signal};
+
+/// The longest that a lease can last by our clock, when its holder's runs slow.
+pub const LEASE_ELSEWHERE: Duration = LEASE.saturating_add(Duration::from_millis(20));
+/// The longest that writers hold back for one that has asked for its turn.
+const TURN: Duration = Duration::from_secs(2);
+
+#[derive(Default)]
+pub struct Peers {
+    heard: Mutex<Heard>,
+    changed: Notify,
+}
+
+/// All that one unbroken LISTEN has told us.
+#[derive(Default)]
+struct Heard {
+    /// When leases that began before we listened are over.
+    unknown_until: Option<Instant>,
+    own_heartbeat: Option<Instant>,
+    leases: HashMap<String, Instant>,
+    /// For each recent revision of ours: when we heard of it, and the leases that have not acknowledged it.
+    waits: HashMap<u64, (Instant, HashMap<String, Instant>)>,
+    turns: VecDeque<(String, Instant)>,
+}
+
+impl Peers {
+    pub fn start_listening(&self) {
+        *self.heard.lock() = Heard { unknown_until: Some(Instant::now() + LEASE_ELSEWHERE), ..Heard::default() };
+    }
+
+    pub fn stop_listening(&self) {
+        *self.heard.lock() = Heard::default();
+    }
+
+    /// Whether our own heartbeats come back, so that we would hear of a write in time to acknowledge it.
+    pub fn hears_itself(&self) -> bool {
+        self.heard.lock().own_heartbeat.is_some_and(|at| at.elapsed() < LEASE)
+    }
+
+    pub fn hear(&self, sender: &str, ours: bool, signal: Signal) {
+        let (mut guard, now) = (self.heard.lock(), Instant::now());
+        let heard = &mut *guard;
+        match signal {
+            Signal::Heartbeat if ours => {
+                heard.own_heartbeat = Some(now);
+                heard.leases.retain(|_, until| now < *until);
+                heard.waits.retain(|_, (since, _)| now < *since + LEASE_ELSEWHERE);
+            }
+            Signal::Heartbeat => _ = heard.leases.insert(sender.into(), now + LEASE_ELSEWHERE),
+            Signal::Commit(revision) => {
+                heard.turns.retain(|(asker, _)| asker != sender);
+                if ours {
+                    heard.waits.insert(revision, (now, heard.leases.clone()));
+                }
+            }
+            Signal::Applied(applied) => {
+                let covered = heard.waits.iter_mut().filter(|(revision, _)| **revision <= applied);
+                covered.for_each(|(_, (_, waiting))| _ = waiting.remove(sender));
+            }
+            Signal::Leave => {
+                heard.leases.remove(sender);
+                heard.waits.values_mut().for_each(|(_, waiting)| _ = waiting.remove(sender));
+            }
+            Signal::Turn => heard.turns.push_back((sender.into(), now + TURN)),
+        }
+        drop(guard);
+        self.changed.notify_waiters();
+    }
+
+    /// Waits until each lease from before our `revision` has acknowledged it or run out.
+    /// Whatever we have failed to hear, that is so one lease after the commit.
+    pub async fn wait_for(&self, revision: u64, committed: Instant) {
+        let at_worst = committed + LEASE_ELSEWHERE;
+        self.wait_until(|heard| match (heard.waits.get(&revision), heard.unknown_until) {
+            (Some((_, waiting)), Some(unknown)) => Some(waiting.values().fold(unknown, |a, &b| a.max(b)).min(at_worst)),
+            _ => Some(at_worst),
+        })
+        .await;
+    }
+
+    /// Waits while another writer is first in the line of those who have asked for a turn.
+    pub async fn wait_for_turn(&self, id: &str) {
+        self.wait_until(|heard| {
+            heard.turns.retain(|(_, until)| Instant::now() < *until);
+            heard.turns.front().filter(|(asker, _)| asker != id).map(|(_, until)| *until)
+        })
+        .await;
+    }
+
+    async fn wait_until(&self, deadline: impl Fn(&mut Heard) -> Option<Instant>) {
+        loop {
+            let changed = self.changed.notified();
+            let Some(until) = deadline(&mut self.heard.lock()).filter(|&until| Instant::now() < until) else { return };
+            let _ = tokio::time::timeout_at(until.into(), changed).await;
+        }
+    }
+}

@@ -1,0 +1,159 @@
+-- What Thingward adds to Keto's database. Running it again is safe, and starts a new epoch of the change log.
+CREATE SCHEMA IF NOT EXISTS thingward;
+SELECT set_config('search_path', quote_ident(current_schema()) || ', pg_temp', true);
+
+CREATE TABLE IF NOT EXISTS thingward.state (
+    only_row boolean PRIMARY KEY DEFAULT true CHECK (only_row),
+    format integer NOT NULL,
+    owner text NOT NULL,
+    revision bigint NOT NULL DEFAULT 0,
+    term bigint NOT NULL DEFAULT 0,
+    repairs bigint NOT NULL DEFAULT 0
+);
+
+-- The log is worth nothing after a crash, so it need not survive one. The epoch goes with it.
+CREATE UNLOGGED TABLE IF NOT EXISTS thingward.epoch (
+    id uuid NOT NULL,
+    fingerprint text NOT NULL,
+    horizon xid8 NOT NULL,
+    next_horizon xid8 NOT NULL,
+    trimmed_at timestamptz NOT NULL
+);
+
+CREATE UNLOGGED TABLE IF NOT EXISTS thingward.changes (
+    xid xid8 NOT NULL DEFAULT pg_current_xact_id(),
+    added boolean NOT NULL,
+    nid uuid,
+    namespace text,
+    object uuid,
+    relation text,
+    subject uuid,
+    set_namespace text,
+    set_relation text
+);
+CREATE INDEX IF NOT EXISTS changes_xid ON thingward.changes (xid);
+
+-- Logs each changed row, whoever writes it. A TRUNCATE logs a row with no texts, which makes readers load again.
+CREATE OR REPLACE FUNCTION thingward.log_changes() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
+BEGIN
+    IF TG_OP IN ('INSERT', 'UPDATE') THEN
+        INSERT INTO thingward.changes (added, nid, namespace, object, relation, subject, set_namespace, set_relation)
+        SELECT true, nid, namespace, object, relation, coalesce(subject_id, subject_set_object),
+               subject_set_namespace, subject_set_relation FROM new_rows;
+    END IF;
+    IF TG_OP IN ('DELETE', 'UPDATE') THEN
+        INSERT INTO thingward.changes (added, nid, namespace, object, relation, subject, set_namespace, set_relation)
+        SELECT false, nid, namespace, object, relation, coalesce(subject_id, subject_set_object),
+               subject_set_namespace, subject_set_relation FROM old_rows;
+    END IF;
+    IF TG_OP = 'TRUNCATE' THEN
+        INSERT INTO thingward.changes (added) VALUES (false);
+    END IF;
+    RETURN NULL;
+END $$;
+
+-- Takes the tuple whose relation is revision:NUMBER:WRITER:REPAIRS, and aborts unless NUMBER is the next one.
+CREATE OR REPLACE FUNCTION thingward.take_revision() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
+DECLARE
+    parts text[] := string_to_array(NEW.relation, ':');
+BEGIN
+    UPDATE thingward.state SET revision = revision + 1, repairs = repairs + parts[4]::bigint
+    WHERE revision + 1 = parts[2]::bigint;
+    IF NOT FOUND THEN
+        RAISE EXCEPTION 'thingward: revision % is not the next one', parts[2];
+    END IF;
+    -- This transaction now holds up every other writer, so a frozen Keto must not keep it open.
+    PERFORM set_config('idle_in_transaction_session_timeout', '3s', true);
+    PERFORM pg_notify('thingward', 'commit ' || parts[3] || ' ' || parts[2]);
+    RETURN NULL;
+END $$;
+
+CREATE OR REPLACE TRIGGER thingward_revision BEFORE INSERT ON keto_relation_tuples FOR EACH ROW
+    WHEN (NEW.namespace = 'declared' AND NEW.relation LIKE 'revision:%') EXECUTE FUNCTION thingward.take_revision();
+CREATE OR REPLACE TRIGGER thingward_insert AFTER INSERT ON keto_relation_tuples
+    REFERENCING NEW TABLE AS new_rows EXECUTE FUNCTION thingward.log_changes();
+CREATE OR REPLACE TRIGGER thingward_update AFTER UPDATE ON keto_relation_tuples
+    REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows EXECUTE FUNCTION thingward.log_changes();
+CREATE OR REPLACE TRIGGER thingward_delete AFTER DELETE ON keto_relation_tuples
+    REFERENCING OLD TABLE AS old_rows EXECUTE FUNCTION thingward.log_changes();
+CREATE OR REPLACE TRIGGER thingward_truncate AFTER TRUNCATE ON keto_relation_tuples
+    EXECUTE FUNCTION thingward.log_changes();
+ALTER TABLE keto_relation_tuples
+    ENABLE ALWAYS TRIGGER thingward_revision, ENABLE ALWAYS TRIGGER thingward_insert,
+    ENABLE ALWAYS TRIGGER thingward_update, ENABLE ALWAYS TRIGGER thingward_delete,
+    ENABLE ALWAYS TRIGGER thingward_truncate;
+
+-- Keto makes this row on its first start, with no lock, so replicas that start together could each make one.
+INSERT INTO networks (id, created_at, updated_at)
+SELECT gen_random_uuid(), now(), now() WHERE NOT EXISTS (SELECT FROM networks);
+
+-- Changes with anything that could leave a gap in the log: a trigger touched, a restart, a failover, a restore.
+CREATE OR REPLACE VIEW thingward.fingerprint AS
+SELECT concat_ws(' ', extract(epoch FROM pg_postmaster_start_time()), network, triggers) AS fingerprint, network
+FROM (SELECT id AS network FROM networks ORDER BY created_at LIMIT 1) AS oldest,
+     (SELECT string_agg(oid || '.' || xmin, ' ' ORDER BY oid) AS triggers FROM pg_trigger
+      WHERE tgrelid = 'keto_relation_tuples'::regclass AND tgname LIKE 'thingward%') AS ours;
+
+-- The state, and the rows changed between `since` and the caller's snapshot. NULL if this file must be run again.
+-- With no `since`, or one from before the horizon, `rows` is NULL.
+CREATE OR REPLACE FUNCTION thingward.catch_up(since pg_snapshot, most integer) RETURNS text
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET plan_cache_mode = force_generic_plan SET jit = off
+SET enable_seqscan = off AS $$
+DECLARE
+    head record;
+    changed json;
+BEGIN
+    SELECT s.*, e.id, e.horizon, f.network INTO head
+    FROM thingward.state s, thingward.epoch e, thingward.fingerprint f WHERE e.fingerprint = f.fingerprint;
+    IF NOT FOUND THEN
+        RETURN NULL;
+    END IF;
+    IF pg_snapshot_xmin(since) >= head.horizon THEN
+        SELECT coalesce(json_agg(json_build_array(
+            added, namespace, (SELECT string_representation FROM keto_uuid_mappings WHERE id = object), relation,
+            (SELECT string_representation FROM keto_uuid_mappings WHERE id = subject), set_namespace, set_relation
+        )), '[]') INTO changed
+        FROM (
+            SELECT * FROM thingward.changes
+            WHERE (xid >= pg_snapshot_xmax(since) OR xid = ANY (ARRAY(SELECT pg_snapshot_xip(since))))
+              AND (nid IS NULL OR nid = head.network)
+            LIMIT most + 1
+        ) AS unseen
+        HAVING count(*) <= most;
+    END IF;
+    RETURN json_build_object(
+        'format', head.format, 'owner', head.owner, 'revision', head.revision, 'term', head.term,
+        'repairs', head.repairs, 'epoch', head.id, 'network', head.network,
+        'snapshot', pg_current_snapshot()::text, 'rows', changed);
+END $$;
+
+-- Keeps one to two minutes of the log.
+CREATE OR REPLACE FUNCTION thingward.trim() RETURNS void LANGUAGE sql AS $$
+    WITH moved AS (
+        UPDATE thingward.epoch
+        SET horizon = next_horizon, next_horizon = pg_snapshot_xmin(pg_current_snapshot()), trimmed_at = now()
+        WHERE trimmed_at < now() - interval '1 minute' RETURNING horizon
+    )
+    DELETE FROM thingward.changes WHERE xid < (SELECT horizon FROM moved);
+$$;
+
+-- Starts the term after the current one. Taking a revision shuts out every write that was planned before.
+CREATE OR REPLACE FUNCTION thingward.claim(new_term bigint, writer text) RETURNS bigint LANGUAGE plpgsql AS $$
+DECLARE
+    taken bigint;
+BEGIN
+    UPDATE thingward.state SET term = new_term, revision = revision + 1 WHERE term + 1 = new_term
+    RETURNING revision INTO taken;
+    IF FOUND THEN
+        PERFORM pg_notify('thingward', 'commit ' || writer || ' ' || taken);
+    END IF;
+    RETURN taken;
+END $$;
+
+DELETE FROM keto_relation_tuples WHERE namespace = 'declared' AND relation LIKE 'revision:%';
+DELETE FROM thingward.changes;
+DELETE FROM thingward.epoch;
+INSERT INTO thingward.epoch SELECT gen_random_uuid(), fingerprint, '0', '0', now() FROM thingward.fingerprint;
+UPDATE thingward.state SET revision = revision + 1;

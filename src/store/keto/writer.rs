@@ -1,0 +1,188 @@
+//! Turns waiting writes into one Keto transaction, which carries the next revision.
+
+use std::{
+    collections::VecDeque,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use hashbrown::HashMap;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
+use tonic::{Code, Status};
+
+use super::{KetoStore, follower::Prompt};
+use crate::{
+    model::{Action, Caller, Fact, Moment, Plan, Refusal, Row, Write, plan},
+    proto::keto::{
+        RelationTupleDelta, TransactRelationTuplesRequest, relation_tuple_delta::Action as Verb,
+        write_service_client::WriteServiceClient,
+    },
+    store::{Error, audit},
+};
+
+/// The most runtime writes that may be under way. More are refused at once.
+const MOST_WAITING: usize = 256;
+/// No further write joins a transaction that has this many rows. With the largest write on top it fits in 4 MiB.
+const FULL: usize = 500;
+/// How long a write may wait for its turn, and how long Keto may take over it.
+const DEADLINE: Duration = Duration::from_secs(15);
+
+pub struct Queue {
+    jobs: mpsc::UnboundedSender<Job>,
+    room: Arc<Semaphore>,
+}
+
+pub struct Job {
+    write: Write,
+    reply: oneshot::Sender<Result<u64, Error>>,
+    since: Instant,
+    revoked: u64,
+    /// Our own writes take no place, so a flood of runtime writes cannot shut out a manifest's revocation.
+    place: Option<OwnedSemaphorePermit>,
+}
+
+pub fn queue() -> (Queue, mpsc::UnboundedReceiver<Job>) {
+    let (jobs, receiver) = mpsc::unbounded_channel();
+    (Queue { jobs, room: Arc::new(Semaphore::new(MOST_WAITING)) }, receiver)
+}
+
+impl Queue {
+    pub async fn submit(&self, write: Write) -> Result<u64, Error> {
+        let place = match write.caller {
+            Caller::Operator | Caller::Sidecar => None,
+            _ => Some(self.room.clone().try_acquire_owned().map_err(|_| Error::Busy(MOST_WAITING))?),
+        };
+        let (reply, outcome) = oneshot::channel();
+        let _ = self.jobs.send(Job { write, reply, since: Instant::now(), revoked: 0, place });
+        let late = "the write did not get its turn in time, and is safe to send again";
+        outcome.await.unwrap_or_else(|_| Err(Error::Unavailable(late.into())))
+    }
+}
+
+/// The writes that share a transaction, and its net effect.
+struct Batch {
+    revision: u64,
+    plans: Vec<Result<Plan, Refusal>>,
+    rows: HashMap<Fact, bool>,
+}
+
+pub async fn run(store: Arc<KetoStore>, mut arrivals: mpsc::UnboundedReceiver<Job>) {
+    let (mut waiting, mut lost_races) = (VecDeque::new(), 0);
+    loop {
+        let first = if waiting.is_empty() { arrivals.recv().await } else { None };
+        for job in first.into_iter().chain(std::iter::from_fn(|| arrivals.try_recv().ok())) {
+            if job.place.is_some() { waiting.push_back(job) } else { waiting.push_front(job) }
+        }
+        store.peers.wait_for_turn(&store.id).await;
+        // Rows written past us take no revision, so only a fresh look shows them.
+        if let Err(error) = store.catch_up().await {
+            waiting.drain(..).for_each(|job| drop(job.reply.send(Err(error.clone()))));
+            continue;
+        }
+        // A caller who has given up may have retried elsewhere, and that grant may since have been revoked.
+        waiting.retain(|job| !job.reply.is_closed() && job.since.elapsed() < DEADLINE);
+        let batch = assemble(&store, &waiting);
+        let needless = |(job, plan): (&Job, &Result<Plan, _>)| {
+            plan.as_ref().ok().is_none_or(|plan| matches!(job.write.action, Action::Tidy) && plan.changes.is_empty())
+        };
+        if waiting.iter().zip(&batch.plans).all(needless) {
+            for (plan, job) in batch.plans.into_iter().zip(std::iter::from_fn(|| waiting.pop_front())) {
+                let _ = job.reply.send(plan.map(|_| 0).map_err(Error::from));
+            }
+            continue;
+        }
+        match transact(&store, &batch).await {
+            Ok(()) => {
+                lost_races = 0;
+                finish(&store, batch, &mut waiting);
+            }
+            Err(status) if lost_race(&store, &status, batch.revision).await => {
+                lost_races += 1;
+                if lost_races % 3 == 2 {
+                    let _ = store.prompts.send(Prompt::AskForTurn);
+                }
+            }
+            Err(status) => {
+                tracing::warn!(code = ?status.code(), error = status.message(), "Keto did not confirm a write");
+                let error = "Keto did not confirm the write, which may yet be stored and is safe to send again";
+                for (plan, job) in batch.plans.iter().zip(waiting.drain(..batch.plans.len())) {
+                    plan.iter().for_each(|plan| audit::log(&job.write.caller, plan, "unknown"));
+                    let _ = job.reply.send(Err(Error::Unavailable(error.into())));
+                }
+            }
+        }
+    }
+}
+
+/// Plans each write on the state that those before it leave, then puts the ledger back as it was.
+fn assemble(store: &KetoStore, waiting: &VecDeque<Job>) -> Batch {
+    let (mut state, now) = (store.state.write(), Moment::now());
+    let mut batch = Batch { revision: store.mirror.lock().revision + 1, plans: Vec::new(), rows: HashMap::new() };
+    let mut undo = Vec::new();
+    for job in waiting {
+        let planned = plan(&state.ledger, state.term, &job.write, now);
+        let changes = planned.as_ref().map_or(&[][..], |plan| &plan.changes);
+        for (fact, present) in changes {
+            if batch.rows.remove(fact).is_none() {
+                batch.rows.insert(fact.clone(), *present);
+            }
+        }
+        let last = batch.rows.len() >= FULL || batch.plans.len() + 1 == waiting.len();
+        if !last {
+            undo.extend(changes.iter().filter(|(fact, present)| state.ledger.set(fact, *present)).cloned());
+        }
+        batch.plans.push(planned);
+        if last {
+            break;
+        }
+    }
+    for (fact, present) in undo.iter().rev() {
+        state.ledger.set(fact, !present);
+    }
+    batch
+}
+
+async fn transact(store: &KetoStore, batch: &Batch) -> Result<(), Status> {
+    let repairs: u64 = batch.plans.iter().flatten().map(|plan| plan.repairs).sum();
+    let relation = format!("revision:{}:{}:{repairs}", batch.revision, store.id);
+    let revision = (Row::own(["revision".into(), relation, "revision".into()]), true);
+    let rows = [revision].into_iter().chain(batch.rows.iter().map(|(fact, present)| (fact.to_row(), *present)));
+    let deltas = rows.map(|(row, present)| RelationTupleDelta {
+        action: if present { Verb::Insert } else { Verb::Delete }.into(),
+        relation_tuple: Some(row.into()),
+    });
+    let request = TransactRelationTuplesRequest { relation_tuple_deltas: deltas.collect() };
+    let mut keto = WriteServiceClient::new(store.config.keto_writes.clone());
+    let reply = tokio::time::timeout(DEADLINE, keto.transact_relation_tuples(request)).await;
+    reply.unwrap_or_else(|_| Err(Status::deadline_exceeded("no reply"))).map(drop)
+}
+
+/// Whether Keto itself refused the transaction, and another has taken its revision.
+async fn lost_race(store: &KetoStore, status: &Status, revision: u64) -> bool {
+    let from_keto =
+        std::error::Error::source(status).is_none() && matches!(status.code(), Code::Unknown | Code::Internal);
+    from_keto && store.catch_up().await.is_ok() && store.mirror.lock().revision >= revision
+}
+
+/// Answers the callers once every replica knows, without holding up the next transaction.
+fn finish(store: &Arc<KetoStore>, batch: Batch, waiting: &mut VecDeque<Job>) {
+    let committed = Instant::now();
+    let jobs: Vec<_> = waiting.drain(..batch.plans.len()).collect();
+    let mut replies = Vec::new();
+    for (mut job, plan) in jobs.into_iter().zip(batch.plans) {
+        plan.iter().for_each(|plan| audit::log(&job.write.caller, plan, "stored"));
+        job.revoked += plan.as_ref().map_or(0, |plan| plan.revoked);
+        if plan.as_ref().is_ok_and(|plan| plan.unfinished) {
+            // The caller had the right when the first part was stored, and that part may have removed it.
+            job.write.needs.clear();
+            waiting.push_back(Job { since: committed, ..job });
+        } else {
+            replies.push((plan.map(|_| job.revoked).map_err(Error::from), job));
+        }
+    }
+    let store = store.clone();
+    tokio::spawn(async move {
+        store.spread(batch.revision, committed).await;
+        replies.into_iter().for_each(|(outcome, job)| drop(job.reply.send(outcome)));
+    });
+}

@@ -1,0 +1,69 @@
+//! TLS configurations from PEM text.
+
+use std::sync::Arc;
+
+use rustls::{
+    ClientConfig, RootCertStore, ServerConfig,
+    crypto::{CryptoProvider, ring},
+    pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
+    server::WebPkiClientVerifier,
+};
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("the {0} is not valid PEM")]
+    Pem(&'static str),
+    #[error(transparent)]
+    Rustls(#[from] rustls::Error),
+    #[error(transparent)]
+    Verifier(#[from] rustls::server::VerifierBuilderError),
+}
+
+/// A certificate chain and its key.
+pub type Identity<'a> = (&'a [u8], &'a [u8]);
+
+#[expect(deprecated, reason = "ring has no post-quantum key exchange, but kube links it already")]
+fn provider() -> Arc<CryptoProvider> {
+    Arc::new(ring::default_provider())
+}
+
+fn certificates(pem: &[u8], what: &'static str) -> Result<Vec<CertificateDer<'static>>, Error> {
+    let all = CertificateDer::pem_slice_iter(pem).collect::<Result<Vec<_>, _>>().ok();
+    all.filter(|all| !all.is_empty()).ok_or(Error::Pem(what))
+}
+
+fn key(pem: &[u8]) -> Result<PrivateKeyDer<'static>, Error> {
+    PrivateKeyDer::from_pem_slice(pem).map_err(|_| Error::Pem("private key"))
+}
+
+/// The authorities in `pem`, or else the system's.
+pub fn roots(pem: Option<&[u8]>) -> Result<Arc<RootCertStore>, Error> {
+    let mut roots = RootCertStore::empty();
+    match pem {
+        Some(pem) => certificates(pem, "CA certificate")?.into_iter().try_for_each(|ca| roots.add(ca))?,
+        None => drop(roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs)),
+    }
+    Ok(Arc::new(roots))
+}
+
+pub fn client(ca: Option<&[u8]>, identity: Option<Identity>) -> Result<ClientConfig, Error> {
+    let builder = ClientConfig::builder_with_provider(provider()).with_safe_default_protocol_versions()?;
+    let builder = builder.with_root_certificates(roots(ca)?);
+    Ok(match identity {
+        Some((chain, private)) => builder.with_client_auth_cert(certificates(chain, "certificate")?, key(private)?)?,
+        None => builder.with_no_client_auth(),
+    })
+}
+
+/// With `client_ca`, every client must show a certificate that it signed.
+pub fn server((chain, private): Identity, client_ca: Option<&[u8]>) -> Result<ServerConfig, Error> {
+    let verifier = match client_ca {
+        Some(_) => WebPkiClientVerifier::builder_with_provider(roots(client_ca)?, provider()).build()?,
+        None => WebPkiClientVerifier::no_client_auth(),
+    };
+    let builder = ServerConfig::builder_with_provider(provider()).with_safe_default_protocol_versions()?;
+    let builder = builder.with_client_cert_verifier(verifier);
+    let mut config = builder.with_single_cert(certificates(chain, "certificate")?, key(private)?)?;
+    config.alpn_protocols = vec![b"h2".into(), b"http/1.1".into()];
+    Ok(config)
+}
