@@ -1,0 +1,64 @@
+BINARY := target/debug/thingward
+RELEASE := target/release/thingward
+NODE_PACKAGES := busybox-static conntrack containerd containernetworking-plugins iproute2 iptables openssl postgresql runc
+TEST_PACKAGES := graphviz lua5.4 pgbouncer prometheus shellcheck
+
+# The path of a test or benchmark program, built as the calling user so that only running it needs root.
+built = $$(cargo $(1) --locked --no-run 2>&1 | tee /dev/stderr | sed -n 's/.*Executable .*(\(.*\))$$/\1/p' | grep .)
+on_cluster = THINGWARD_CLUSTER=test tools/cluster.sh with
+
+.PHONY: help needs node tools build generate lint test test-offline test-servers test-cluster soak bench demo demo-down
+.NOTPARALLEL:
+
+help: ## List the tasks
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-13s %s\n", $$1, $$2 }' Makefile
+
+needs:
+	@echo "This needs Linux (Debian or a relative), root or sudo, Go and Rust."
+	@echo "It installs whichever of these packages are missing: $(NODE_PACKAGES) $(TEST_PACKAGES)"
+	@echo "It builds Kubernetes, containerd, CoreDNS, Helm and Keto from source, once, which takes about 20 minutes."
+
+node: needs
+	@tools/install-packages.sh $(NODE_PACKAGES)
+	@tools/build-go.sh keto helm kubernetes containerd coredns
+
+tools: node ## Install and build what the tests need
+	@tools/install-packages.sh $(TEST_PACKAGES)
+
+build:
+	cargo build --locked
+
+generate: build ## Rewrite crds/, the chart's CRDs and manifests/install
+	@tools/build-go.sh helm
+	tools/generate.sh $(BINARY)
+
+lint: tools build ## Check formatting, lints, the chart and the generated files
+	tools/lint.sh $(BINARY)
+
+test: lint test-offline test-servers test-cluster ## Run lint and every test but the soak
+
+test-offline: ## Run the tests that need only Rust
+	cargo test --locked
+
+test-servers: tools ## Test sidecars against real Keto and PostgreSQL, and the packages; ONLY=name picks some
+	tests=$(call built,test --test servers) && tools/isolate.sh $$tests --test-threads 2 $(ONLY)
+	$(if $(ONLY),,tools/test-packages.sh)
+
+test-cluster: tools ## Test on a throw-away cluster; ONLY=name picks some
+	tests=$(call built,test --test cluster) && $(on_cluster) $(BINARY) $$tests --test-threads 3 $(ONLY)
+
+soak: tools ## Kill things at random for ten minutes on a throw-away cluster
+	tests=$(call built,test --test soak) && $(on_cluster) $(BINARY) $$tests --nocapture --test-threads 1
+
+bench: node ## Run the benchmarks; ONLY=checks, files or cluster picks one
+	@tools/build-go.sh spicedb
+	bench=$(call built,bench --bench fleet) && for part in $(or $(ONLY),checks files cluster); do \
+	  if [ $$part = cluster ]; then $(on_cluster) $(RELEASE) $$bench $$part; else tools/isolate.sh $$bench $$part; fi || exit; \
+	done
+
+demo: node build ## Start a cluster, install the chart, and show a right being granted and revoked
+	tools/cluster.sh up $(BINARY)
+	@trap 'tools/cluster.sh down; exit 1' INT TERM; tools/cluster.sh run tools/demo.sh || { tools/cluster.sh down; exit 1; }
+
+demo-down: ## Stop the demo's cluster, and remove it
+	tools/cluster.sh down

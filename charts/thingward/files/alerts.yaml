@@ -1,0 +1,44 @@
+groups:
+  - name: thingward
+    rules:
+      - alert: ThingwardCannotAnswer
+        # A pod that is not ready is still scraped.
+        expr: max by (namespace) (thingward_ready) == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: No replica in {{ $labels.namespace }} can answer checks. See the Authorizer's status, and its database.
+      - alert: ThingwardServingStale
+        expr: sum by (namespace) (rate(thingward_checks_total{source="stale"}[5m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Checks in {{ $labels.namespace }} are answered under serveStaleFor, and may allow what was revoked.
+      - alert: ThingwardNoLease
+        expr: thingward_lease_held == 0 and thingward_ready == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Each check on {{ $labels.pod }} goes to the database. Is there a transaction pooler in between?
+      - alert: ThingwardWritesFailing
+        expr: sum by (namespace) (rate(thingward_writes_total{outcome="unavailable"}[5m])) > 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: Grants and revocations in {{ $labels.namespace }} are failing. See Keto's logs.
+      - alert: ThingwardNoLeader
+        expr: absent(thingward_operator_leader == 1)
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: No operator leads, so changes to manifests, revocations included, are not being enforced.
+      - alert: ThingwardDeclarationsStuck
+        expr: thingward_operator_pending_declarations > 0
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: Changes to manifests have not reached Keto. Look for an Authorizer that is not Ready.
+      - alert: ThingwardDrift
+        expr: increase(thingward_operator_repairs_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Something changed Keto's rows behind Thingward's back. The Authorizer's Events say where.

@@ -1,0 +1,4 @@
+apiVersion: thingward.dev/v1alpha1
+kind: Authorizer
+metadata:
+  name: authz

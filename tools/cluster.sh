@@ -1,0 +1,69 @@
+#!/usr/bin/env bash
+# A throw-away Kubernetes cluster of one real node, with no Docker and no image pulls.
+# It lives in a network namespace with no way out, which is all that makes its open kubelet safe.
+#
+# Usage: cluster.sh up BINARY            start it, with an image of this thingward binary
+#        cluster.sh run COMMAND...       run a command inside it, with its kubeconfig and tools
+#        cluster.sh down                 stop it, and remove everything that it made
+#        cluster.sh with BINARY COMMAND...   all three, also cleaning up when interrupted
+# THINGWARD_CLUSTER names the cluster, so that several can run side by side.
+set -euo pipefail
+# shellcheck source=tools/common.sh
+. "$(dirname "$0")/common.sh"
+[ "$(id -u)" = 0 ] || { as_root "$0" "$@"; exit; }
+
+export THINGWARD_CLUSTER=${THINGWARD_CLUSTER:-demo}
+[[ $THINGWARD_CLUSTER =~ ^[a-z0-9]{1,16}$ ]] || die "THINGWARD_CLUSTER takes up to 16 lower-case letters and digits"
+NETNS=thingward-$THINGWARD_CLUSTER
+export THINGWARD_CLUSTER_DIR=/var/tmp/$NETNS
+DIR=$THINGWARD_CLUSTER_DIR
+export KUBECONFIG=$DIR/kubeconfig PATH=$DIR/bin:$PATH
+export KUBECACHEDIR=$DIR/cache HELM_CACHE_HOME=$DIR/cache HELM_CONFIG_HOME=$DIR/cache
+unset HTTP_PROXY HTTPS_PROXY ALL_PROXY http_proxy https_proxy all_proxy
+
+# shellcheck source=tools/cluster/node.sh
+. "$ROOT/tools/cluster/node.sh"
+# shellcheck source=tools/cluster/images.sh
+. "$ROOT/tools/cluster/images.sh"
+
+up() {
+  [ -x "$1" ] || die "$1 is not a program: build it first"
+  down
+  say "Starting the cluster in $DIR"
+  mkdir -p "$DIR"/{bin,logs}
+  chmod 711 "$DIR"
+  install "$1" "$DIR/bin/thingward"
+  ln -s thingward "$DIR/bin/kubectl-thingward"
+  make_network
+  start_control_plane
+  start_runtime
+  load_images
+  start_worker
+  start provisioner "$ROOT/tools/cluster/provision-volumes.sh"
+}
+
+clean_up_on_exit() {
+  trap 'trap "" INT TERM HUP; down' EXIT
+  trap 'exit 130' INT TERM HUP
+}
+
+case ${1:-} in
+  up)
+    clean_up_on_exit
+    up "${2:?name the thingward binary}"
+    trap - EXIT
+    ;;
+  run)
+    [ -e "/run/netns/$NETNS" ] || die "the cluster $THINGWARD_CLUSTER is not running"
+    inside "${@:2}"
+    ;;
+  with)
+    clean_up_on_exit
+    up "${2:?name the thingward binary}"
+    # In the background, because a trap would otherwise wait for the command to end.
+    inside "${@:3}" &
+    wait $!
+    ;;
+  down) down ;;
+  *) die "usage: cluster.sh up BINARY | run COMMAND... | down | with BINARY COMMAND..." ;;
+esac

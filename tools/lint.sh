@@ -1,0 +1,19 @@
+#!/usr/bin/env bash
+# Every check that runs nothing of ours but the binary that prints the CRDs.
+# Usage: lint.sh BINARY
+set -euo pipefail
+# shellcheck source=tools/common.sh
+. "$(dirname "$0")/common.sh"
+cd "$ROOT"
+set -x
+
+cargo fmt --check
+cargo clippy --locked --all-targets --test servers --test cluster --test soak -- --deny warnings
+shellcheck --external-sources .ci/run tools/*.sh tools/cluster/*.sh src/operator/build/*.sh
+test -z "$(gofmt -l tools/go)"
+luac5.4 -p manifests/gitops/argocd/health.lua
+helm lint --strict charts/thingward --kube-version 1.33.0
+helm lint --strict charts/thingward --kube-version 1.33.0 \
+  --set 'watchNamespaces={a,b},monitoring.serviceMonitor=true,monitoring.alerts=true,monitoring.dashboard=true'
+promtool check rules charts/thingward/files/alerts.yaml
+tools/generate.sh "$1" --check

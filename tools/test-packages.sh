@@ -1,0 +1,34 @@
+#!/usr/bin/env bash
+# Installs the binary in each way that people would, and asks each copy a question outside the checkout.
+set -euo pipefail
+# shellcheck source=tools/common.sh
+. "$(dirname "$0")/common.sh"
+
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+cp -r "$ROOT/manifests/examples/sharing" "$work/manifests"
+# Debug builds in the checkout's target folder, so that no dependency is compiled again.
+install=(cargo install --quiet --locked --debug --target-dir "$ROOT/target")
+
+answers() {
+  (
+    cd "$work"
+    [ "$("$1/bin/thingward" check user/bob read thing/pump-7 -f manifests)" = allowed ]
+    [ "$("$1/bin/thingward" check user/bob write thing/pump-7 -f manifests)" = denied ]
+    "$1/bin/thingward" crds | grep -c '^kind: CustomResourceDefinition' | grep -qx 5
+  )
+  say "The binary from $(basename "$1") answers"
+}
+
+git clone --quiet "$ROOT" "$work/clone"
+"${install[@]}" --git "file://$work/clone" --root "$work/cargo-install-git" thingward
+answers "$work/cargo-install-git"
+
+cargo package --quiet --locked --no-verify --allow-dirty --manifest-path "$ROOT/Cargo.toml" --target-dir "$work/packed"
+tar --extract --file "$work"/packed/package/thingward-*.crate --directory "$work" --touch
+"${install[@]}" --path "$work"/thingward-* --root "$work/cargo-package"
+answers "$work/cargo-package"
+
+# Last, so that the target folder is left holding the checkout's own binary.
+"${install[@]}" --path "$ROOT" --root "$work/cargo-install-path"
+answers "$work/cargo-install-path"
