@@ -112,18 +112,13 @@ impl Manifests {
 
     fn judge(&mut self, document: &Document) {
         let source = &document.source;
+        for (named, place) in document.references.iter().filter(|it| !self.places.contains_key(&it.0)) {
+            let hint =
+                if self.unresolved.len() < MOST_HINTS { nearest(named, self.places.keys()) } else { String::new() };
+            self.unresolved.push(place.report(format!("{source} names {named}, which is not defined{hint}")));
+        }
         match self.catalog.verdict(source).and_then(|verdict| verdict.trouble) {
-            None | Some(Trouble::Invalid(_)) => {}
-            Some(Trouble::Unresolved(..)) => {
-                for (named, place) in document.references.iter().filter(|it| !self.places.contains_key(&it.0)) {
-                    let hint = if self.unresolved.len() < MOST_HINTS {
-                        nearest(named, self.places.keys())
-                    } else {
-                        String::new()
-                    };
-                    self.unresolved.push(place.report(format!("{source} names {named}, which is not defined{hint}")));
-                }
-            }
+            None | Some(Trouble::Invalid(_) | Trouble::Unresolved(..)) => {}
             Some(Trouble::IdConflict { id, holder }) => {
                 let first = self.places.get(&holder).map(|place| format!(" at {place}")).unwrap_or_default();
                 let message = format!("{source} claims the id {id}, which belongs to {holder}{first}");

@@ -40,9 +40,16 @@ pub enum Spec {
     Policy(Box<policy::PolicySpec>),
 }
 
+#[derive(Debug)]
+pub struct Invalid {
+    pub problems: Vec<Problem>,
+    /// What it names, if enough of it could be read to tell.
+    pub references: Vec<(FieldPath, Source)>,
+}
+
 impl Spec {
     /// Checks a spec against the CRD's own schema, then against the twins of its CEL rules.
-    pub fn parse(source: &Source, spec: Option<Value>) -> Result<Self, Vec<Problem>> {
+    pub fn parse(source: &Source, spec: Option<Value>) -> Result<Self, Invalid> {
         let mut value = spec.filter(|spec| !spec.is_null()).unwrap_or_else(|| serde_json::json!({}));
         let mut problems = conform(schema::of_spec(source.kind), &mut value, FieldPath::of(&["spec"]));
         let spec = match source.kind {
@@ -52,13 +59,11 @@ impl Spec {
             Kind::Group => typed(value).map(Self::Group),
             Kind::Policy => typed(value).map(Self::Policy),
         };
+        let spec = spec.map_err(|problem| problems.extend(problems.is_empty().then_some(problem))).ok();
+        problems.extend(spec.iter().flat_map(|spec| spec.problems(&source.name)));
         match spec {
-            Ok(spec) => {
-                problems.extend(spec.problems(&source.name));
-                if problems.is_empty() { Ok(spec) } else { Err(problems) }
-            }
-            Err(problem) if problems.is_empty() => Err(vec![problem]),
-            Err(_) => Err(problems),
+            Some(spec) if problems.is_empty() => Ok(spec),
+            _ => Err(Invalid { problems, references: spec.iter().flat_map(Self::references).collect() }),
         }
     }
 

@@ -93,12 +93,15 @@ fn check(file: &Arc<File>, node: &Node, kind: Kind) -> Result<Option<Document>, 
     let name = metadata["name"].as_str();
     let source = Source::new(kind, name.unwrap_or("unnamed"));
     let spec = Spec::parse(&source, spec);
-    problems.extend(spec.as_ref().err().into_iter().flatten().map(|problem| node.report(file, problem)));
+    problems.extend(
+        spec.as_ref().err().into_iter().flat_map(|invalid| &invalid.problems).map(|problem| node.report(file, problem)),
+    );
     if name.is_none() {
         return Err(problems);
     }
     let place = |path: &FieldPath| node.locate(path).1.place(file);
-    let references = spec.iter().flat_map(Spec::references).map(|(path, named)| (named, place(&path))).collect();
+    let references = spec.as_ref().map_or_else(|invalid| invalid.references.clone(), Spec::references);
+    let references = references.into_iter().map(|(path, named)| (named, place(&path))).collect();
     let labels = serde_json::from_value(metadata["labels"].clone()).unwrap_or_default();
     Ok(Some(Document {
         namespace: metadata["namespace"].as_str().filter(|name| !name.is_empty()).map(Arc::from),

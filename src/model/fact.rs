@@ -53,6 +53,12 @@ pub enum RowSubject<T = String> {
 }
 
 impl Row {
+    /// The bytes of its two texts that have no bound.
+    pub fn size(&self) -> usize {
+        let (RowSubject::Id(subject) | RowSubject::Set { object: subject, .. }) = &self.subject;
+        self.object.len() + subject.len()
+    }
+
     pub fn own([object, relation, subject]: [String; 3]) -> Self {
         Self { namespace: OWN_NAMESPACE.into(), object, relation, subject: RowSubject::Id(subject) }
     }

@@ -5,8 +5,25 @@ use super::{
     RuntimeGrants, Settings, Tuple, Write, draft::Draft,
 };
 
-/// An action with no bound of its own goes in parts of this many tuples, each of which fits one call to Keto.
-const PART: usize = 500;
+/// An action with no bound of its own goes in parts, each of which fits one call to Keto.
+const PART_BYTES: usize = 1 << 20;
+/// A revocation is all or nothing up to this many tuples.
+const REVOCATION_PART: usize = 3000;
+/// Tidying is in no hurry, and holds up other writers less in small parts.
+const TIDY_PART: usize = 500;
+
+/// Says of each item in turn whether it still fits in a part. The first always does.
+fn fits<T>(most: usize, size: fn(&T) -> usize) -> impl FnMut(&T) -> bool {
+    let (mut count, mut bytes) = (0, 0);
+    move |item| {
+        (count, bytes) = (count + 1, bytes + size(item));
+        count == 1 || count <= most && bytes <= PART_BYTES
+    }
+}
+
+fn tuple_size(tuple: &Tuple) -> usize {
+    tuple.object.as_str().len() + tuple.subject.id.as_str().len()
+}
 
 #[derive(Debug, Default)]
 pub struct Plan {
@@ -120,8 +137,11 @@ impl Planner<'_> {
         self.plan.revoked += u64::from(std::mem::take(&mut self.draft.touch(tuple).granted));
     }
 
-    fn revoke_part(&mut self, mut tuples: impl Iterator<Item = Tuple>) {
-        tuples.by_ref().take(PART).for_each(|tuple| self.revoke(&tuple));
+    fn revoke_part(&mut self, tuples: impl Iterator<Item = Tuple>) {
+        let (mut tuples, mut fits) = (tuples.peekable(), fits(REVOCATION_PART, tuple_size));
+        while let Some(tuple) = tuples.next_if(&mut fits) {
+            self.revoke(&tuple);
+        }
         self.plan.unfinished = tuples.next().is_some();
     }
 
@@ -157,14 +177,14 @@ impl Planner<'_> {
 
     fn tidy(&mut self) {
         let settings = self.ledger.settings().unwrap_or_default();
-        for tuple in self.ledger.untidy_tuples(self.now).take(PART) {
+        for tuple in self.ledger.untidy_tuples(self.now).take_while(fits(TIDY_PART, tuple_size)) {
             let standing = self.ledger.standing(&tuple);
             let lost = !standing.stored && standing.declarers(self.now).next().is_some();
             let reasons = self.draft.touch(&tuple);
             let pruned = settings.forbids(&tuple) && std::mem::take(&mut reasons.granted);
             self.plan.repairs += u64::from(lost || pruned);
         }
-        for fact in self.ledger.untidy_facts().take(PART) {
+        for fact in self.ledger.untidy_facts().take_while(fits(TIDY_PART, |fact: &Fact| fact.to_row().size())) {
             self.plan.changes.push((fact, false));
             self.plan.repairs += 1;
         }

@@ -127,12 +127,22 @@ fn runtime_writes_that_manifests_forbid_are_refused() {
 #[test]
 fn revoking_everything_goes_in_parts_and_spares_what_is_declared() {
     let mut ledger = configured();
-    let grants = (0..700).map(|n| tuple(&format!("t{n}#read@u"))).collect();
+    let grants = (0..3200).map(|n| tuple(&format!("t{n}#read@u"))).collect();
     run(&mut ledger, Action::change(grants, vec![])).unwrap();
     run(&mut ledger, declare(&[], &[mark("thing/t", "t0#read@u")])).unwrap();
     let mut part = || run(&mut ledger, Action::RevokeAll("u".parse().unwrap())).map(|p| (p.revoked, p.unfinished));
-    assert_eq!([part().unwrap(), part().unwrap()], [(500, true), (200, false)]);
+    assert_eq!([part().unwrap(), part().unwrap()], [(3000, true), (200, false)]);
     assert_eq!((ledger.tuple_count(), ledger.runtime_grant_count()), (1, 0));
+}
+
+#[test]
+fn huge_ids_that_others_stored_are_pruned_in_parts_that_fit_a_call() {
+    let mut ledger = Ledger::default();
+    run(&mut ledger, declare(&[], &[settings(SelfRegistration::Enabled, RuntimeGrants::Prune)])).unwrap();
+    for huge in (0..300).map(|n| Id::unchecked(&format!("{n:10000}"))) {
+        ledger.set(&Fact::Tuple(Tuple::new(&huge, Relation::Read, &huge)), true);
+    }
+    assert_eq!(run(&mut ledger, Action::Tidy).unwrap().repairs, 52);
 }
 
 #[test]

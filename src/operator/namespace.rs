@@ -17,7 +17,7 @@ use tracing::Instrument;
 use super::{Context, outbox::Outbox, status, sync, workloads};
 use crate::{
     model::{Id, Kind, Moment, Source},
-    resource::{API_VERSION, Catalog, Listing, Problem, Spec, Status},
+    resource::{API_VERSION, Catalog, Invalid, Listing, Problem, Spec, Status},
 };
 
 pub struct Namespace {
@@ -72,7 +72,7 @@ impl Sighting {
         let source = Source::new(kind, &metadata.name?);
         let status: Status = serde_json::from_value(data["status"].take()).unwrap_or_default();
         let tls = data["spec"]["tls"].clone();
-        let listed = |all: Vec<Problem>| all.iter().take(3).map(Problem::to_string).collect::<Vec<_>>().join("; ");
+        let listed = |it: Invalid| it.problems.iter().take(3).map(Problem::to_string).collect::<Vec<_>>().join("; ");
         let spec = Spec::parse(&source, Some(data["spec"].take())).map_err(listed);
         // Creation times are whole seconds. Within one, the resource that held the id before we started keeps it.
         let created = metadata.creation_timestamp.map_or(0, |time| time.0.as_second());

@@ -107,6 +107,7 @@ impl Syncer<'_> {
                 next_poll = Instant::now() + if link.tidy && link.leased.is_some() { POLL } else { POLL / 10 };
                 if in_full || !resynced && namespace.state.lock().outbox.len() == 0 {
                     self.count_grants(&mut sidecar).await?;
+                    namespace.context.metrics.reconciled("resync", true);
                     (resynced, next_resync) = (true, Instant::now() + namespace.context.config.resync);
                 }
                 self.report_departures(&mut sidecar).await?;
@@ -249,7 +250,7 @@ impl Syncer<'_> {
         tokio::spawn(async move {
             for ((about, id), count) in remaining {
                 let note =
-                    format!("{count} runtime grants still name {id}: `thingward revoke --all` with that id ends them");
+                    format!("Runtime grants that still name {id}: {count}. `thingward revoke --all ID` ends them");
                 context.event(&about, EventType::Warning, "RuntimeGrantsRemain", &note).await;
             }
         });

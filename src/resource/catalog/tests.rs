@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use super::*;
 
 fn listing(source: &Source, labels: Value, spec: Value, seniority: i64) -> Listing {
-    let spec = Spec::parse(source, Some(spec)).map_err(|problems| problems[0].to_string());
+    let spec = Spec::parse(source, Some(spec)).map_err(|invalid| invalid.problems[0].to_string());
     Listing { labels: serde_json::from_value(labels).unwrap(), spec, seniority }
 }
 

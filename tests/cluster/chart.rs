@@ -1,0 +1,129 @@
+//! The ways to install, with an operator for the whole cluster.
+
+use std::fs;
+
+use tempfile::TempDir;
+
+use crate::support::{
+    ROOT, Server, api, assert_has,
+    cluster::{Site, alone, helm, kubectl, tool, upgrade_main_release},
+    eventually, http, policy, read, recorded, resource, run,
+};
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_packaged_chart_gives_the_platforms_answers_and_keeps_namespaces_apart() {
+    let (_turn, packed) = (alone().await, TempDir::new().unwrap());
+    helm(&format!("package charts/thingward --destination {}", packed.path().display()));
+    upgrade_main_release(
+        fs::read_dir(&packed).unwrap().next().unwrap().unwrap().path().to_str().unwrap(),
+        "--set replicas=1",
+    );
+    let (site, twin) = (Site::without_operator("recorded"), Site::without_operator("twin"));
+    site.apply(&(resource("Authorizer", "authz", "") + "---\n" + &recorded::manifests("medium")));
+    let same_names = recorded::manifests("medium")
+        .split("---")
+        .filter(|it| it.contains("kind: User"))
+        .collect::<Vec<_>>()
+        .join("---");
+    twin.apply(&(resource("Authorizer", "authz", "replicas: 1") + "---\n" + &same_names));
+    site.settle();
+    twin.settle();
+
+    let (service, served) = (site.api().await, Server::serve(&recorded::manifests("medium")));
+    recorded::assert_medium_answers(async |question| service.allows(question).await).await;
+    recorded::assert_medium_answers(async |question| served.api.allows(question).await).await;
+    // REST passes through the sidecar to Keto's own engine.
+    recorded::assert_medium_answers(async |question| {
+        let it = api::tuple(question);
+        let query =
+            format!("namespace=members&object={}&relation={}&subject_id={}", it.object, it.relation, it.subject);
+        http::get(&service.address, &format!("/relation-tuples/check/openapi?{query}")).await.unwrap().json()["allowed"]
+            .as_bool()
+            .unwrap()
+    })
+    .await;
+    for question in
+        ["who-can read thing/thing-1", "can-access user/user-2 write", "graph", "check user/user-1 read thing/thing-3"]
+    {
+        assert_eq!(site.cli(&format!("{question} --context thingward")), served.cli(question));
+    }
+    assert_eq!(site.cli("who-can read t --context elsewhere").code, 2);
+
+    service.grant("t#read@u").await.unwrap();
+    let other = twin.api().await;
+    recorded::assert_medium_answers(async |question| {
+        let (ours, theirs) = (service.allows(question).await, other.allows(question).await);
+        assert!(!theirs || question.starts_with("users#") || question.starts_with("authorities#"), "{question}");
+        ours
+    })
+    .await;
+    assert!(!other.allows("t#read@u").await);
+
+    kubectl("delete namespace twin --timeout 120s", "").ok();
+    upgrade_main_release("charts/thingward", "--set replicas=0");
+    eventually("the operator stops", async || {
+        !kubectl("get pods -n thingward-system -l thingward.dev/release=thingward", "").ok().contains("operator")
+    })
+    .await;
+    kubectl("delete namespace recorded --timeout 120s", "").ok();
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn crds_upgrade_with_the_chart_and_everything_outlives_an_uninstall() {
+    let (_turn, work) = (alone().await, TempDir::new().unwrap());
+    // An older chart: its Policy has no expiresAt, and takes any relation.
+    run(tool("cp").args(["-r", "charts/thingward"]).arg(work.path()), b"").ok();
+    let mut crd: serde_json::Value = serde_yaml::from_str(&read("crds/policies.thingward.dev.yaml")).unwrap();
+    let spec = crd.pointer_mut("/spec/versions/0/schema/openAPIV3Schema/properties/spec").unwrap();
+    spec.as_object_mut().unwrap().remove("x-kubernetes-validations");
+    spec["properties"].as_object_mut().unwrap().remove("expiresAt");
+    spec["properties"]["relations"] = serde_json::json!({"x-kubernetes-preserve-unknown-fields": true});
+    fs::write(work.path().join("thingward/files/crds/policies.thingward.dev.yaml"), crd.to_string()).unwrap();
+    upgrade_main_release(work.path().join("thingward").to_str().unwrap(), "--set replicas=1");
+
+    let (site, expired) =
+        (Site::without_operator("upgrade"), policy("p", "t#read@u", "expiresAt: '2020-01-01T00:00:00Z'"));
+    assert_has(&site.try_kubectl("apply -f -", &expired).err, "expiresAt");
+    site.apply(
+        &[resource("Authorizer", "authz", "replicas: 1"), policy("p", "t#read@u", ""), policy("odd", "o#read@u", "")]
+            .concat(),
+    );
+    site.settle();
+    let api = site.api().await;
+    api.grant("kept#read@u").await.unwrap();
+
+    site.apply(&(policy("odd", "o#read@u", "").replace("[read]", "{read: 7}") + &policy("next", "n#read@u", "")));
+    assert_has(&site.reason("twpolicy/odd", "Invalid").await, "spec.relations: must be a list");
+    site.reason("twpolicy/next", "Enforced").await;
+    assert!(
+        site.condition("twpolicy/odd", "Stalled") == "True"
+            && !api.allows("o#read@u").await
+            && api.allows("n#read@u").await
+    );
+    site.kubectl("delete twpolicy odd");
+
+    upgrade_main_release("charts/thingward", "--set replicas=1");
+    eventually("the new field is taken", async || site.try_kubectl("apply -f -", &expired).code == 0).await;
+    site.reason("twpolicy/p", "Expired").await;
+    assert!(!api.allows("t#read@u").await);
+
+    helm("uninstall thingward -n thingward-system --wait");
+    assert!(site.items("thingward").len() == 3 && api.allows("kept#read@u").await && api.allows("n#read@u").await);
+
+    // The plain manifests take over, with the image set as the README says.
+    run(tool("cp").arg("-r").arg(format!("{ROOT}/manifests/install")).arg(work.path()), b"").ok();
+    let overlay = "resources: [install]\nimages: [{name: thingward, newName: localhost/thingward, newTag: test}]\n";
+    fs::write(work.path().join("kustomization.yaml"), overlay).unwrap();
+    let rendered = kubectl(&format!("kustomize {}", work.path().display()), "").ok();
+    assert_eq!(rendered.matches("localhost/thingward:test").count(), 2);
+    site.authorizer("replicas: 1, keto: {image: 'localhost/keto:test'}, postgres: {image: 'localhost/postgres:test'}");
+    kubectl("apply --server-side --force-conflicts -f -", &rendered).ok();
+    site.kubectl("delete twpolicy next");
+    api.comes_to(false, "n#read@u").await;
+    site.settle();
+    let not_shared = rendered
+        .split("---\n")
+        .filter(|it| !it.contains("\nkind: Namespace") && !it.contains("\nkind: CustomResourceDefinition"));
+    kubectl("delete --cascade=foreground -f -", &not_shared.collect::<Vec<_>>().join("---\n")).ok();
+    upgrade_main_release("charts/thingward", "--set replicas=0 --take-ownership");
+}

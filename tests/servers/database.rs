@@ -1,0 +1,78 @@
+//! Databases that are not ours to run: poolers, TLS and owners.
+
+use crate::support::{
+    Ran, assert_has,
+    certificates::Authority,
+    eventually,
+    history::History,
+    process::binary,
+    run,
+    stack::{PASSWORD, Stack, dsn},
+};
+
+fn prepare(dsn: &str, namespace: &str) -> Ran {
+    let ran = run(binary().env("DSN", dsn).args(["prepare", "-n", namespace]), b"");
+    assert!(!ran.all().contains(PASSWORD));
+    ran
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn answers_stay_right_behind_a_transaction_pooler() {
+    let stack = Stack::start().await;
+    let (direct, (_pooler, address)) = (stack.first_sidecar().await, stack.postgres.pooler().await);
+    let pooled = [(); 2].map(|()| stack.launch(&dsn(&address), &stack.keto.write.address, &[]));
+    let (mut history, all) = (History::default(), [&direct, &pooled[0], &pooled[1]].map(|it| it.api.clone()));
+    (0..4).for_each(|n| history.write(&format!("thing{n}#read@user"), &all));
+    all.iter().for_each(|api| history.check(api));
+    history.after_writes(24).await;
+    assert_eq!(history.finish().await, [""; 0]);
+    for sidecar in &pooled {
+        assert!(sidecar.probe("/readyz").await && sidecar.metric("thingward_lease_held").await == 0.0);
+        assert!(sidecar.metric(r#"thingward_checks_total{answer="allowed",source="keto"}"#).await > 0.0);
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn tls_to_the_database_is_as_the_url_asks() {
+    let stack = Stack::start().await;
+    let folder = stack.postgres.folder.path();
+    Authority::new().issue("localhost", &folder.join("other"));
+    let port = stack.postgres.address().replace("127.0.0.1", "");
+    let url = |host: &str, mode: &str, ca: &str| {
+        let ca = if ca.is_empty() { String::new() } else { format!("&sslrootcert={}/{ca}", folder.display()) };
+        format!("postgresql://keto:{PASSWORD}@{host}{port}/keto?sslmode={mode}{ca}")
+    };
+    for (host, mode, ca, connects) in [
+        ("localhost", "verify-full", "ca.crt", true),
+        ("127.0.0.1", "verify-full", "ca.crt", false),
+        ("localhost", "verify-full", "", false),
+        ("127.0.0.1", "verify-ca", "ca.crt", true),
+        ("127.0.0.1", "verify-ca", "other/ca.crt", false),
+        ("127.0.0.1", "require", "", true),
+        ("127.0.0.1", "require", "other/ca.crt", false),
+        ("127.0.0.1", "verify", "", false),
+    ] {
+        let ran = prepare(&url(host, mode, ca), "tests");
+        assert_eq!(ran.code == 0, connects, "{host} {mode} {ca}: {}", ran.err);
+    }
+    let sidecar = stack.launch(&url("localhost", "verify-full", "ca.crt"), &stack.keto.write.address, &[]);
+    eventually("it holds a lease", async || sidecar.metric("thingward_lease_held").await == 1.0).await;
+    let encrypted =
+        "SELECT bool_and(ssl) FROM pg_stat_ssl JOIN pg_stat_activity USING (pid) WHERE application_name = 'thingward'";
+    assert_eq!(stack.postgres.sql(encrypted), "t");
+    assert_has(&prepare(&format!("mysql://keto:{PASSWORD}@localhost"), "tests").err, "postgres://USER");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_database_of_another_namespace_or_a_later_release_is_refused() {
+    let stack = Stack::start().await;
+    let url = dsn(&stack.postgres.address());
+    prepare(&url, "theirs").ok();
+    let refused = prepare(&url, "tests");
+    assert_eq!((refused.code, refused.err.contains(r#"belongs to the namespace "theirs""#)), (3, true));
+    let sidecar = stack.launch(&url, &stack.keto.write.address, &[]);
+    for (change, why) in [("format = 1", "theirs"), ("owner = 'tests', format = 2", "later release")] {
+        stack.postgres.sql(&format!("UPDATE thingward.state SET {change}"));
+        eventually(why, async || sidecar.api.check("a#read@u").await.is_err_and(|it| it.message().contains(why))).await;
+    }
+}

@@ -1,0 +1,109 @@
+//! Rows that are written past the sidecars.
+
+use std::time::Duration;
+
+use crate::support::{
+    Server,
+    api::{CURRENT, deltas, settings},
+    eventually,
+    relay::{Mode, Relay},
+    stack::{Stack, insert_by_sql, object_is},
+    within,
+};
+
+/// No replica answers from a state that is more than a lease old, so this is the promise and not a guess.
+async fn a_second_later(sidecar: &Server, question: &str) -> bool {
+    tokio::time::sleep(Duration::from_secs(1)).await;
+    sidecar.api.allows(question).await
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn writes_to_keto_or_by_sql_are_seen_within_a_second() {
+    let stack = Stack::start().await;
+    let (sidecar, sql) = (stack.first_sidecar().await, |sql: &str| stack.postgres.sql(sql));
+    stack.keto.write.transact(CURRENT, deltas(&["a#read@u", "a#read@u"], &[])).await.unwrap();
+    assert!(a_second_later(&sidecar, "a#read@u").await);
+    sql(&format!(
+        "DELETE FROM keto_relation_tuples WHERE ctid = (SELECT min(ctid) FROM keto_relation_tuples WHERE {})",
+        object_is("a")
+    ));
+    assert!(a_second_later(&sidecar, "a#read@u").await, "one of two copies remains");
+    sql(&format!(
+        "SET session_replication_role = replica; UPDATE keto_relation_tuples SET relation = 'write' WHERE {}",
+        object_is("a")
+    ));
+    assert!(!a_second_later(&sidecar, "a#read@u").await && sidecar.api.allows("a#write@u").await);
+    sql(&insert_by_sql("VALUES ('b', 'read', 'g', 'member'), ('g', 'member', 'u', NULL)"));
+    assert!(a_second_later(&sidecar, "b#read@u").await && stack.keto.read.keto_check("b#read@u").await.unwrap());
+
+    // A write is planned on the table as it is now, not as the last heartbeat found it.
+    stack.keto.write.transact(CURRENT, deltas(&["c#read@u", "d#read@u"], &[])).await.unwrap();
+    sidecar.api.write(&["c#read@u"], &["d#read@u"]).await.unwrap();
+    assert_eq!(stack.postgres.rows(), ["a#write@u", "b#read@(g#member)", "c#read@u", "g#member@u"]);
+    assert_eq!(sidecar.metric("thingward_index_loads_total").await, 1.0);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_truncate_a_huge_id_and_a_foreign_relation_break_nothing() {
+    let stack = Stack::start().await;
+    let (sidecar, huge) = (stack.first_sidecar().await, "x y\n".repeat(2500));
+    let odd = [format!("a#read@({huge}#member)"), format!("{huge}#member@u"), "b#reboot@u".into()];
+    stack.keto.write.transact(CURRENT, deltas(&odd, &[])).await.unwrap();
+    assert!(a_second_later(&sidecar, "a#read@u").await);
+    assert!(sidecar.api.keto_check(&odd[1]).await.unwrap());
+
+    stack.postgres.sql("TRUNCATE keto_relation_tuples");
+    assert!(!a_second_later(&sidecar, "a#read@u").await);
+    stack.keto.write.transact(CURRENT, deltas(&odd, &[])).await.unwrap();
+    sidecar.api.declare(1, &[], &[&settings("Enabled", "Prune"), "policy/p tuple kept#read@u"]).await.unwrap();
+    eventually("all else is pruned", async || stack.postgres.rows() == ["kept#read@u"]).await;
+    assert!(sidecar.process.log().lines().all(|line| line.starts_with('{')));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_declared_row_that_is_deleted_comes_back_with_no_operator() {
+    let stack = Stack::start().await;
+    let sidecar = stack.first_sidecar().await;
+    sidecar.api.declare(1, &[], &["policy/p tuple a#read@u"]).await.unwrap();
+    stack.keto.write.transact(CURRENT, deltas(&["stray#read@u"], &["a#read@u"])).await.unwrap();
+    within(10, "it returns, and the stray one stays", async || stack.postgres.rows() == ["a#read@u", "stray#read@u"])
+        .await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn changes_made_with_the_triggers_off_are_seen_too() {
+    let stack = Stack::start().await;
+    let sidecar = stack.first_sidecar().await;
+    let delete = format!("DELETE FROM keto_relation_tuples WHERE {}", object_is("a"));
+    let switch = |to: &str| format!("ALTER TABLE keto_relation_tuples {to} TRIGGER USER");
+    for meddling in [
+        format!("BEGIN; {}; {delete}; {}; COMMIT", switch("DISABLE"), switch("ENABLE")),
+        format!("BEGIN; DROP TRIGGER thingward_delete ON keto_relation_tuples; {delete}; COMMIT"),
+        format!("BEGIN; SET client_min_messages = warning; DROP SCHEMA thingward CASCADE; {delete}; COMMIT"),
+    ] {
+        sidecar.api.grant("a#read@u").await.unwrap();
+        stack.postgres.sql(&meddling);
+        tokio::time::sleep(Duration::from_secs(1)).await;
+        assert_ne!(sidecar.api.check("a#read@u").await.ok(), Some(true), "{meddling}");
+        sidecar.api.comes_to(false, "a#read@u").await;
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_replica_that_missed_more_than_the_log_holds_loads_again() {
+    let stack = Stack::start().await;
+    let (writer, relay) = (stack.first_sidecar().await, Relay::to(&stack.postgres.address()).await);
+    writer.api.grant("a#read@u").await.unwrap();
+    let absent = stack.sidecar_via(&relay.address, &stack.keto.write.address, &[]).await;
+    relay.set(Mode::Cut);
+    writer.api.revoke("a#read@u").await.unwrap();
+    stack.postgres.sql(&"UPDATE thingward.epoch SET trimmed_at = '-infinity'; SELECT thingward.trim();".repeat(2));
+    assert_eq!(stack.postgres.sql("SELECT count(*) FROM thingward.changes"), "0");
+    relay.set(Mode::Open);
+    eventually("it answers", async || absent.api.check("a#read@u").await.is_ok()).await;
+    assert!(!absent.api.allows("a#read@u").await);
+
+    stack.postgres.sql(&insert_by_sql("SELECT 'bulk' || n, 'read', 'u', NULL FROM generate_series(1, 51000) n"));
+    eventually("it loads the bulk", async || absent.metric("thingward_tuples").await == 51000.0).await;
+    assert_eq!(absent.metric("thingward_index_loads_total").await, 3.0);
+}

@@ -1,0 +1,11 @@
+//! Sidecars against real Keto and PostgreSQL. `make test-servers` runs these.
+#![allow(clippy::unwrap_used, clippy::expect_used, reason = "a test fails by panicking")]
+
+mod agreement;
+mod database;
+mod feed;
+mod freshness;
+mod keto_clients;
+#[path = "../support/mod.rs"]
+mod support;
+mod writes;

@@ -1,0 +1,120 @@
+//! Ten minutes of edits, runtime writes and checks, while everything is killed at random. `make soak` runs this.
+#![allow(clippy::unwrap_used, clippy::expect_used, reason = "a test fails by panicking")]
+
+#[path = "../support/mod.rs"]
+mod support;
+
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use support::{
+    Api,
+    cluster::{Site, pids},
+    eventually,
+    history::{History, Switch},
+    policy, resource, run,
+};
+
+const LENGTH: Duration = Duration::from_secs(600);
+
+/// Turns one declared right on and off until `end`, and returns how often. An edit has returned when it is Ready.
+fn edit(site: &Site, number: usize, switch: &Switch, end: Instant) -> usize {
+    let mut edits = 0;
+    while Instant::now() < end {
+        let (on, name) = (switch.begin(), format!("edited-{number}"));
+        if number == 0 {
+            site.apply(&policy(&name, if on { &switch.tuple } else { "parked#read@alice" }, ""));
+        } else {
+            site.apply(&resource(
+                "Group",
+                &name,
+                if on { "users: [alice], things: [thing-1]" } else { "things: [thing-1]" },
+            ));
+        }
+        site.kubectl(&format!("wait {}/{name} --for condition=Ready --timeout 240s", ["twpolicy", "twgroup"][number]));
+        switch.end();
+        edits += 1;
+        std::thread::sleep(Duration::from_millis(500));
+    }
+    edits
+}
+
+/// Kills a process outright, or deletes a pod, of the operator, Keto or PostgreSQL.
+fn strike(site: &Site, random: &mut fastrand::Rng) -> String {
+    let component = ["operator", "keto", "keto", "postgres"][random.usize(..4)];
+    let pods = if component == "operator" { site.operator_pods() } else { site.pods(component) };
+    let Some(pod) = random.choice(&pods) else { return format!("no {component} to strike") };
+    let [name, namespace] = ["name", "namespace"].map(|field| pod["metadata"][field].as_str().unwrap());
+    match random.choice(pids(pod)).filter(|_| random.u8(..3) > 0) {
+        Some(pid) => {
+            // It may have ended by itself a moment ago.
+            run(std::process::Command::new("sh").args(["-c", &format!("kill -s KILL {pid}")]), b"");
+            format!("killed a container of {name}")
+        }
+        None => support::cluster::kubectl(&format!("delete pod -n {namespace} {name} --wait=false"), "").all(),
+    }
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 4)]
+async fn no_answer_is_wrong_and_no_write_is_lost() {
+    let site = Arc::new(Site::new("soak", "--set replicas=2").await);
+    site.apply(
+        &[resource("Authorizer", "authz", ""), resource("User", "alice", ""), resource("Thing", "thing-1", "")]
+            .concat(),
+    );
+    site.settle();
+    let (mut history, end) = (History::default(), Instant::now() + LENGTH);
+    let (token, address) = (site.api().await.token, site.address(4466));
+    let clients: Vec<_> = (0..6).map(|_| Api { token: token.clone(), ..Api::at(&address) }).collect();
+    let editors = ["thing-0#read@alice", "thing-1#read@alice"].into_iter().enumerate().map(|(number, tuple)| {
+        let (site, switch) = (site.clone(), history.switch(tuple));
+        tokio::task::spawn_blocking(move || edit(&site, number, &switch, end))
+    });
+    let editors: Vec<_> = editors.collect();
+    (0..4).for_each(|n| history.write(&format!("runtime-{n}#read@alice"), &clients));
+    clients.iter().for_each(|client| history.check(client));
+    // These are written once and never again, so losing one cannot be hidden by a later write.
+    let writer = clients[0].clone();
+    let ledger = tokio::spawn(async move {
+        let mut acknowledged = Vec::new();
+        while Instant::now() < end {
+            let tuple = format!("once-{}#read@alice", acknowledged.len());
+            while writer.grant(&tuple).await.is_err() {
+                assert!(Instant::now() < end + LENGTH / 3, "writes have stopped");
+                tokio::time::sleep(Duration::from_millis(100)).await;
+            }
+            acknowledged.push(tuple);
+            tokio::time::sleep(Duration::from_millis(200)).await;
+        }
+        acknowledged
+    });
+
+    let (mut random, mut strikes) = (fastrand::Rng::with_seed(7), 0);
+    while Instant::now() < end {
+        tokio::time::sleep(Duration::from_secs(random.u64(4..16))).await;
+        println!("{}", strike(&site, &mut random).trim());
+        strikes += 1;
+    }
+    let (acknowledged, edits) = (ledger.await.unwrap(), futures::future::try_join_all(editors).await.unwrap());
+    println!("{strikes} strikes, {edits:?} edits, {} single writes", acknowledged.len());
+    assert_eq!(history.finish().await, [""; 0]);
+    assert!(edits.iter().all(|&edits| edits > 20) && acknowledged.len() > 200);
+
+    site.kubectl("wait pod/authz-postgres-0 --for create --timeout 120s");
+    eventually("PostgreSQL is back", async || site.try_kubectl("exec authz-postgres-0 -- pg_isready", "").code == 0)
+        .await;
+    site.settle();
+    let (policy_on, group_on) = (history.switches[0].is_on(), history.switches[1].is_on());
+    let mut expected =
+        ["user#create@(authorities#member)", "user#create@*", "users#member@alice"].map(String::from).to_vec();
+    expected.push(format!("{}#read@alice", if policy_on { "thing-0" } else { "parked" }));
+    expected.extend(["read", "write", "delete"].map(|right| format!("thing-1#{right}@(edited-1#member)")));
+    expected.extend(group_on.then(|| "edited-1#member@alice".into()));
+    expected.extend(history.granted().into_iter().filter(|tuple| tuple.starts_with("runtime")).chain(acknowledged));
+    expected.sort();
+    assert_eq!(site.rows(), expected);
+    let copies = "SELECT count(*) - count(DISTINCT (namespace, object, relation, subject_id, subject_set_object)) FROM keto_relation_tuples";
+    assert_eq!(site.sql(copies), "0");
+}

@@ -1,0 +1,75 @@
+//! What the test programs and the benchmark share. Everything here drives the real binary from outside.
+#![allow(dead_code, unused_imports, reason = "each program uses a part of this")]
+
+pub mod api;
+pub mod certificates;
+pub mod cluster;
+pub mod fleet;
+pub mod history;
+pub mod http;
+pub mod process;
+pub mod recorded;
+pub mod refusals;
+pub mod relay;
+pub mod server;
+pub mod stack;
+
+use std::time::{Duration, Instant};
+
+pub use api::Api;
+pub use process::{Process, Ran, run, thingward};
+pub use server::Server;
+
+#[allow(clippy::allow_attributes_without_reason, reason = "in generated code")]
+pub mod proto {
+    pub mod v1 {
+        tonic::include_proto!("thingward.v1");
+    }
+    pub mod operator {
+        tonic::include_proto!("thingward.operator.v1");
+    }
+    pub mod keto {
+        tonic::include_proto!("ory.keto.relation_tuples.v1alpha2");
+    }
+}
+
+pub const ROOT: &str = env!("CARGO_MANIFEST_DIR");
+pub const TOKEN: &str = "platform-token-of-the-tests";
+pub const OPERATOR_TOKEN: &str = "operator-token-of-the-tests";
+pub const SIGNING_KEY: &str = "signing-key-of-the-tests";
+
+pub fn read(path: &str) -> String {
+    std::fs::read_to_string(format!("{ROOT}/{path}")).unwrap()
+}
+
+/// One resource as a YAML document. `metadata` is its name, perhaps followed by more fields.
+pub fn resource(kind: &str, metadata: &str, spec: &str) -> String {
+    format!("---\napiVersion: thingward.dev/v1alpha1\nkind: {kind}\nmetadata: {{name: {metadata}}}\nspec: {{{spec}}}\n")
+}
+
+/// A Policy that gives one id one relation on another. `more` continues its spec.
+pub fn policy(name: &str, tuple: &str, more: &str) -> String {
+    let proto::v1::Tuple { subject, relation, object, .. } = api::tuple(tuple);
+    let spec =
+        format!("subjects: [{{id: '{subject}'}}], objects: [{{id: '{object}'}}], relations: [{relation}], {more}");
+    resource("Policy", name, &spec)
+}
+
+/// Waits for a condition that the product promises within `seconds`.
+pub async fn within(seconds: u64, what: &str, mut holds: impl AsyncFnMut() -> bool) {
+    let (deadline, mut pause) = (Instant::now() + Duration::from_secs(seconds), Duration::from_millis(5));
+    while !holds().await {
+        assert!(Instant::now() < deadline, "not within {seconds} s: {what}");
+        tokio::time::sleep(pause).await;
+        pause = (pause * 2).min(Duration::from_millis(seconds * 4));
+    }
+}
+
+pub async fn eventually(what: &str, holds: impl AsyncFnMut() -> bool) {
+    within(150, what, holds).await;
+}
+
+#[track_caller]
+pub fn assert_has(text: &str, part: &str) {
+    assert!(text.contains(part), "{part:?} is not in:\n{text}");
+}

@@ -1,0 +1,98 @@
+//! One table of resources that the API server and the file loader must both refuse, and one that both must take.
+
+use super::resource;
+
+/// Each manifest, with what the refusal must mention: the field, and what is allowed.
+pub fn refused() -> Vec<(String, Vec<&'static str>)> {
+    let policy = |subjects: &str, objects: &str, relations: &str, more: &str| {
+        resource(
+            "Policy",
+            "p",
+            &format!("subjects: [{subjects}], objects: [{objects}], relations: [{relations}], {more}"),
+        )
+    };
+    let (user, thing) = ("{user: u}", "{thing: t}");
+    let reserved = vec!["spec.id", "user, users, authorities and *"];
+    let many = |count: usize| (0..count).map(|n| format!("{{id: x{n}}}")).collect::<Vec<_>>().join(",");
+    let authorizer = |spec: &str| resource("Authorizer", "authz", spec);
+    let selector = |selector: &str| resource("Group", "g", &format!("thingSelector: {{{selector}}}"));
+    vec![
+        (policy(user, thing, "reboot", ""), vec!["spec.relations[0]", "member", "read", "write", "delete", "create"]),
+        (policy(user, "{id: x}", "access", ""), vec!["spec.relations[0]", "member", "create"]),
+        (policy(user, thing, "read, member", ""), vec!["spec.relations", "read, write and delete"]),
+        (policy(user, "{group: g}", "read", ""), vec!["spec.relations", "only the relation member"]),
+        (policy("", thing, "read", ""), vec!["spec.subjects", "at least 1"]),
+        (policy(user, "", "read", ""), vec!["spec.objects", "at least 1"]),
+        (policy(user, thing, "", ""), vec!["spec.relations", "at least 1"]),
+        (resource("Policy", "p", ""), vec!["spec.subjects", "spec.objects", "spec.relations", "equired"]),
+        (policy("{id: '*'}", thing, "read", ""), vec!["spec.subjects[0].id", "selfRegistration"]),
+        (policy(user, "{id: '*'}", "read", ""), vec!["spec.objects[0].id", "selfRegistration"]),
+        (policy("{user: u, id: x}", thing, "read", ""), vec!["spec.subjects[0]", "exactly one of user, group and id"]),
+        (policy(user, "{}", "read", ""), vec!["spec.objects[0]", "exactly one of thing, group and id"]),
+        (policy(&many(1001), thing, "read", ""), vec!["spec.subjects", "1000"]),
+        (policy(&many(400), &many(300), "read", ""), vec!["spec", "100000"]),
+        (policy(user, thing, "read", "expiresAt: tomorrow"), vec!["spec.expiresAt"]),
+        (policy(user, thing, "read", "expiresAt: '2027-01-31'"), vec!["spec.expiresAt"]),
+        (policy(user, thing, "read", "expiresAt: '2027-02-30T00:00:00Z'"), vec!["spec.expiresAt"]),
+        (resource("Group", "g", "id: authorities"), reserved.clone()),
+        (resource("Thing", "t", "id: '*'"), reserved.clone()),
+        (resource("User", "u", "id: user"), reserved.clone()),
+        (resource("Group", "users", "").replace("spec: {}\n", ""), reserved),
+        (resource("User", "u", "id: 'a b'"), vec!["spec.id"]),
+        (resource("User", "u", "id: 'G#member'"), vec!["spec.id"]),
+        (resource("User", "u", "id: é"), vec!["spec.id"]),
+        (resource("User", "u", "id: ''"), vec!["spec.id"]),
+        (resource("User", "u", &format!("id: {}", "x".repeat(256))), vec!["spec.id", "255"]),
+        (resource("User", "u", "id: no"), vec!["spec.id", "string"]),
+        (resource("User", "u", "id: 0123"), vec!["spec.id", "string"]),
+        (resource("User", "u", "admin: 'true'"), vec!["spec.admin"]),
+        (resource("User", "u", "admn: true"), vec!["spec.admn", "unknown field"]),
+        (resource("User", "Alice", ""), vec!["metadata.name"]),
+        (resource("Thing", "t", "owner: Alice"), vec!["spec.owner"]),
+        (selector(""), vec!["spec.thingSelector", "would select everything"]),
+        (selector("matchLabels: {}, matchExpressions: []"), vec!["spec.thingSelector", "would select everything"]),
+        (selector("matchExpressions: [{key: a, operator: In}]"), vec!["matchExpressions[0].values", "need values"]),
+        (
+            selector("matchExpressions: [{key: a, operator: Like}]"),
+            vec!["matchExpressions[0].operator", "DoesNotExist"],
+        ),
+        (resource("Authorizer", "a.b", ""), vec!["metadata.name", "at most 40"]),
+        (resource("Authorizer", &"a".repeat(41), ""), vec!["metadata.name", "at most 40"]),
+        (authorizer("runtimeGrants: Deny, selfRegistration: Runtime"), vec!["spec.runtimeGrants", "must be Allow"]),
+        (authorizer("runtimeGrants: Prune, platform: {}"), vec!["spec.runtimeGrants", "must be Allow"]),
+        (authorizer("selfRegistration: Sometimes"), vec!["spec.selfRegistration", "Enabled", "Disabled", "Runtime"]),
+        (authorizer("clients: []"), vec!["spec.clients", "at least 1"]),
+        (authorizer("platform: {ketoWrites: {from: []}}"), vec!["spec.platform.ketoWrites.from", "at least 1"]),
+        (authorizer("replicas: 0"), vec!["spec.replicas", "1"]),
+        (authorizer("serveStaleFor: soon"), vec!["spec.serveStaleFor"]),
+        (authorizer("postgres: {storage: {size: big}}"), vec!["spec.postgres.storage.size"]),
+        (
+            authorizer("postgres: {image: x, external: {secretName: db}}"),
+            vec!["spec.postgres.external", "one or the other"],
+        ),
+    ]
+}
+
+pub fn accepted() -> String {
+    let every_field = "
+      selfRegistration: Disabled, runtimeGrants: Allow, replicas: 3, serveStaleFor: 1m30s, clients: [{podSelector: {}}],
+      keto: {image: k, resources: {limits: {cpu: 1, memory: 1Gi}}, nodeSelector: {a: b}, tolerations: [{operator: Exists}],
+             affinity: {podAntiAffinity: {}}, imagePullSecrets: [{name: s}], podSecurityContext: {}, securityContext: {runAsUser: 7}},
+      sidecar: {resources: {requests: {cpu: 100m}}}, postgres: {image: p, storage: {size: 1.5Gi, className: fast}},
+      tls: {secretName: a, clientSecretName: b},
+      platform: {ketoWrites: {from: [{podSelector: {matchLabels: {app: auth}}}]}, http: {signingKey: {secretName: auth, key: secret}}}";
+    let policy = "subjects: [{user: u}, {group: g}], objects: [{id: users}], relations: [member, create], expiresAt: 9999-12-31T23:59:59Z";
+    [
+        resource("Authorizer", "authz", every_field),
+        resource("User", "u", "").replace("spec: {}\n", ""),
+        resource("User", "users", r#"id: 'a/b@c:"(d)"', admin: yes"#),
+        resource("Thing", "t", "id: '0123'"),
+        resource(
+            "Group",
+            "g",
+            "users: [], sharedWith: [g], userSelector: {matchExpressions: [{key: a/b, operator: Exists}]}",
+        ),
+        resource("Policy", "p", policy),
+    ]
+    .concat()
+}

@@ -1,0 +1,108 @@
+//! A TCP relay that a test can stall, cut or listen in on.
+
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use tokio::{
+    io::{AsyncReadExt, AsyncWriteExt},
+    net::{
+        TcpListener, TcpStream,
+        tcp::{OwnedReadHalf, OwnedWriteHalf},
+    },
+    sync::watch,
+    task::{AbortHandle, JoinSet},
+};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Mode {
+    Open,
+    /// Nothing passes, and nothing is closed.
+    Stalled,
+    /// Connections are closed, and new ones too.
+    Cut,
+    /// Requests that hold this text wait.
+    Holding(&'static str),
+    /// Requests pass, and replies wait.
+    Mute,
+    /// This text is garbled in replies.
+    Garbling(&'static str),
+}
+
+pub struct Relay {
+    pub address: String,
+    mode: watch::Sender<Mode>,
+    /// The start of each piece that a client has sent.
+    requests: Arc<Mutex<Vec<String>>>,
+    task: AbortHandle,
+}
+
+impl Relay {
+    pub async fn to(target: &str) -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let (address, target) = (listener.local_addr().unwrap().to_string(), target.to_owned());
+        let ((mode, modes), requests) = (watch::channel(Mode::Open), Arc::<Mutex<_>>::default());
+        let log = requests.clone();
+        let task = tokio::spawn(async move {
+            let mut connections = JoinSet::new();
+            while let Ok((client, _)) = listener.accept().await {
+                let Ok(server) = TcpStream::connect(&target).await else { continue };
+                let _ = (client.set_nodelay(true), server.set_nodelay(true));
+                let ((from_client, to_client), (from_server, to_server)) = (client.into_split(), server.into_split());
+                let (mut modes, log) = (modes.clone(), log.clone());
+                connections.spawn(async move {
+                    tokio::select! {
+                        () = pump(from_client, to_server, modes.clone(), Some(log)) => {}
+                        () = pump(from_server, to_client, modes.clone(), None) => {}
+                        _ = async { modes.wait_for(|mode| *mode == Mode::Cut).await.map(drop) } => {}
+                    }
+                });
+            }
+        });
+        Self { address, mode, requests, task: task.abort_handle() }
+    }
+
+    pub fn set(&self, mode: Mode) {
+        self.mode.send_replace(mode);
+    }
+
+    pub fn take_requests(&self) -> Vec<String> {
+        std::mem::take(&mut self.requests.lock())
+    }
+}
+
+async fn pump(
+    mut from: OwnedReadHalf,
+    mut to: OwnedWriteHalf,
+    mut modes: watch::Receiver<Mode>,
+    log: Option<Arc<Mutex<Vec<String>>>>,
+) {
+    let mut buffer = vec![0; 1 << 16];
+    while let Ok(size @ 1..) = from.read(&mut buffer).await {
+        let piece = &mut buffer[..size];
+        let find = |piece: &[u8], text: &str| piece.windows(text.len()).position(|window| window == text.as_bytes());
+        if let Some(log) = &log {
+            log.lock().push(String::from_utf8_lossy(&piece[..size.min(300)]).into());
+        }
+        let passes = |mode: &Mode| match mode {
+            Mode::Open | Mode::Garbling(_) => true,
+            Mode::Stalled | Mode::Cut => false,
+            Mode::Holding(text) => log.is_none() || find(piece, text).is_none(),
+            Mode::Mute => log.is_some(),
+        };
+        let Ok(mode) = modes.wait_for(passes).await.map(|mode| *mode) else { return };
+        while let (Mode::Garbling(text), None) = (mode, &log)
+            && let Some(at) = find(piece, text)
+        {
+            piece[at] = b'x';
+        }
+        if to.write_all(piece).await.is_err() {
+            return;
+        }
+    }
+}
+
+impl Drop for Relay {
+    fn drop(&mut self) {
+        self.task.abort();
+    }
+}

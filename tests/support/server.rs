@@ -1,0 +1,67 @@
+//! A running `thingward serve` or `thingward sidecar`, with every port open on loopback.
+
+use std::{fs, path::PathBuf, process::Command};
+
+use serde_json::Value;
+use tempfile::TempDir;
+
+use super::{Api, Process, Ran, SIGNING_KEY, http, process::binary, thingward};
+
+pub struct Server {
+    pub process: Process,
+    pub api: Api,
+    pub keto_writes: Api,
+    pub http: String,
+    pub metrics: String,
+    pub folder: TempDir,
+}
+
+impl Server {
+    pub fn start(command: &mut Command, folder: TempDir) -> Self {
+        for flag in ["--listen", "--keto-write-listen", "--http-listen", "--metrics-listen"] {
+            command.args([flag, "127.0.0.1:0"]);
+        }
+        let process = Process::start(command.args(["--log-format", "json"]));
+        let address = |port: &str| {
+            let line: Value = serde_json::from_str(&process.line_with(&format!(r#""port":"{port}"#))).unwrap();
+            line["address"].as_str().unwrap().to_owned()
+        };
+        let (api, keto_writes) = (Api::at(&address("gRPC")), Api::at(&address("Keto")));
+        Self { api, keto_writes, http: address("HTTP"), metrics: address("metrics"), process, folder }
+    }
+
+    pub fn serve(manifests: &str) -> Self {
+        Self::serve_with(manifests, &[])
+    }
+
+    pub fn serve_with(manifests: &str, flags: &[&str]) -> Self {
+        let folder = TempDir::new().unwrap();
+        fs::write(folder.path().join("all.yaml"), manifests).unwrap();
+        let mut command = binary();
+        Self::start(
+            command.env("THINGWARD_SIGNING_KEY", SIGNING_KEY).args(["serve", "-f"]).arg(folder.path()).args(flags),
+            folder,
+        )
+    }
+
+    pub fn file(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    pub fn cli(&self, words: &str) -> Ran {
+        thingward(&format!("{words} --server {}", self.api.address))
+    }
+
+    /// Calls an HTTP route as a logged-in user.
+    pub async fn as_user(&self, user: &str, route: &str, body: Value) -> http::Reply {
+        http::with_token(&self.http, &http::log_in(user), route, &body).await
+    }
+
+    pub async fn metric(&self, prefix: &str) -> f64 {
+        http::metric(&self.metrics, prefix).await
+    }
+
+    pub async fn probe(&self, path: &str) -> bool {
+        http::get(&self.metrics, path).await.is_some_and(|reply| reply.status == 200)
+    }
+}
