@@ -1,6 +1,8 @@
 # shellcheck shell=sh
 # Starts PostgreSQL, with only a POSIX shell and PostgreSQL's own programs.
 set -eu
+# After a crash the lock file names process 1, which is now this script and not a rival server.
+export PG_GRANDPARENT_PID=1
 alone() { postgres --single -D "$1" -c exit_on_error=on -c log_min_error_statement=panic postgres >/dev/null; }
 
 if [ ! -f "$PGDATA/PG_VERSION" ]; then
