@@ -23,6 +23,7 @@ pub enum Reason {
     Migrating,
     MigrationFailed,
     RollingOut,
+    CatchingUp,
     SidecarUnreachable,
     ApiError,
 
@@ -51,6 +52,10 @@ impl Reason {
 
     pub fn is_stalled(self) -> bool {
         self.condition() == "Stalled"
+    }
+
+    pub fn is_shown_by(self, object: &Object) -> bool {
+        object.status.conditions.first().is_some_and(|condition| condition.reason == format!("{self:?}"))
     }
 
     pub fn because(self, message: impl Into<String>) -> Progress {
@@ -88,7 +93,7 @@ pub fn status(state: &State, namespace: &str, source: &Source, now: Moment) -> O
         status.ready_replicas = Some(report.ready_replicas);
         let checks = state.link.leased.map(|leased| if leased { "Index" } else { "Keto" }.into());
         status.checks = checks.or_else(|| object.status.checks.clone());
-        report.obstacle.clone().or_else(|| of_authorizer(state, source))?
+        report.obstacle.clone().or_else(|| of_authorizer(state, source, object))?
     } else {
         of_resource(state, source, object, &verdict, now)?
     };
@@ -100,9 +105,13 @@ pub fn status(state: &State, namespace: &str, source: &Source, now: Moment) -> O
     Some((status, progress))
 }
 
-fn of_authorizer(state: &State, source: &Source) -> Option<Progress> {
+fn of_authorizer(state: &State, source: &Source, object: &Object) -> Option<Progress> {
     if let Some(fault) = &state.link.fault {
         return Some(Reason::SidecarUnreachable.because(format!("the operator cannot declare: {fault}")));
+    }
+    if state.link.behind {
+        let catching_up = Reason::CatchingUp.because("bringing Keto up to the manifests");
+        return Some(catching_up).filter(|_| !Reason::Enforced.is_shown_by(object));
     }
     let settled = state.link.compared && state.link.tidy && !state.outbox.holds(source);
     Some(Reason::Enforced.because(match state.link.leased.filter(|_| settled)? {
@@ -128,8 +137,7 @@ fn of_resource(state: &State, source: &Source, object: &Object, verdict: &Verdic
         });
     }
     // After a restart, a status that speaks of this generation is right until the database says otherwise.
-    let described = object.status.observed_generation == object.generation
-        && object.status.conditions.iter().all(|condition| condition.reason != format!("{:?}", Reason::NoAuthorizer));
+    let described = object.status.observed_generation == object.generation && !Reason::NoAuthorizer.is_shown_by(object);
     let news = state.link.fault.is_some() && (state.link.compared || !described);
     let waiting = Reason::WaitingForAuthorizer.because("the Authorizer is not taking changes yet: see its status");
     news.then(|| stalled.unwrap_or(waiting))

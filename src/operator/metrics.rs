@@ -50,18 +50,14 @@ impl Metrics {
     }
 
     /// A quiet watch gives no sign of having recovered, so failures count as one run only while they keep coming.
-    pub fn watch_failed(&self, watch: &str) {
-        let (mut failing, now) = (self.failing.lock(), Instant::now());
-        failing.retain(|_, (_, last)| last.elapsed() < WATCH_GRACE / 2);
+    pub fn watch_failed(&self, watch: &str, now: Instant) {
+        let mut failing = self.failing.lock();
+        failing.retain(|_, (_, last)| now - *last < WATCH_GRACE / 2);
         failing.entry(watch.into()).or_insert((now, now)).1 = now;
     }
 
-    fn watches_work(&self) -> bool {
-        !self
-            .failing
-            .lock()
-            .values()
-            .any(|(first, last)| *last - *first > WATCH_GRACE && last.elapsed() < WATCH_GRACE / 2)
+    fn watches_work(&self, now: Instant) -> bool {
+        !self.failing.lock().values().any(|(first, last)| *last - *first > WATCH_GRACE && now - *last < WATCH_GRACE / 2)
     }
 }
 
@@ -73,7 +69,25 @@ pub fn routes(context: &Arc<Context>) -> Router {
     };
     Router::new()
         .route("/metrics", get(metrics))
-        .route("/healthz", get(async |State(context): Shared| verdict(context.metrics.watches_work())))
+        .route("/healthz", get(async |State(context): Shared| verdict(context.metrics.watches_work(Instant::now()))))
         .route("/readyz", get(async |State(context): Shared| verdict(context.leadership.is_in_contact())))
         .with_state(context.clone())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_probe_fails_only_while_a_watch_keeps_failing() {
+        let (metrics, start) = (Metrics::new(), Instant::now());
+        let at = |seconds| start + Duration::from_secs(seconds);
+        for seconds in (0..=120).step_by(30) {
+            metrics.watch_failed("Policy", at(seconds));
+            assert_eq!(metrics.watches_work(at(seconds)), seconds < 120);
+        }
+        assert!(metrics.watches_work(at(170)));
+        metrics.watch_failed("Policy", at(170));
+        assert!(metrics.watches_work(at(170)));
+    }
 }

@@ -161,6 +161,9 @@ impl Namespace {
     }
 
     fn record(&self, state: &mut State, source: &Source, mut sighting: Option<Sighting>) {
+        if let Some(old) = state.catalog.verdict(source) {
+            state.expiries.remove(&(old.until, source.clone()));
+        }
         match (state.objects.remove(source), &mut sighting) {
             (Some(old), Some(new)) if old.uid == new.object.uid => {
                 new.object.runtime_grants = old.runtime_grants;

@@ -85,8 +85,7 @@ fn update(state: &mut State, namespace: &str, source: Source, now: Moment) -> Op
     }
     let (status, progress) = conditions::status(state, namespace, &source, now)?;
     let object = state.objects.get(&source).filter(|object| object.status != status)?;
-    let reason = |status: &Status| status.conditions.first().map(|condition| condition.reason.clone());
-    let news = (reason(&object.status) != reason(&status)).then_some(progress);
+    let news = Some(progress).filter(|progress| !progress.reason.is_shown_by(object));
     Some(Update { uid: object.uid.clone(), resource_version: object.resource_version.clone(), source, status, news })
 }
 

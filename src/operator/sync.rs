@@ -8,14 +8,14 @@ use hashbrown::HashSet;
 use k8s_openapi::api::core::v1::ObjectReference;
 use kube::runtime::events::EventType;
 use serde_json::Value;
-use tokio::time::{timeout, timeout_at};
+use tokio::time::timeout;
 
-use super::{Access, Error, namespace::Namespace, outbox::Batch};
+use super::{Access, Error, grants, namespace::Namespace, outbox::Batch};
 use crate::{
     backoff::Backoff,
-    model::{Declaration, Id, Kind},
+    model::{Declaration, Kind},
     proto::operator::{self as wire, declarations_client::DeclarationsClient},
-    sidecar::{client::Transport, limits},
+    sidecar::client::Transport,
 };
 
 const POLL: Duration = Duration::from_secs(2);
@@ -30,17 +30,16 @@ pub struct Link {
     pub fault: Option<String>,
     /// Whether checks come from memory alone, once that is known.
     pub leased: Option<bool>,
-    /// Whether the sidecars have nothing left to restore or prune.
+    /// Whether the sidecars have nothing left to restore or prune. Clearing it asks for a new look.
     pub tidy: bool,
+    /// Whether the database was found to differ from the manifests, and has not been brought up to them yet.
+    pub behind: bool,
 }
 
-/// The Authorizer that is served, and all that a connection to it depends on.
-#[derive(PartialEq)]
-struct Target(ObjectReference, Value);
-
-fn target(namespace: &Namespace) -> Option<Target> {
+/// The Authorizer that is served, and its `spec.tls`.
+fn served(namespace: &Namespace) -> Option<(ObjectReference, Value)> {
     let state = namespace.state.lock();
-    state.authorizer().map(|(source, object)| Target(namespace.reference(source, &object.uid), object.tls.clone()))
+    state.authorizer().map(|(source, object)| (namespace.reference(source, &object.uid), object.tls.clone()))
 }
 
 /// What outlasts a connection.
@@ -61,12 +60,12 @@ pub async fn run(namespace: &Namespace) {
         Syncer { namespace, term: None, repairs: None, gauged: 0, failing_since: None, unleased_since: None, backoff };
     loop {
         syncer.gauge();
-        let Some(target) = target(namespace) else {
+        let Some((authorizer, tls)) = served(namespace) else {
             (syncer.term, syncer.failing_since) = (None, None);
             namespace.wake_sync.notified().await;
             continue;
         };
-        if let Err(error) = syncer.session(&target).await {
+        if let Err(error) = syncer.session(&authorizer, &tls).await {
             namespace.context.metrics.reconciled("sync", false);
             if syncer.failing_since.get_or_insert_with(Instant::now).elapsed() > GRACE {
                 syncer.update_link(|link| {
@@ -80,51 +79,48 @@ pub async fn run(namespace: &Namespace) {
     }
 }
 
-type Sidecar = DeclarationsClient<Transport>;
+pub type Sidecar = DeclarationsClient<Transport>;
 
-async fn call<T>(call: impl Future<Output = Result<tonic::Response<T>, tonic::Status>>) -> Result<T, Error> {
+pub async fn call<T>(call: impl Future<Output = Result<tonic::Response<T>, tonic::Status>>) -> Result<T, Error> {
     let reply =
         timeout(Duration::from_secs(40), call).await.map_err(|_| Error::Other("the sidecar did not answer".into()))?;
     Ok(reply?.into_inner())
 }
 
 impl Syncer<'_> {
-    /// Returns when the Authorizer changes, or at the first failure.
-    async fn session(&mut self, served: &Target) -> Result<(), Error> {
-        let (namespace, Target(authorizer, tls)) = (self.namespace, served);
+    /// Returns when the Authorizer is replaced, or at the first failure. A change to `tls` does not end it, because
+    /// the old pods go on serving until the new ones can, and revocations must reach them.
+    async fn session(&mut self, authorizer: &ObjectReference, tls: &Value) -> Result<(), Error> {
+        let namespace = self.namespace;
         let name = authorizer.name.as_deref().unwrap_or_default();
         let mut sidecar =
             Access::new(&namespace.context.client, &namespace.name, name, tls).connect().await?.declarations();
         let (term, mut familiar) = self.claim(&mut sidecar).await?;
-        let (mut next_poll, mut next_resync) = (Instant::now(), Instant::now());
-        let mut resynced = false;
-        while target(namespace).as_ref() == Some(served) {
-            if next_poll <= Instant::now() || !namespace.state.lock().link.compared {
-                let in_full = resynced && next_resync <= Instant::now() && namespace.state.lock().outbox.len() == 0;
+        let (mut polled, mut resynced) = (None::<Instant>, None::<Instant>);
+        let is_idle = || namespace.state.lock().outbox.len() == 0;
+        while served(namespace).is_some_and(|(now, _)| now == *authorizer) {
+            let link = namespace.state.lock().link.clone();
+            let period = if link.tidy && link.leased.is_some() { POLL } else { POLL / 20 };
+            if polled.is_none_or(|at| at.elapsed() >= period) {
+                let in_full = resynced.is_some_and(|at| at.elapsed() >= namespace.context.config.resync) && is_idle();
                 self.compare(&mut sidecar, term, familiar, in_full, authorizer).await?;
-                let link = namespace.state.lock().link.clone();
-                (familiar, self.term) = (true, Some(term));
-                next_poll = Instant::now() + if link.tidy && link.leased.is_some() { POLL } else { POLL / 10 };
-                if in_full || !resynced && namespace.state.lock().outbox.len() == 0 {
-                    self.count_grants(&mut sidecar).await?;
+                (familiar, self.term, polled) = (true, Some(term), Some(Instant::now()));
+                if in_full || resynced.is_none() && is_idle() {
+                    grants::recount(namespace, &mut sidecar).await?;
                     namespace.context.metrics.reconciled("resync", true);
-                    (resynced, next_resync) = (true, Instant::now() + namespace.context.config.resync);
+                    resynced = Some(Instant::now());
                 }
-                self.report_departures(&mut sidecar).await?;
+                grants::report_departures(namespace, &mut sidecar).await?;
             }
             let batch = namespace.state.lock().outbox.take();
             self.gauge();
             match batch {
-                Some(batch) => {
-                    if batch.sources().any(|source| source.kind == Kind::Authorizer) {
-                        namespace.state.lock().link.tidy = false;
-                        next_poll = Instant::now();
-                    }
-                    self.declare(&mut sidecar, term, batch).await?;
-                }
+                Some(batch) => self.declare(&mut sidecar, term, batch).await?,
                 None => {
                     self.succeed();
-                    let _ = timeout_at(next_poll.into(), namespace.wake_sync.notified()).await;
+                    self.update_link(|link| link.behind = false);
+                    let rest = period.saturating_sub(polled.map_or(period, |at| at.elapsed()));
+                    let _ = timeout(rest, namespace.wake_sync.notified()).await;
                 }
             }
         }
@@ -155,6 +151,8 @@ impl Syncer<'_> {
         {
             let mut state = self.namespace.state.lock();
             state.outbox.confirm(&batch);
+            // New settings may give the sidecars something to prune.
+            state.link.tidy &= batch.sources().all(|source| source.kind != Kind::Authorizer);
             let urgent = !batch.removals.is_empty();
             batch
                 .sources()
@@ -196,7 +194,10 @@ impl Syncer<'_> {
         }
         self.unleased_since = (!theirs.leased).then(|| self.unleased_since.unwrap_or_else(Instant::now));
         let leased = self.unleased_since.map_or(Some(true), |since| (since.elapsed() > GRACE).then_some(false));
-        self.update_link(|link| (link.compared, link.tidy, link.leased) = (true, theirs.tidy, leased.or(link.leased)));
+        self.update_link(|link| {
+            (link.compared, link.tidy, link.leased) = (true, theirs.tidy, leased.or(link.leased));
+            link.behind |= !familiar || drifted > 0;
+        });
 
         let mended = theirs.repairs.saturating_sub(self.repairs.replace(theirs.repairs).unwrap_or(theirs.repairs));
         let context = &self.namespace.context;
@@ -215,45 +216,6 @@ impl Syncer<'_> {
                     .await;
             }
         }
-        Ok(())
-    }
-
-    async fn count_grants(&self, sidecar: &mut Sidecar) -> Result<(), Error> {
-        let (sources, ids): (Vec<_>, Vec<_>) = {
-            let state = self.namespace.state.lock();
-            let counted = state.objects.keys().filter(|source| source.kind != Kind::Group);
-            counted.filter_map(|source| Some((source.clone(), state.catalog.id_of(source)?.clone()))).unzip()
-        };
-        let counts = count(sidecar, &ids).await?;
-        let state = &mut *self.namespace.state.lock();
-        for (source, count) in sources.into_iter().zip(counts) {
-            let count = (count > 0).then_some(count as i64);
-            if state
-                .objects
-                .get_mut(&source)
-                .is_some_and(|it| std::mem::replace(&mut it.runtime_grants, count) != count)
-            {
-                state.unreported.push(source, false);
-            }
-        }
-        self.namespace.wake_status.notify_one();
-        Ok(())
-    }
-
-    async fn report_departures(&self, sidecar: &mut Sidecar) -> Result<(), Error> {
-        let ids: Vec<_> = self.namespace.state.lock().departed.iter().map(|(_, id)| id.clone()).collect();
-        let counts = count(sidecar, &ids).await?;
-        let departed = &mut self.namespace.state.lock().departed;
-        let remaining = departed.drain(..ids.len().min(departed.len())).zip(counts).filter(|(_, count)| *count > 0);
-        let (remaining, context): (Vec<_>, _) = (remaining.collect(), self.namespace.context.clone());
-        // There may be thousands, and revocations must not wait for them.
-        tokio::spawn(async move {
-            for ((about, id), count) in remaining {
-                let note =
-                    format!("Runtime grants that still name {id}: {count}. `thingward revoke --all ID` ends them");
-                context.event(&about, EventType::Warning, "RuntimeGrantsRemain", &note).await;
-            }
-        });
         Ok(())
     }
 
@@ -295,13 +257,4 @@ async fn list(sidecar: &mut Sidecar) -> Result<HashSet<Declaration>, Error> {
         stored.extend(chunk.declarations.iter().filter_map(|declaration| declaration.parse().ok()));
     }
     Ok(stored)
-}
-
-async fn count(sidecar: &mut Sidecar, ids: &[Id]) -> Result<Vec<u64>, Error> {
-    let mut counts = Vec::new();
-    for ids in ids.chunks(limits::LIST) {
-        let request = wire::CountGrantsRequest { ids: ids.iter().map(Id::to_string).collect() };
-        counts.extend(call(sidecar.count_grants(request)).await?.counts);
-    }
-    Ok(counts)
 }

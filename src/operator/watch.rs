@@ -1,6 +1,11 @@
 //! Watches our five kinds and the objects that we make, and tells each namespace what changed.
 
-use std::{collections::HashMap, pin::pin, sync::Arc, time::Duration};
+use std::{
+    collections::{BTreeSet, HashMap},
+    pin::pin,
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use futures::{FutureExt, StreamExt, future::select_all};
 use kube::{
@@ -36,8 +41,7 @@ struct Scope<'a> {
 }
 
 pub async fn run(context: &Arc<Context>) {
-    let names: std::collections::BTreeSet<_> =
-        context.config.watch_namespaces.iter().map(|it| Some(it.as_str())).collect();
+    let names: BTreeSet<_> = context.config.watch_namespaces.iter().map(|it| Some(it.as_str())).collect();
     let names = if names.is_empty() { [None].into() } else { names };
     let scope = |only| Scope { context, only, namespaces: Mutex::default(), listed: watch::Sender::new(0) };
     let scopes: Vec<_> = names.into_iter().map(scope).collect();
@@ -119,7 +123,7 @@ impl Scope<'_> {
                         matches!(&error, watcher::Error::InitialListFailed(cause) if api_code(cause) == Some(404));
                     let hint = if absent { ": install the CRDs, which `thingward crds` prints" } else { "" };
                     tracing::warn!(kind, namespace = self.only, %error, "cannot watch{hint}");
-                    self.context.metrics.watch_failed(&format!("{kind} {:?}", self.only));
+                    self.context.metrics.watch_failed(&format!("{kind} {:?}", self.only), Instant::now());
                     backoff.wait().await;
                 }
             }

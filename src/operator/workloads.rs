@@ -96,6 +96,11 @@ pub async fn run(namespace: &Namespace) {
                 pause = if obstacle.is_some() { POLL / 4 } else { POLL };
             }
             let mut state = namespace.state.lock();
+            // These may be new pods on another database, which must be looked at before anything is called Ready.
+            if obstacle.is_none() && state.workloads.as_ref().is_some_and(|last| last.obstacle.is_some()) {
+                state.link.tidy = false;
+                namespace.wake_sync.notify_one();
+            }
             state.workloads = Some(Report { uid, generation, ready_replicas, obstacle });
             state.report_authorizer();
             namespace.wake_status.notify_one();

@@ -32,7 +32,10 @@ async fn what_is_applied_reads_back_the_same_and_is_in_progress() {
         site.kubectl(&format!("apply {side} -f {folder}"));
         assert_eq!(site.kubectl(&format!("diff {side} -f {folder}")), "");
         assert!(site.items("thingward").iter().all(|it| it["status"]["observedGeneration"] == -1));
-        assert_eq!(site.try_cli(&format!("diff - {folder}"), &site.kubectl("get thingward -o yaml")).ok(), "Nobody's access changes.\n");
+        assert_eq!(
+            site.try_cli(&format!("diff - {folder}"), &site.kubectl("get thingward -o yaml")).ok(),
+            "Nobody's access changes.\n"
+        );
         site.kubectl(&format!("delete -f {folder}"));
     }
     let render = || {

@@ -80,11 +80,15 @@ async fn the_operator_and_the_command_line_work_with_mutual_tls_through_a_renewa
             );
         }
     };
+    site.authorizer("replicas: 1");
+    site.settle();
     site.authorizer("replicas: 1, tls: {secretName: server, clientSecretName: client}");
     site.reason(AUTHORIZER, "MissingSecret").await;
-    issue("first");
     site.apply(&policy("p", "a#read@u", ""));
+    site.reason("twpolicy/p", "Enforced").await;
+    issue("first");
     site.settle();
+    eventually("the plain pod goes", async || site.items("pods -l app.kubernetes.io/component=keto").len() == 1).await;
     site.cli("grant u write a").ok();
     let check = |generation: &str| {
         let (files, server) = (at(&format!("{generation}-client")), site.address(4466));

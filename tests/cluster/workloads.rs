@@ -12,7 +12,7 @@ use serde_json::json;
 
 use crate::support::{
     assert_has,
-    cluster::{Site, pids},
+    cluster::{Site, kubectl, pids},
     eventually, policy,
     process::signal,
     resource,
@@ -130,17 +130,12 @@ async fn children_are_put_back_and_run_as_any_user() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_new_keto_is_migrated_once_at_a_time_through_crashes() {
-    let site = Arc::new(Site::new("migration", "").await);
-    let watched = site.clone();
+    let site = Site::new("migration", "").await;
     let most_at_once = tokio::spawn(async move {
         loop {
-            let pods = watched.items("pods -l app.kubernetes.io/component=migrate");
-            assert!(
-                pods.iter()
-                    .filter(|pod| ["Pending", "Running"].iter().any(|phase| pod["status"]["phase"] == *phase))
-                    .count()
-                    <= 1
-            );
+            let phases = "get pods -n migration -l app.kubernetes.io/component=migrate -o jsonpath={..status.phase}";
+            let phases = kubectl(phases, "").ok();
+            assert!(phases.matches("Pending").count() + phases.matches("Running").count() <= 1);
             tokio::time::sleep(Duration::from_millis(700)).await;
         }
     });
