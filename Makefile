@@ -4,8 +4,8 @@ NODE_PACKAGES := busybox-static conntrack containerd containernetworking-plugins
 TEST_PACKAGES := graphviz lua5.4 pgbouncer prometheus shellcheck
 
 # The path of a test or benchmark program, built as the calling user so that only running it needs root.
-built = $$(cargo $(1) --locked --no-run 2>&1 | tee /dev/stderr | sed -n 's/.*Executable .*(\(.*\))$$/\1/p' | grep .)
-on_cluster = THINGWARD_CLUSTER=test tools/cluster.sh with
+built = $$(cargo $(1) --locked --no-run --message-format json-render-diagnostics | grep -o '"executable":"[^"]*/deps/[^"]*' | cut -d '"' -f 4 | grep .)
+on_cluster = THINGWARD_CLUSTER=$(subst -,,$@) tools/cluster.sh with
 
 .PHONY: help needs node tools build generate lint test test-offline test-servers test-cluster soak bench demo demo-down
 .NOTPARALLEL:
@@ -16,6 +16,7 @@ help: ## List the tasks
 needs:
 	@echo "This needs Linux (Debian or a relative), root or sudo, Go and Rust."
 	@echo "It installs whichever of these packages are missing: $(NODE_PACKAGES) $(TEST_PACKAGES)"
+	@echo "Where systemd runs, Debian also starts the servers among them. The tests use their own, so you may turn those off."
 	@echo "It builds Kubernetes, containerd, CoreDNS, Helm and Keto from source, once, which takes about 20 minutes."
 
 node: needs

@@ -15,6 +15,10 @@ mod sidecar;
 mod store;
 mod tls;
 
+/// A check makes a few dozen small allocations, on which the system's allocator spent a sixth of its time.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> std::process::ExitCode {
     cli::main()
 }

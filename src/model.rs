@@ -1,6 +1,7 @@
 //! Ids, relations, tuples, the graph and its queries, and the rules for changing them.
 //! Nothing here does I/O or knows of Kubernetes.
 
+mod adjacency;
 mod declaration;
 mod draft;
 mod fact;

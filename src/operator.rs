@@ -9,6 +9,7 @@
 mod access;
 mod build;
 mod conditions;
+mod grants;
 mod leader;
 mod metrics;
 mod namespace;

@@ -2,6 +2,10 @@
 
 #![expect(clippy::allow_attributes_without_reason, reason = "in generated code")]
 
+mod codec;
+
+use codec::Codec;
+
 use crate::model::{Declaration, GroupRecord, Id, Malformed, Relation, Row, RowSubject, Subject, Tuple};
 
 pub mod v1 {

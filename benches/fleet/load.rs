@@ -12,10 +12,14 @@ use crate::{
     report::percentile,
     support::{
         Api,
-        api::deltas,
+        api::{CURRENT, deltas, keto_tuple},
         fleet::Fleet,
-        proto::v1::{BatchCheckRequest, CheckRequest},
+        proto::{
+            keto,
+            v1::{BatchCheckRequest, BatchCheckResponse, CheckRequest, CheckResponse},
+        },
     },
+    wire::Wire,
 };
 
 const CALLERS: usize = 32;
@@ -51,32 +55,47 @@ pub struct Rate {
     pub tail_ms: f64,
 }
 
-pub async fn ask(api: &Api, call: Call, questions: &[(CheckRequest, bool)]) -> Vec<bool> {
-    let first = &questions[0].0;
-    match call {
-        Call::Single | Call::Empty => vec![api.client().check(first.clone()).await.unwrap().get_ref().allowed],
-        Call::Batch => {
-            let checks = questions.iter().map(|question| question.0.clone()).collect();
-            api.client().batch_check(BatchCheckRequest { checks }).await.unwrap().into_inner().allowed
+impl Call {
+    async fn connect(self, address: &str) -> Wire {
+        let (method, authorization) = match self {
+            Self::Single | Self::Empty => ("thingward.v1.Authorization/Check", None),
+            Self::Batch => ("thingward.v1.Authorization/BatchCheck", None),
+            Self::Keto => ("ory.keto.relation_tuples.v1alpha2.CheckService/Check", None),
+            Self::SpiceDb { .. } => ("authzed.api.v1.PermissionsService/CheckPermission", Some("Bearer benchmark")),
+        };
+        Wire::connect(address, method, authorization).await
+    }
+
+    async fn ask(self, wire: &mut Wire, questions: &[(CheckRequest, bool)]) -> Vec<bool> {
+        let first = &questions[0].0;
+        match self {
+            Self::Single | Self::Empty => vec![wire.call::<CheckResponse>(first).await.allowed],
+            Self::Batch => {
+                let checks = questions.iter().map(|question| question.0.clone()).collect();
+                wire.call::<BatchCheckResponse>(&BatchCheckRequest { checks }).await.allowed
+            }
+            Self::Keto => {
+                let tuple = Some(keto_tuple(&format!("{}#{}@{}", first.object, first.relation, first.subject)));
+                vec![
+                    wire.call::<keto::CheckResponse>(&keto::CheckRequest { tuple, ..Default::default() }).await.allowed,
+                ]
+            }
+            Self::SpiceDb { consistent } => vec![peers::spicedb_check(wire, first, consistent).await],
         }
-        Call::Keto => {
-            vec![api.keto_check(&format!("{}#{}@{}", first.object, first.relation, first.subject)).await.unwrap()]
-        }
-        Call::SpiceDb { consistent } => vec![peers::spicedb_check(api, first, consistent).await],
     }
 }
 
 /// `round` chooses where in the questions to start, so that no cache has seen them before.
 pub async fn measure(api: &Api, call: Call, questions: &Questions, round: usize) -> Rate {
     let (start, size) = (Instant::now() + WARM_UP, if call == Call::Batch { 100 } else { 1 });
-    let mut callers = JoinSet::new();
+    let (wire, mut callers) = (call.connect(&api.address).await, JoinSet::new());
     for caller in 0..CALLERS {
-        let (api, questions) = (api.clone(), questions.clone());
+        let (mut wire, questions) = (wire.clone(), questions.clone());
         callers.spawn(async move {
             let (mut times, share) = (Vec::new(), questions.len() / CALLERS);
             for next in questions[caller * share..][..share].chunks(size).cycle().skip(round * 1000 / size) {
                 let sent = Instant::now();
-                let answers = ask(&api, call, next).await;
+                let answers = call.ask(&mut wire, next).await;
                 assert!(
                     call == Call::Empty || answers.into_iter().eq(next.iter().map(|it| it.1)),
                     "a wrong answer: {next:?}"
@@ -103,5 +122,5 @@ pub async fn milliseconds(work: impl Future<Output = ()>) -> f64 {
 
 /// The time of one insert into a Keto that has none of our triggers.
 pub async fn bare_write(keto: &Api, tuple: &str) -> f64 {
-    milliseconds(async { keto.transact(crate::support::api::CURRENT, deltas(&[tuple], &[])).await.unwrap() }).await
+    milliseconds(async { keto.transact(CURRENT, deltas(&[tuple], &[])).await.unwrap() }).await
 }

@@ -9,6 +9,7 @@ mod peers;
 mod report;
 #[path = "../../tests/support/mod.rs"]
 mod support;
+mod wire;
 
 use tokio::runtime::Builder;
 

@@ -9,6 +9,7 @@ use crate::support::{
     Api, Process,
     api::{bearing, tuple},
     eventually,
+    history::is_unavailable,
     proto::v1::{
         self, CheckRequest,
         authorization_server::{Authorization, AuthorizationServer},
@@ -16,6 +17,8 @@ use crate::support::{
     run,
     stack::{PASSWORD, Postgres, next_port},
 };
+
+use crate::wire::Wire;
 
 struct Nothing;
 type Reply<T> = Result<Response<T>, Status>;
@@ -125,7 +128,10 @@ struct Checked {
 }
 
 const KEY: &str = "benchmark";
-const SCHEMA: &str = "definition user {} definition group { relation member: user | group#member }
+const SCHEMA: &str = "definition user {}
+    definition group {
+        relation member: user | group#member
+    }
     definition thing {
         relation read: user | group#member
         relation write: user | group#member
@@ -155,12 +161,10 @@ pub async fn spicedb(postgres: &Postgres, tuples: &[String]) -> (Process, Api) {
         api.address
     );
     let process = Process::start(&mut command(flags));
-    let schema =
-        || bearing(KEY, Pair { first: SCHEMA.replace("} definition", "}\ndefinition"), second: String::new() });
-    eventually("SpiceDB starts", async || {
-        api.call::<Pair, ()>("/authzed.api.v1.SchemaService/WriteSchema", schema()).await.is_ok()
-    })
-    .await;
+    let schema = || bearing(KEY, Pair { first: SCHEMA.into(), second: String::new() });
+    let write_schema = async || api.call::<Pair, ()>("/authzed.api.v1.SchemaService/WriteSchema", schema()).await;
+    eventually("SpiceDB starts", async || !write_schema().await.is_err_and(|it| is_unavailable(&it))).await;
+    write_schema().await.unwrap();
     for tuples in tuples.chunks(1000) {
         let update = |text: &String| {
             let v1::Tuple { subject, relation, object: id, subject_relation } = tuple(text);
@@ -176,13 +180,12 @@ pub async fn spicedb(postgres: &Postgres, tuples: &[String]) -> (Process, Api) {
     (process, api)
 }
 
-pub async fn spicedb_check(api: &Api, question: &CheckRequest, consistent: bool) -> bool {
+pub async fn spicedb_check(wire: &mut Wire, question: &CheckRequest, consistent: bool) -> bool {
     let check = Check {
         consistency: Some(Consistency { minimize_latency: !consistent, fully_consistent: consistent }),
         resource: object("thing", &question.object),
         permission: question.relation.clone(),
         subject: Some(Subject { object: object("user", &question.subject), relation: String::new() }),
     };
-    let path = "/authzed.api.v1.PermissionsService/CheckPermission";
-    api.call::<Check, Checked>(path, bearing(KEY, check)).await.unwrap().permissionship == 2
+    wire.call::<Checked>(&check).await.permissionship == 2
 }

@@ -16,8 +16,13 @@ pub enum LogFormat {
     Json,
 }
 
-/// Logs go to standard error, at the level in `RUST_LOG` or else at `info`.
-pub fn start_logs(format: LogFormat) {
+/// Logs go to standard error, at the level in `RUST_LOG` or else at `info`. A panic ends the process, since one
+/// that went on without a task, or with a half-changed index, could give wrong answers.
+pub fn start(format: LogFormat) {
+    std::panic::set_hook(Box::new(|panic| {
+        tracing::error!("{panic}");
+        std::process::abort();
+    }));
     let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("info"));
     let logs = tracing_subscriber::fmt().with_env_filter(filter).with_writer(io::stderr);
     match format {

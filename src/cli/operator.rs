@@ -46,7 +46,7 @@ pub struct Args {
 impl Args {
     pub async fn run(self, scope: &Scope) -> Outcome {
         let Self { image, image_pull_policy, keto_image, postgres_image, watch_namespaces, lease, resync, .. } = self;
-        daemon::start_logs(self.log_format);
+        daemon::start(self.log_format);
         let config = Config { image, image_pull_policy, keto_image, postgres_image, watch_namespaces, lease, resync };
         operator::run(cluster::config(scope).await?, config, self.metrics_listen, daemon::stop_signal()?).await?;
         Ok(true)

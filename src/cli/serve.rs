@@ -64,7 +64,7 @@ fn address(text: &str) -> Result<SocketAddr> {
 
 impl Args {
     pub fn run(self, scope: Scope) -> Outcome {
-        daemon::start_logs(self.log_format);
+        daemon::start(self.log_format);
         let [token, key] = ["THINGWARD_TOKEN", "THINGWARD_SIGNING_KEY"].map(|name| env::var(name).unwrap_or_default());
         ensure!(self.http_listen.is_none() || !key.is_empty(), "--http-listen needs the key in THINGWARD_SIGNING_KEY");
         let loaded = stamps(&self.files);

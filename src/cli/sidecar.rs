@@ -64,7 +64,7 @@ pub fn duration(text: &str) -> Result<Duration> {
 
 impl Args {
     pub fn run(self, scope: &Scope) -> Outcome {
-        daemon::start_logs(self.log_format);
+        daemon::start(self.log_format);
         let (database, owner) = prepare::database(scope)?;
         let tokens = |name| {
             Reloading::from_files(vec![self.tokens.join(name)], |files| {

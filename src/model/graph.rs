@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, VecDeque};
 
 use hashbrown::{HashMap, HashSet, hash_map::Entry};
 
-use super::{Id, Moment, Relation, Subject, Tuple, interner::Interner};
+use super::{Id, Moment, Relation, Subject, Tuple, adjacency::Adjacency, interner::Interner};
 
 /// An id with a relation, or a plain id. Plain ids sort last, so the sets under a node are one short range.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -15,6 +15,9 @@ pub type Edge = (Node, Node);
 
 impl Node {
     const PLAIN: u32 = 1 << 31;
+    const LEAST: Self = Self(0);
+    const GREATEST_SET: Self = Self(Self::PLAIN - 1);
+    const GREATEST: Self = Self(u32::MAX);
 
     fn new(symbol: u32, relation: Option<Relation>) -> Self {
         Self(symbol << 3 | relation.map_or(Self::PLAIN, |relation| relation as u32))
@@ -38,8 +41,9 @@ pub enum Toward {
 #[derive(Default)]
 pub struct Graph {
     pub ids: Interner<Id>,
-    forward: BTreeSet<Edge>,
-    backward: BTreeSet<(Node, Node)>,
+    forward: Adjacency<Edge>,
+    backward: Adjacency<(Node, Node)>,
+    len: usize,
     /// When an edge stops counting. Most never do.
     pub ends: HashMap<Edge, Moment>,
 }
@@ -75,19 +79,26 @@ impl Graph {
 
     /// Adds or removes an edge, and says whether that changed anything.
     pub fn set(&mut self, edge: Edge, present: bool) -> bool {
-        put(&mut self.forward, edge, present) && put(&mut self.backward, (edge.1, edge.0), present)
+        let changed = self.forward.set(edge.0.symbol(), edge, present);
+        if changed {
+            self.backward.set(edge.1.symbol(), (edge.1, edge.0), present);
+            self.len = if present { self.len + 1 } else { self.len - 1 };
+        }
+        changed
     }
 
     pub fn contains(&self, edge: Edge) -> bool {
-        self.forward.contains(&edge)
+        self.forward.contains(edge.0.symbol(), edge)
     }
 
     pub fn len(&self) -> usize {
-        self.forward.len()
+        self.len
     }
 
     pub fn edges(&self) -> impl Iterator<Item = Edge> {
-        self.forward.iter().copied()
+        self.forward.symbols().flat_map(|symbol| {
+            self.forward.range(symbol, (Node::LEAST, Node::LEAST)..=(Node::GREATEST, Node::GREATEST))
+        })
     }
 
     pub fn edges_at(&self, node: Node, toward: Toward) -> impl Iterator<Item = Edge> {
@@ -95,7 +106,7 @@ impl Graph {
             Toward::Subjects => &self.forward,
             Toward::Objects => &self.backward,
         };
-        side.range((node, Node(0))..=(node, Node(u32::MAX))).map(move |&(near, far)| match toward {
+        side.range(node.symbol(), (node, Node::LEAST)..=(node, Node::GREATEST)).map(move |(near, far)| match toward {
             Toward::Subjects => (near, far),
             Toward::Objects => (far, near),
         })
@@ -111,8 +122,8 @@ impl Graph {
         let mut queue = VecDeque::new();
         let mut node = start;
         while !(self.contains((node, target)) && self.is_live((node, target), at)) {
-            let sets = self.forward.range((node, Node(0))..).take_while(|e| e.0 == node && e.1.0 < Node::PLAIN);
-            for &edge in sets.filter(|&&edge| edge.1 != start && self.is_live(edge, at)) {
+            let sets = self.forward.range(node.symbol(), (node, Node::LEAST)..=(node, Node::GREATEST_SET));
+            for edge in sets.filter(|&edge| edge.1 != start && self.is_live(edge, at)) {
                 if let Entry::Vacant(slot) = parents.entry(edge.1) {
                     slot.insert(node);
                     queue.push_back(edge.1);

@@ -1,19 +1,20 @@
 //! One namespace's resources, and what they declare together.
 //! A change costs work in proportion to the resources that it touches.
 
+mod expansion;
 mod labels;
 #[cfg(test)]
 mod tests;
 mod verdict;
 
-use std::collections::BTreeSet;
-
-use hashbrown::{HashMap, HashSet};
+use expansion::Expansion;
+use hashbrown::{DefaultHashBuilder as Hasher, HashMap, HashSet};
+use indexmap::{IndexMap, IndexSet};
 use labels::LabelIndex;
 pub use verdict::{Trouble, Verdict};
 
-use super::{Labels, Spec, rules};
-use crate::model::{Claim, Declaration, Id, Kind, Moment, Source, Tuple};
+use super::{Labels, Spec};
+use crate::model::{Declaration, Id, Kind, Source};
 
 /// The most tuples that one Group may expand to: 100,000 things.
 const MAX_GROUP_TUPLES: usize = 300_000;
@@ -48,62 +49,32 @@ struct Entry {
     expansion: Expansion,
 }
 
-#[derive(Default)]
-struct Expansion {
-    claims: HashSet<Claim>,
-    missing: BTreeSet<Source>,
-    /// A Group's users, things and the groups that it is shared with.
-    members: HashMap<Source, Id>,
-    users: usize,
-    things: usize,
-}
-
-impl Expansion {
-    fn set_member(&mut self, member: &Source, id: Option<Id>) -> Option<Id> {
-        let is = usize::from(id.is_some());
-        let old = match id {
-            Some(id) => self.members.insert(member.clone(), id),
-            None => self.members.remove(member),
-        };
-        let was = usize::from(old.is_some());
-        match member.kind {
-            Kind::User => self.users = self.users + is - was,
-            Kind::Thing => self.things = self.things + is - was,
-            _ => {}
-        }
-        old
-    }
-
-    fn size(&self) -> usize {
-        self.members.len() + 2 * self.things
-    }
-}
-
 pub struct Catalog {
-    entries: HashMap<Source, Entry>,
+    /// In order of arrival, more or less. Working through a large load in that order keeps neighbours in the cache.
+    entries: IndexMap<Source, Entry, Hasher>,
     contenders: HashMap<Id, Vec<(Rank, Source)>>,
     referrers: HashMap<Source, HashSet<Source>>,
     labels: LabelIndex,
     max_group_tuples: usize,
     arrivals: u64,
     /// Resources to expand again in full.
-    stale: HashSet<Source>,
+    stale: IndexSet<Source, Hasher>,
     /// Resources whose id or labels may have changed, with what they were.
-    moved: HashMap<Source, (Option<Id>, Labels)>,
+    moved: IndexMap<Source, (Option<Id>, Labels), Hasher>,
     delta: Delta,
 }
 
 impl Default for Catalog {
     fn default() -> Self {
         Self {
-            entries: HashMap::new(),
+            entries: IndexMap::default(),
             contenders: HashMap::new(),
             referrers: HashMap::new(),
             labels: LabelIndex::default(),
             max_group_tuples: MAX_GROUP_TUPLES,
             arrivals: 0,
-            stale: HashSet::new(),
-            moved: HashMap::new(),
+            stale: IndexSet::default(),
+            moved: IndexMap::default(),
             delta: Delta::default(),
         }
     }
@@ -127,11 +98,12 @@ impl Catalog {
             self.moved.entry(affected.clone()).or_insert((was.0, was.1.unwrap_or_default()));
             self.stale.insert(affected);
         }
-        let old = self.entries.remove(source).inspect(|old| self.link(source, old, false));
+        let old = self.entries.swap_remove(source).inspect(|old| self.link(source, old, false));
         let rank = old.as_ref().map(|old| old.rank);
         let expansion = old.map(|old| old.expansion).unwrap_or_default();
         let Some(listing) = listing else {
-            return expansion.claims.into_iter().for_each(|claim| self.emit(source, claim, false));
+            let withdraw = |claim| (Declaration { source: source.clone(), claim }, false);
+            return self.delta.declarations.extend(expansion.claims.into_iter().map(withdraw));
         };
         self.arrivals += 1;
         let rank = rank.filter(|rank| rank.0 == listing.seniority).unwrap_or((listing.seniority, self.arrivals));
@@ -186,108 +158,6 @@ impl Catalog {
             self.delta.touched.push(source);
         }
         std::mem::take(&mut self.delta)
-    }
-
-    fn expand(&mut self, source: &Source) {
-        let mut new = Expansion::default();
-        let Some(Entry { listing, .. }) = self.entries.get(source) else { return };
-        if let (Ok(spec), None) = (&listing.spec, self.rival_of(source)) {
-            for (_, named) in spec.references() {
-                match self.id_of(&named) {
-                    Some(id) if source.kind == Kind::Group => drop(new.set_member(&named, Some(id.clone()))),
-                    Some(_) => {}
-                    None => drop(new.missing.insert(named)),
-                }
-            }
-            if let Spec::Group(group) = spec {
-                for member in self.labels.watch(source, group) {
-                    if let Some(id) = self.membership(source, &member) {
-                        new.set_member(&member, Some(id));
-                    }
-                }
-            }
-            new.claims = self.claims(source, spec, &new);
-        }
-        let Some(entry) = self.entries.get_mut(source) else { return };
-        let old = std::mem::replace(&mut entry.expansion, new).claims;
-        let new = &entry.expansion.claims;
-        let changes = old.difference(new).map(|claim| (claim, false)).chain(new.difference(&old).map(|c| (c, true)));
-        let declare = |(claim, made): (&Claim, _)| (Declaration { source: source.clone(), claim: claim.clone() }, made);
-        self.delta.declarations.extend(changes.map(declare));
-    }
-
-    fn claims(&self, source: &Source, spec: &Spec, expansion: &Expansion) -> HashSet<Claim> {
-        let id = self.id_of(source);
-        let (mut until, mut own) = (Moment::NEVER, id.cloned().map(Claim::Id));
-        let tuples: Vec<Tuple> = match (spec, id) {
-            (Spec::Authorizer(spec), _) => {
-                own = Some(Claim::Settings(spec.settings()));
-                rules::authorizer(spec)
-            }
-            (Spec::User(spec), Some(id)) => rules::user(id, spec),
-            (Spec::Thing(spec), Some(id)) => {
-                spec.owner().and_then(|owner| Some(rules::thing(id, self.id_of(&owner)?))).unwrap_or_default()
-            }
-            (Spec::Group(_), Some(id)) if expansion.size() <= self.max_group_tuples => {
-                expansion.members.iter().flat_map(|(member, other)| rules::in_group(id, member.kind, other)).collect()
-            }
-            (Spec::Policy(spec), _) => {
-                until = spec.until();
-                rules::policy(spec, |named| self.id_of(named).cloned())
-            }
-            _ => Vec::new(),
-        };
-        tuples.into_iter().map(|tuple| Claim::Tuple(tuple, until)).chain(own).collect()
-    }
-
-    /// Brings some members of a Group up to date, without looking at the others.
-    fn patch(&mut self, group: &Source, members: &HashSet<Source>) {
-        let Some(group_id) = self.id_of(group).cloned() else { return };
-        let standings: Vec<_> = members.iter().map(|m| (m, self.names(group, m), self.membership(group, m))).collect();
-        let Some(Entry { expansion, .. }) = self.entries.get_mut(group) else { return };
-        let fitted = expansion.size() <= self.max_group_tuples;
-        let (mut left, mut joined) = (HashSet::new(), HashSet::new());
-        for (member, named, id) in standings {
-            if named && id.is_none() {
-                expansion.missing.insert(member.clone());
-            } else {
-                expansion.missing.remove(member);
-            }
-            left.extend(expansion.set_member(member, id.clone()).map(|old| (member.kind, old)));
-            joined.extend(id.map(|new| (member.kind, new)));
-        }
-        if fitted != (expansion.size() <= self.max_group_tuples) {
-            self.stale.insert(group.clone());
-        } else if fitted {
-            let changes =
-                left.difference(&joined).map(|m| (m, false)).chain(joined.difference(&left).map(|m| (m, true)));
-            for ((kind, id), made) in changes {
-                for claim in rules::in_group(&group_id, *kind, id).into_iter().map(|t| Claim::Tuple(t, Moment::NEVER)) {
-                    if made {
-                        expansion.claims.insert(claim.clone())
-                    } else {
-                        expansion.claims.remove(&claim)
-                    };
-                    self.delta.declarations.push((Declaration { source: group.clone(), claim }, made));
-                }
-            }
-        }
-    }
-
-    fn emit(&mut self, source: &Source, claim: Claim, made: bool) {
-        self.delta.declarations.push((Declaration { source: source.clone(), claim }, made));
-    }
-
-    fn names(&self, referrer: &Source, named: &Source) -> bool {
-        self.referrers.get(named).is_some_and(|referrers| referrers.contains(referrer))
-    }
-
-    /// The id with which `member` is in `group`, by name or by its labels.
-    fn membership(&self, group: &Source, member: &Source) -> Option<Id> {
-        let (id, Ok(Spec::Group(spec))) = (self.id_of(member)?, &self.listing(group)?.spec) else { return None };
-        let labels = &self.listing(member)?.labels;
-        let selected = spec.selector(member.kind).is_some_and(|selector| selector.matches(labels));
-        (selected || self.names(group, member)).then(|| id.clone())
     }
 
     /// The older resource that holds what this one asks for.

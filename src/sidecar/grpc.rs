@@ -49,6 +49,9 @@ pub(super) use limited;
 pub fn api(service: &Arc<Service>, keto: Option<Arc<KetoStore>>, health: &HealthReporter) -> io::Result<Router> {
     let front = Front(service.clone());
     let mut routes = mount(common(&front, health), limited!(AuthorizationServer, front));
+    // A route with no parameter is matched without allocating, which counts on this one.
+    routes =
+        routes.route_service("/thingward.v1.Authorization/Check", conforming(limited!(AuthorizationServer, front)));
     routes = mount(routes, limited!(AdministrationServer, front));
     if let Some(store) = keto {
         routes = mount(routes, limited!(DeclarationsServer, declarations::Declarer(service.clone(), store.clone())));
@@ -92,16 +95,19 @@ pub fn mount<S: Server + NamedService>(routes: Router, server: S) -> Router {
 }
 
 pub fn mount_as(routes: Router, name: &str, server: impl Server) -> Router {
-    // tonic reports an oversized message as OUT_OF_RANGE, where the gRPC specification says RESOURCE_EXHAUSTED.
-    let server = server.map_response(|mut response: HttpResponse<_>| {
+    routes.route_service(&format!("/{name}/{{method}}"), conforming(server))
+}
+
+/// tonic reports an oversized message as OUT_OF_RANGE, where the gRPC specification says RESOURCE_EXHAUSTED.
+fn conforming(server: impl Server) -> impl Server {
+    server.map_response(|mut response: HttpResponse<_>| {
         if let Some(code) = response.headers_mut().get_mut("grpc-status")
             && Code::from_bytes(code.as_bytes()) == Code::OutOfRange
         {
             *code = HeaderValue::from(Code::ResourceExhausted as i32);
         }
         response
-    });
-    routes.route_service(&format!("/{name}/{{method}}"), server)
+    })
 }
 
 /// gRPC health, which follows whether this replica can answer.

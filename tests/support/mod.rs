@@ -22,6 +22,8 @@ pub use server::Server;
 
 #[allow(clippy::allow_attributes_without_reason, reason = "in generated code")]
 pub mod proto {
+    use tonic_prost::ProstCodec as Codec;
+
     pub mod v1 {
         tonic::include_proto!("thingward.v1");
     }

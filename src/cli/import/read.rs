@@ -78,8 +78,8 @@ impl Reader<'_> {
                 self.value(item)
             });
         }
-        let unknown = "this is neither an export nor a listing of Keto's tuples";
-        match serde_json::from_str(value.get()).map_err(|_| anyhow!(unknown))? {
+        let unknown = |error| anyhow!("this is neither an export nor a listing of Keto's tuples: {}", cause(error));
+        match serde_json::from_str(value.get()).map_err(unknown)? {
             Document { format: Some(FORMAT), groups: Some(groups), grants: Some(grants), .. } => {
                 for item in groups {
                     let group = self.item(item, |Group { id, name, owner }| Ok(v1::Group { id, name, owner }));
@@ -115,11 +115,13 @@ impl Reader<'_> {
         item: &RawValue,
         convert: impl FnOnce(J) -> Result<T, String>,
     ) -> Option<(usize, T)> {
-        // The line and column in serde's message would count from the item, not from the file.
-        let cause =
-            |error: serde_json::Error| error.to_string().split(" at line ").next().unwrap_or_default().to_owned();
         let line = self.line(item);
         let converted = serde_json::from_str(item.get()).map_err(cause).and_then(convert);
         converted.map(|it| (line, it)).map_err(|why| self.contents.refused.push((line, why))).ok()
     }
+}
+
+/// The line and column in serde's message would count from the value, not from the file.
+fn cause(error: serde_json::Error) -> String {
+    error.to_string().split(" at line ").next().unwrap_or_default().into()
 }

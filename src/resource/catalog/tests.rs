@@ -7,6 +7,7 @@ use proptest::{
 use serde_json::{Value, json};
 
 use super::*;
+use crate::model::Claim;
 
 fn listing(source: &Source, labels: Value, spec: Value, seniority: i64) -> Listing {
     let spec = Spec::parse(source, Some(spec)).map_err(|invalid| invalid.problems[0].to_string());
