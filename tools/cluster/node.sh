@@ -133,5 +133,6 @@ down() {
   done
   findmnt --raw --noheadings --output TARGET | { grep "^$DIR/" || true; } | sort -r | xargs -r umount --lazy
   [ ! -e "/run/netns/$NETNS" ] || ip netns delete "$NETNS"
+  [ ! -d /var/log/containers ] || find /var/log/containers -lname "$DIR/*" -delete
   rm -rf --one-file-system "$DIR"
 }
