@@ -20,11 +20,13 @@ async fn the_keto_command_line_works_through_the_sidecar() {
         run(&mut command, input.as_bytes()).ok()
     };
     let json = |words: &str| serde_json::from_str::<Value>(&keto(words, "")).unwrap();
+    let help = run(keto_command().args(["relation-tuple", "create", "--help"]), b"").all();
+    let from_input = if help.contains("--file") { "--file -" } else { "-" };
     let member = json!({"namespace": "members", "object": "g", "relation": "member", "subject_id": "u"});
     let set = json!({"namespace": "members", "object": "g", "relation": "member"});
     let shared = json!({"namespace": "members", "object": "t", "relation": "read", "subject_set": set});
     for _ in 0..2 {
-        keto("relation-tuple create -", &json!([member, shared]).to_string());
+        keto(&format!("relation-tuple create {from_input}"), &json!([member, shared]).to_string());
     }
     assert_eq!(stack.postgres.rows(), ["g#member@u", "t#read@(g#member)"]);
     assert_eq!(json("check u read members t")["allowed"], true);
@@ -33,7 +35,7 @@ async fn the_keto_command_line_works_through_the_sidecar() {
     let rest = "/relation-tuples/check?namespace=members&object=t&relation=read&subject_id=u";
     assert_eq!(http::get(&sidecar.api.address, rest).await.unwrap().json()["allowed"], true);
 
-    keto("relation-tuple delete -", &member.to_string());
+    keto(&format!("relation-tuple delete {from_input}"), &member.to_string());
     assert_eq!(json("check u read members t")["allowed"], false);
     keto("relation-tuple delete-all --force --namespace members --object t", "");
     assert_eq!(stack.postgres.rows(), [""; 0]);

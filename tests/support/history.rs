@@ -118,6 +118,7 @@ impl History {
 
     /// Lets every write finish, and returns what was wrong.
     pub async fn finish(&mut self) -> Vec<String> {
+        super::eventually("checks are judged", async || self.tally.judged.load(SeqCst) > 200).await;
         self.stop.cancel();
         timeout(Duration::from_secs(180), std::mem::take(&mut self.tasks).join_all())
             .await
@@ -126,7 +127,6 @@ impl History {
             "{:?} writes, {:?} checks judged, {:?} unavailable",
             self.tally.writes, self.tally.judged, self.tally.unavailable
         );
-        assert!(self.tally.judged.load(SeqCst) > 100);
         self.tally.wrong.lock().clone()
     }
 

@@ -52,7 +52,8 @@ impl Peers {
         let heard = &mut *guard;
         match signal {
             Signal::Heartbeat if ours => {
-                heard.own_heartbeat = Some(now);
+                // A pooler passes on a few notifications just after LISTEN, and then no more.
+                heard.own_heartbeat = heard.unknown_until.filter(|&until| until <= now).map(|_| now);
                 heard.leases.retain(|_, until| now < *until);
                 heard.waits.retain(|_, (since, _)| now < *since + LEASE_ELSEWHERE);
             }
