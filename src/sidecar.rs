@@ -19,7 +19,7 @@ pub use auth::{Secrets, Tokens};
 pub use keto::{JsonTuple, Upstream};
 pub use listen::{Listener, Tls};
 pub use reload::Reloading;
-pub use service::Service;
+pub use service::{STALE_HEADER, Service};
 use tokio_util::sync::CancellationToken;
 
 use crate::store::keto::KetoStore;

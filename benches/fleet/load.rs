@@ -61,7 +61,10 @@ impl Call {
             Self::Single | Self::Empty => ("thingward.v1.Authorization/Check", None),
             Self::Batch => ("thingward.v1.Authorization/BatchCheck", None),
             Self::Keto => ("ory.keto.relation_tuples.v1alpha2.CheckService/Check", None),
-            Self::SpiceDb { .. } => ("authzed.api.v1.PermissionsService/CheckPermission", Some("Bearer benchmark")),
+            Self::SpiceDb { .. } => (
+                "authzed.api.v1.PermissionsService/CheckPermission",
+                Some(format!("Bearer {}", peers::KEY).parse().unwrap()),
+            ),
         };
         Wire::connect(address, method, authorization).await
     }

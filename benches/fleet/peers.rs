@@ -127,7 +127,7 @@ struct Checked {
     permissionship: i32,
 }
 
-const KEY: &str = "benchmark";
+pub const KEY: &str = "benchmark";
 const SCHEMA: &str = "definition user {}
     definition group {
         relation member: user | group#member

@@ -2,7 +2,7 @@
 
 use bytes::{BufMut, Bytes, BytesMut};
 use h2::client::SendRequest;
-use hyper::{Request, Uri};
+use hyper::{Request, Uri, header::HeaderValue};
 use prost::Message;
 use tokio::net::TcpStream;
 
@@ -11,11 +11,11 @@ use tokio::net::TcpStream;
 pub struct Wire {
     connection: SendRequest<Bytes>,
     method: Uri,
-    authorization: Option<&'static str>,
+    authorization: Option<HeaderValue>,
 }
 
 impl Wire {
-    pub async fn connect(address: &str, method: &str, authorization: Option<&'static str>) -> Self {
+    pub async fn connect(address: &str, method: &str, authorization: Option<HeaderValue>) -> Self {
         let stream = TcpStream::connect(address).await.unwrap();
         stream.set_nodelay(true).unwrap();
         let (connection, driver) = h2::client::handshake(stream).await.unwrap();
@@ -30,7 +30,7 @@ impl Wire {
         message.encode(&mut frame).unwrap();
         let mut head =
             Request::post(self.method.clone()).header("content-type", "application/grpc").header("te", "trailers");
-        if let Some(authorization) = self.authorization {
+        if let Some(authorization) = &self.authorization {
             head = head.header("authorization", authorization);
         }
         std::future::poll_fn(|context| self.connection.poll_ready(context)).await.unwrap();

@@ -10,6 +10,7 @@ use crate::{
     model::{Id, Kind, Malformed, Relation, Source, Subject, Tuple},
     proto::v1,
     resource::did_you_mean,
+    sidecar::STALE_HEADER,
 };
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -121,7 +122,7 @@ impl fmt::Display for Question {
 
 /// Warns of an answer that was given under `serveStaleFor`, and unwraps it.
 pub fn answer<T>(response: tonic::Response<T>) -> T {
-    if response.metadata().contains_key("thingward-stale") {
+    if response.metadata().contains_key(STALE_HEADER) {
         output::note("warning", "the database is unreachable, so this answer may be out of date");
     }
     response.into_inner()

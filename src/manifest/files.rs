@@ -4,20 +4,20 @@ use std::{
     fs,
     io::{self, Read},
     path::{Path, PathBuf},
-    sync::OnceLock,
+    sync::{Arc, OnceLock},
 };
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use walkdir::{DirEntry, WalkDir};
 
-use super::Diagnostic;
+use super::{Diagnostic, Place};
 
 pub struct File {
     pub name: String,
     /// With `\n` for every line ending, and U+FFFD for what could not be decoded.
     pub text: String,
     /// The first line that could not be decoded.
-    pub damaged_line: Option<u32>,
+    damaged_line: Option<u32>,
     line_starts: OnceLock<Vec<usize>>,
 }
 
@@ -25,6 +25,12 @@ impl File {
     pub fn new(path: &Path, text: String) -> Self {
         let name = if path.as_os_str() == "-" { "(standard input)".into() } else { path.display().to_string() };
         Self { name, text, damaged_line: None, line_starts: OnceLock::new() }
+    }
+
+    /// Refuses a file that could not be decoded whole.
+    pub fn intact(self: &Arc<Self>) -> Result<(), Diagnostic> {
+        let Some(line) = self.damaged_line else { return Ok(()) };
+        Err(Place { file: self.clone(), line, column: 0 }.report("this is not UTF-8 or UTF-16: save it as UTF-8"))
     }
 
     pub fn line(&self, number: u32) -> Option<&str> {

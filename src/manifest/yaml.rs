@@ -25,11 +25,7 @@ struct Open {
 
 /// Hands over each document as it ends, so that a long file is never held as one tree.
 pub fn parse(file: &Arc<File>, mut document: impl FnMut(Node)) -> Result<(), Diagnostic> {
-    if let Some(line) = file.damaged_line {
-        return Err(
-            Place { file: file.clone(), line, column: 0 }.report("this is not UTF-8 or UTF-16: save it as UTF-8")
-        );
-    }
+    file.intact()?;
     let mut builder = Builder { file, lines_before: 0, allowance: ALIAS_ALLOWANCE + file.text.len() / 2 };
     for piece in pieces(&file.text) {
         builder.parse(&piece, &mut document)?;

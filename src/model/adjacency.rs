@@ -24,7 +24,7 @@ impl<T: Copy + Ord> Adjacency<T> {
         self.0.resize_with(self.0.len().max(symbol as usize + 1), || List::Few(Vec::new()));
         let list = &mut self.0[symbol as usize];
         match list {
-            List::Many(many) => return super::graph::put(many, pair, present),
+            List::Many(many) => return put(many, pair, present),
             List::Few(few) => match (few.binary_search(&pair), present) {
                 (Err(_), true) if few.len() == FEW => *list = List::Many(few.iter().copied().chain([pair]).collect()),
                 (Err(at), true) => few.insert(at, pair),
@@ -59,6 +59,11 @@ impl<T: Copy + Ord> Adjacency<T> {
     }
 }
 
+/// Inserts or removes, and says whether that changed the set.
+pub fn put<T: Ord>(set: &mut BTreeSet<T>, value: T, present: bool) -> bool {
+    if present { set.insert(value) } else { set.remove(&value) }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -69,7 +74,7 @@ mod tests {
             (Adjacency::default(), BTreeSet::new(), fastrand::Rng::with_seed(1));
         for _ in 0..2000 {
             let (value, present) = (random.u32(..600), random.u8(..4) > 0);
-            assert_eq!(adjacency.set(3, value, present), crate::model::graph::put(&mut model, value, present));
+            assert_eq!(adjacency.set(3, value, present), put(&mut model, value, present));
             assert_eq!(adjacency.contains(3, value / 2), model.contains(&(value / 2)));
             assert!(adjacency.range(3, value / 2..=value).eq(model.range(value / 2..=value).copied()));
         }

@@ -1,6 +1,6 @@
 //! Tuples as a compact graph, and the walks over it.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::VecDeque;
 
 use hashbrown::{HashMap, HashSet, hash_map::Entry};
 
@@ -157,9 +157,4 @@ impl Graph {
         }
         seen
     }
-}
-
-/// Inserts or removes, and says whether that changed the set.
-pub fn put<T: Ord>(set: &mut BTreeSet<T>, value: T, present: bool) -> bool {
-    if present { set.insert(value) } else { set.remove(&value) }
 }

@@ -6,7 +6,8 @@ use hashbrown::HashSet;
 
 use super::{
     Claim, Declaration, Digest, Fact, GroupRecord, Id, Moment, Row, RuntimeGrants, Settings, Source, Tuple,
-    graph::{Edge, Graph, put},
+    adjacency::put,
+    graph::{Edge, Graph},
     interner::Interner,
 };
 

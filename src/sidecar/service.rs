@@ -10,6 +10,9 @@ use crate::{
     store::{Freshness, Store},
 };
 
+/// Marks an answer that was given under `serveStaleFor`.
+pub const STALE_HEADER: &str = "thingward-stale";
+
 pub struct Service {
     pub(super) store: Arc<dyn Store>,
     pub(super) secrets: Secrets,
@@ -30,9 +33,8 @@ impl<T> Answer<T> {
         Answer { value: change(self.value), freshness: self.freshness }
     }
 
-    /// The header that marks an answer given under `serveStaleFor`.
     pub fn header(&self) -> Option<(&'static str, &'static str)> {
-        (self.freshness == Freshness::Stale).then_some(("thingward-stale", "true"))
+        (self.freshness == Freshness::Stale).then_some((STALE_HEADER, "true"))
     }
 
     /// For answers that are acted on or kept, where a stale one would do lasting harm.

@@ -1,6 +1,6 @@
 //! Reads an export, or Keto's listings, old and new.
 
-use std::path::Path;
+use std::{path::Path, sync::Arc};
 
 use anyhow::{Result, anyhow, bail, ensure};
 use serde::Deserialize;
@@ -47,10 +47,8 @@ struct Reader<'a> {
 
 /// A file may hold several JSON values, as when pages were appended to it.
 pub fn read(path: &Path) -> Result<Contents> {
-    let file = manifest::read(path, MAX_FILE_MIB).map_err(|error| anyhow!("{error}"))?;
-    if let Some(line) = file.damaged_line {
-        bail!("{}:{line}: this is not UTF-8 or UTF-16: save it as UTF-8", file.name);
-    }
+    let file = Arc::new(manifest::read(path, MAX_FILE_MIB).map_err(|error| anyhow!("{error}"))?);
+    file.intact().map_err(|damage| anyhow!("{}: {}", damage.place, damage.message))?;
     ensure!(!file.text.trim().is_empty(), "{} is empty", file.name);
     let line_ends = file.text.match_indices('\n').map(|(at, _)| at).collect();
     let (mut reader, mut more_pages) = (Reader { text: &file.text, line_ends, contents: Contents::default() }, false);
