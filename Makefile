@@ -1,6 +1,6 @@
 BINARY := target/debug/thingward
 RELEASE := target/release/thingward
-NODE_PACKAGES := busybox-static conntrack containerd containernetworking-plugins iproute2 iptables openssl postgresql runc
+NODE_PACKAGES := busybox-static conntrack containerd containernetworking-plugins iproute2 ipset iptables openssl postgresql runc
 TEST_PACKAGES := graphviz lua5.4 pgbouncer prometheus shellcheck
 
 # The path of a test or benchmark program, built as the calling user so that only running it needs root.
@@ -17,11 +17,11 @@ needs:
 	@echo "This needs Linux (Debian or a relative), root or sudo, Go and Rust."
 	@echo "It installs whichever of these packages are missing: $(NODE_PACKAGES) $(TEST_PACKAGES)"
 	@echo "Where systemd runs, Debian also starts the servers among them. The tests use their own, so you may turn those off."
-	@echo "It builds Kubernetes, containerd, CoreDNS, Helm and Keto from source, once, which takes about 20 minutes."
+	@echo "It builds Kubernetes, containerd, CoreDNS, kube-router, Helm and Keto from source, once, which takes about 20 minutes."
 
 node: needs
 	@tools/install-packages.sh $(NODE_PACKAGES)
-	@tools/build-go.sh keto helm kubernetes containerd coredns
+	@tools/build-go.sh keto helm kubernetes containerd coredns firewall
 
 tools: node ## Install and build what the tests need
 	@tools/install-packages.sh $(TEST_PACKAGES)

@@ -14,7 +14,7 @@ build() {
   cd "$ROOT/tools/go/$module"
   case $module in
     kubernetes) flags+=" -X k8s.io/component-base/version.gitVersion=$(go list -m -f '{{.Version}}' k8s.io/kubernetes)" ;;
-    coredns) packages=. ;;
+    coredns | firewall) packages=. ;;
   esac
   rm -rf "$out.part"
   CGO_ENABLED=0 go build -buildvcs=false -gcflags=all=-dwarf=false -ldflags "$flags" -o "$out.part/" "$packages"

@@ -246,7 +246,8 @@ impl Site {
 
 /// The first process of each of a pod's running containers.
 pub fn pids(pod: &Value) -> Vec<u32> {
-    let tasks = folder().join("containerd-state/io.containerd.runtime.v2.task/k8s.io");
+    let node = pod["spec"]["nodeName"].as_str().unwrap_or_default();
+    let tasks = folder().join(node).join("containerd-state/io.containerd.runtime.v2.task/k8s.io");
     let containers = pod["status"]["containerStatuses"].as_array().into_iter().flatten();
     let ids = containers.filter_map(|container| container["containerID"].as_str()?.strip_prefix("containerd://"));
     ids.filter_map(|id| std::fs::read_to_string(tasks.join(id).join("init.pid")).ok()?.parse().ok()).collect()

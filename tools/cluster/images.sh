@@ -3,8 +3,8 @@
 
 # Usage: import_image FOLDER USER ENTRYPOINT NAME...
 import_image() {
-  local archive=$1.image names
-  names=$(printf '"localhost/%s",' "${@:4}")
+  local archive=$1.image names node
+  names=$(printf '"%s",' "${@:4}")
   mkdir "$archive"
   tar --directory "$1" --create --file "$archive/layer.tar" .
   cat >"$archive/config.json" <<JSON
@@ -13,7 +13,9 @@ import_image() {
  "rootfs": {"type": "layers", "diff_ids": ["sha256:$(sha256sum "$archive/layer.tar" | cut -d ' ' -f 1)"]}}
 JSON
   echo "[{\"Config\": \"config.json\", \"Layers\": [\"layer.tar\"], \"RepoTags\": [${names%,}]}]" >"$archive/manifest.json"
-  tar --directory "$archive" --create manifest.json config.json layer.tar | containers images import - >/dev/null
+  for node in "${NODES[@]}"; do
+    tar --directory "$archive" --create manifest.json config.json layer.tar | containers "$node" images import - >/dev/null
+  done
 }
 
 # Usage: copy_libraries FOLDER PROGRAM...
@@ -28,14 +30,14 @@ load_images() {
 
   cp /bin/busybox "$work/pause/bin/sh"
   install /dev/stdin "$work/pause/bin/pause" <<<$'#!/bin/sh\ntrap exit TERM\nsleep 100000000 & wait'
-  import_image "$work/pause" 65535 /bin/pause pause:test
+  import_image "$work/pause" 65535 /bin/pause localhost/pause:test
 
   install -D "${KETO_BIN:-$(command -v keto)}" "$work/keto/usr/bin/keto"
-  import_image "$work/keto" 65532 keto keto:test keto:next
+  import_image "$work/keto" 65532 keto localhost/keto:{test,next}
 
   install "$DIR/bin/thingward" "$work/thingward/thingward"
   copy_libraries "$work/thingward" "$DIR/bin/thingward"
-  import_image "$work/thingward" 65532 /thingward thingward:test
+  import_image "$work/thingward" 65532 /thingward localhost/thingward:test
 
   tar --directory / --create "${POSTGRES_HOME#/}" usr/share/{postgresql,zoneinfo} | tar --directory "$work/postgres" --extract
   rm -rf "$work/postgres$POSTGRES_HOME"/lib/{bitcode,llvmjit*}
@@ -43,12 +45,12 @@ load_images() {
   ln -s "$POSTGRES_HOME"/bin/* "$work/postgres/usr/local/bin"
   cp /bin/busybox "$work/postgres/bin/sh"
   echo 'root:x:0:0::/:/bin/sh' >"$work/postgres/etc/passwd"
-  import_image "$work/postgres" 0 postgres postgres:test postgres:patched
+  import_image "$work/postgres" 0 postgres localhost/postgres:{test,patched}
 
   # Only one major version of PostgreSQL is at hand. This image merely claims to hold another.
   mkdir -p "$work/future/bin"
   cp /bin/busybox "$work/future/bin/sh"
   install /dev/stdin "$work/future/bin/postgres" <<<$'#!/bin/sh\necho "postgres (PostgreSQL) 99.1"'
-  import_image "$work/future" 0 postgres postgres:future
+  import_image "$work/future" 0 postgres localhost/postgres:future
   rm -r "$work"
 }

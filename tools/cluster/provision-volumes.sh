@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Gives each claim a folder of its own. The default class, `local`, lets claims grow. The class `fixed` does not.
+# Gives each claim a folder of its own, which either node can mount.
+# The default class, `local`, lets claims grow. The class `fixed` does not.
 set -euo pipefail
 
 kubectl apply -f - <<YAML
