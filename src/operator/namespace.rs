@@ -14,7 +14,7 @@ use tokio::sync::{Notify, watch};
 use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 
-use super::{Context, outbox::Outbox, status, sync, workloads};
+use super::{Context, build, outbox::Outbox, status, sync, workloads};
 use crate::{
     model::{Id, Kind, Moment, Source},
     resource::{API_VERSION, Catalog, Invalid, Listing, Problem, Spec, Status},
@@ -51,10 +51,20 @@ pub struct Object {
     pub uid: String,
     pub generation: i64,
     pub resource_version: String,
+    spec_hash: String,
     pub status: Status,
     pub runtime_grants: Option<i64>,
     /// An Authorizer's `spec.tls`.
     pub tls: Value,
+}
+
+impl Object {
+    /// Whether `shown` is this generation of this resource, with the same fields.
+    pub fn has_spec_of(&self, shown: &DynamicObject) -> bool {
+        shown.metadata.uid.as_ref() == Some(&self.uid)
+            && shown.metadata.generation == Some(self.generation)
+            && build::hash(&shown.data["spec"]) == self.spec_hash
+    }
 }
 
 /// A resource as the API server showed it.
@@ -72,6 +82,7 @@ impl Sighting {
         let source = Source::new(kind, &metadata.name?);
         let status: Status = serde_json::from_value(data["status"].take()).unwrap_or_default();
         let tls = data["spec"]["tls"].clone();
+        let spec_hash = build::hash(&data["spec"]);
         let listed = |it: Invalid| it.problems.iter().take(3).map(Problem::to_string).collect::<Vec<_>>().join("; ");
         let spec = Spec::parse(&source, Some(data["spec"].take())).map_err(listed);
         // Creation times are whole seconds. Within one, the resource that held the id before we started keeps it.
@@ -81,6 +92,7 @@ impl Sighting {
             uid: metadata.uid?,
             generation: metadata.generation?,
             resource_version: metadata.resource_version?,
+            spec_hash,
             runtime_grants: status.runtime_grants,
             status,
             tls,
@@ -111,7 +123,7 @@ impl Queue {
 
 impl Namespace {
     /// Its loops do nothing until all five kinds have been listed, or a missing resource could pass for a deleted one.
-    pub fn start(context: &Arc<Context>, name: &str, mut listed: watch::Receiver<usize>) -> Arc<Self> {
+    pub fn start(context: &Arc<Context>, name: &str, mut listed: watch::Receiver<BTreeSet<Kind>>) -> Arc<Self> {
         let namespace = Arc::new(Self {
             name: name.into(),
             context: context.clone(),
@@ -123,7 +135,7 @@ impl Namespace {
         });
         let (this, stop) = (namespace.clone(), namespace.stop.clone());
         let loops = async move {
-            if listed.wait_for(|&listed| listed == Kind::ALL.len()).await.is_ok() {
+            if listed.wait_for(|listed| listed.len() == Kind::ALL.len()).await.is_ok() {
                 tokio::join!(sync::run(&this), workloads::run(&this), status::run(&this));
             }
         };

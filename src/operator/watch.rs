@@ -1,5 +1,7 @@
 //! Watches our five kinds and the objects that we make, and tells each namespace what changed.
 
+mod reread;
+
 use std::{
     collections::{BTreeSet, HashMap},
     pin::pin,
@@ -7,7 +9,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use futures::{FutureExt, StreamExt, future::select_all};
+use futures::{FutureExt, Stream, StreamExt, future::select_all, stream};
 use kube::{
     Api, ResourceExt,
     api::{ApiResource, DynamicObject},
@@ -18,7 +20,7 @@ use parking_lot::Mutex;
 use tokio::sync::watch;
 
 use super::{
-    Context, api_code,
+    Context, Error, api_code,
     build::{MANAGED, child_kinds},
     namespace::{Namespace, Sighting},
     resources, untyped,
@@ -36,14 +38,14 @@ struct Scope<'a> {
     context: &'a Arc<Context>,
     only: Option<&'a str>,
     namespaces: Mutex<HashMap<String, Arc<Namespace>>>,
-    /// How many of the five kinds have been listed in full.
-    listed: watch::Sender<usize>,
+    /// Which of the five kinds have been listed in full.
+    listed: watch::Sender<BTreeSet<Kind>>,
 }
 
 pub async fn run(context: &Arc<Context>) {
     let names: BTreeSet<_> = context.config.watch_namespaces.iter().map(|it| Some(it.as_str())).collect();
     let names = if names.is_empty() { [None].into() } else { names };
-    let scope = |only| Scope { context, only, namespaces: Mutex::default(), listed: watch::Sender::new(0) };
+    let scope = |only| Scope { context, only, namespaces: Mutex::default(), listed: watch::Sender::default() };
     let scopes: Vec<_> = names.into_iter().map(scope).collect();
     let watches = scopes.iter().flat_map(|scope| {
         let ours = Kind::ALL.map(|kind| scope.watch_kind(kind).boxed());
@@ -54,43 +56,79 @@ pub async fn run(context: &Arc<Context>) {
 
 impl Scope<'_> {
     async fn watch_kind(&self, kind: Kind) {
-        let (mut listing, mut first) = (HashMap::<String, Vec<Sighting>>::new(), true);
-        let handle = |event: Event<DynamicObject>| match event {
-            Event::Init => listing.clear(),
-            Event::InitApply(object) => {
-                listing.entry(object.namespace().unwrap_or_default()).or_default().extend(Sighting::of(kind, object));
-            }
-            // A list takes effect as a whole, or an addition could be acted on before a deletion that preceded it.
-            Event::InitDone => {
-                for name in self.namespaces.lock().keys() {
-                    listing.entry(name.clone()).or_default();
+        let mut backoff = Backoff::up_to(Duration::from_secs(5));
+        while let Err(error) = self.list_and_watch(kind).await {
+            tracing::warn!(%kind, namespace = self.only, %error, "cannot read a change in full, so listing again");
+            backoff.wait().await;
+        }
+    }
+
+    /// Fails if a change cannot be read in full. Neither that change nor any later one has then taken effect.
+    async fn list_and_watch(&self, kind: Kind) -> Result<(), Error> {
+        let events = self.events(kind.as_str(), resources(&self.context.client, kind, self.only), "");
+        let mut events = pin!(events.map(|event| self.complete(kind, event)).buffered(reread::AT_ONCE));
+        let mut listing = HashMap::<String, Vec<Sighting>>::new();
+        while let Some(event) = events.next().await {
+            match event? {
+                Event::Init => listing.clear(),
+                Event::InitApply(object) => {
+                    let namespace = object.namespace().unwrap_or_default();
+                    listing.entry(namespace).or_default().extend(Sighting::of(kind, object));
                 }
-                listing.drain().for_each(|(name, all)| self.update(&name, |it| it.replace(kind, all)));
-                self.listed.send_modify(|listed| *listed += usize::from(std::mem::take(&mut first)));
+                // A list takes effect as a whole, or an addition could be acted on before a deletion that preceded it.
+                Event::InitDone => self.replace_all(kind, std::mem::take(&mut listing)),
+                Event::Apply(object) => {
+                    let namespace = object.namespace().unwrap_or_default();
+                    let source = Source::new(kind, &object.name_any());
+                    self.update(&namespace, |it| it.set(&source, Sighting::of(kind, object)));
+                }
+                Event::Delete(object) => {
+                    let namespace = object.namespace().unwrap_or_default();
+                    self.update(&namespace, |it| it.set(&Source::new(kind, &object.name_any()), None));
+                }
             }
-            Event::Apply(object) => {
-                let (name, source) = (object.namespace().unwrap_or_default(), Source::new(kind, &object.name_any()));
-                self.update(&name, |it| it.set(&source, Sighting::of(kind, object)));
+        }
+        Ok(())
+    }
+
+    /// Reads a spec again, unless it is the one that we hold already.
+    async fn complete(&self, kind: Kind, event: Event<DynamicObject>) -> Result<Event<DynamicObject>, Error> {
+        match event {
+            Event::Apply(object) if !self.holds_spec_of(kind, &object) => {
+                Ok(Event::Apply(reread::whole(&self.context.client, kind, &object).await?))
             }
-            Event::Delete(object) => {
-                self.update(&object.namespace().unwrap_or_default(), |it| {
-                    it.set(&Source::new(kind, &object.name_any()), None)
-                });
-            }
-        };
-        self.follow(kind.as_str(), resources(&self.context.client, kind, self.only), "", handle).await;
+            other => Ok(other),
+        }
+    }
+
+    fn holds_spec_of(&self, kind: Kind, object: &DynamicObject) -> bool {
+        let namespaces = self.namespaces.lock();
+        let Some(namespace) = namespaces.get(&object.namespace().unwrap_or_default()) else { return false };
+        let state = namespace.state.lock();
+        state.objects.get(&Source::new(kind, &object.name_any())).is_some_and(|held| held.has_spec_of(object))
+    }
+
+    /// Makes these, by namespace, the only resources of their kind.
+    fn replace_all(&self, kind: Kind, mut listing: HashMap<String, Vec<Sighting>>) {
+        for name in self.namespaces.lock().keys() {
+            listing.entry(name.clone()).or_default();
+        }
+        for (name, all) in listing {
+            self.update(&name, |it| it.replace(kind, all));
+        }
+        self.listed.send_if_modified(|listed| listed.insert(kind));
     }
 
     async fn watch_children(&self, kind: ApiResource) {
         let api = untyped::<PartialObjectMeta<DynamicObject>>(&self.context.client, &kind, self.only);
-        let handle = |event: Event<PartialObjectMeta<_>>| {
+        let mut events = pin!(self.events(&kind.kind, api, MANAGED));
+        while let Some(event) = events.next().await {
             if let Event::Apply(child) | Event::Delete(child) = event
                 && let Some(namespace) = self.namespaces.lock().get(&child.namespace().unwrap_or_default())
             {
                 namespace.wake_workloads.notify_one();
             }
-        };
-        self.follow(&kind.kind, api, MANAGED, handle).await;
+        }
     }
 
     fn update(&self, name: &str, change: impl FnOnce(&Namespace)) {
@@ -103,30 +141,33 @@ impl Scope<'_> {
         }
     }
 
-    async fn follow<K>(&self, kind: &str, api: Api<K>, labels: &str, mut handle: impl FnMut(Event<K>))
+    /// Lists and then watches, trying again after each failure.
+    fn events<K>(&self, kind: &str, api: Api<K>, labels: &str) -> impl Stream<Item = Event<K>>
     where
         K: kube::Resource + Clone + serde::de::DeserializeOwned + std::fmt::Debug + Send + 'static,
     {
         let config = watcher::Config::default().labels(labels).timeout(RENEWED_EVERY.as_secs() as u32);
-        let (mut events, mut backoff) = (pin!(watcher(api, config)), Backoff::up_to(Duration::from_secs(5)));
-        while let Some(event) = events.next().await {
-            match event {
-                Ok(event) => {
-                    // Init comes before every attempt to list, also one that then fails.
-                    if !matches!(event, Event::Init) {
-                        backoff.reset();
+        let start = (watcher(api, config).boxed(), Backoff::up_to(Duration::from_secs(5)));
+        stream::unfold(start, move |(mut attempts, mut backoff)| async move {
+            loop {
+                match attempts.next().await? {
+                    Ok(event) => {
+                        // Init comes before every attempt to list, also one that then fails.
+                        if !matches!(event, Event::Init) {
+                            backoff.reset();
+                        }
+                        return Some((event, (attempts, backoff)));
                     }
-                    handle(event);
-                }
-                Err(error) => {
-                    let absent =
-                        matches!(&error, watcher::Error::InitialListFailed(cause) if api_code(cause) == Some(404));
-                    let hint = if absent { ": install the CRDs, which `thingward crds` prints" } else { "" };
-                    tracing::warn!(kind, namespace = self.only, %error, "cannot watch{hint}");
-                    self.context.metrics.watch_failed(&format!("{kind} {:?}", self.only), Instant::now());
-                    backoff.wait().await;
+                    Err(error) => {
+                        let absent =
+                            matches!(&error, watcher::Error::InitialListFailed(cause) if api_code(cause) == Some(404));
+                        let hint = if absent { ": install the CRDs, which `thingward crds` prints" } else { "" };
+                        tracing::warn!(kind, namespace = self.only, %error, "cannot watch{hint}");
+                        self.context.metrics.watch_failed(&format!("{kind} {:?}", self.only), Instant::now());
+                        backoff.wait().await;
+                    }
                 }
             }
-        }
+        })
     }
 }

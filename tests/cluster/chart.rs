@@ -4,10 +4,13 @@ use std::fs;
 
 use tempfile::TempDir;
 
-use crate::support::{
-    ROOT, Server, api, assert_has,
-    cluster::{Site, alone, helm, kubectl, tool, upgrade_main_release},
-    eventually, http, policy, read, recorded, resource, run,
+use crate::{
+    holding,
+    support::{
+        ROOT, Server, api, assert_has,
+        cluster::{Site, alone, helm, kubectl, tool, upgrade_main_release},
+        eventually, http, policy, read, recorded, resource, run,
+    },
 };
 
 #[tokio::test(flavor = "multi_thread")]
@@ -66,6 +69,52 @@ async fn the_packaged_chart_gives_the_platforms_answers_and_keeps_namespaces_apa
     })
     .await;
     kubectl("delete namespace recorded --timeout 120s", "").ok();
+}
+
+/// Makes the Policy CRD an older one, or the current one again.
+fn install_policy_crd(change: impl FnOnce(&mut serde_json::Value)) {
+    let mut crd: serde_json::Value = serde_yaml::from_str(&read("crds/policies.thingward.dev.yaml")).unwrap();
+    change(crd.pointer_mut("/spec/versions/0/schema/openAPIV3Schema/properties/spec").unwrap());
+    let versions = serde_json::json!({"spec": {"versions": crd["spec"]["versions"]}});
+    kubectl("patch crd policies.thingward.dev --type merge --patch-file /dev/stdin", &versions.to_string()).ok();
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_field_that_a_crd_has_just_gained_takes_effect_from_the_first_moment() {
+    let _turn = alone().await;
+    let site = Site::without_operator("new-field");
+    site.install_operator("");
+    site.apply(&(resource("Authorizer", "authz", "replicas: 1") + &resource("User", "ann", "")));
+    site.settle();
+    let api = site.api().await;
+    let expired = |name: &str| policy(name, "t#read@u", "expiresAt: '2020-01-01T00:00:00Z'");
+    let by_name = resource("Policy", "by-name", "subjects: [{user: ann}], objects: [{id: named}], relations: [read]");
+
+    // One field is at the top of the spec. The other is inside a list, where not even managedFields names it.
+    install_policy_crd(|spec| {
+        spec["properties"].as_object_mut().unwrap().remove("expiresAt");
+        let subject = spec["properties"]["subjects"]["items"].as_object_mut().unwrap();
+        subject.remove("x-kubernetes-validations");
+        subject["properties"].as_object_mut().unwrap().remove("user");
+    });
+    eventually("the old CRD is served", async || site.try_kubectl("create --dry-run=server -f -", &by_name).code != 0)
+        .await;
+    // Its watches are now opened under the old CRD.
+    site.scale_operator(0).await;
+    site.scale_operator(1).await;
+    site.apply(&policy("before", "b#read@u", ""));
+    site.settle();
+
+    holding(std::slice::from_ref(&api), &[("t#read@u", false)], async {
+        install_policy_crd(|_| {});
+        eventually("the new fields are taken", async || site.try_kubectl("apply -f -", &expired("p")).code == 0).await;
+        site.apply(&by_name);
+        site.kubectl("label twpolicy/p seen=again");
+        site.reason("twpolicy/p", "Expired").await;
+        site.reason("twpolicy/by-name", "Enforced").await;
+    })
+    .await;
+    assert!(api.allows("named#read@ann").await);
 }
 
 #[tokio::test(flavor = "multi_thread")]

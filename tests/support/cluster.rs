@@ -94,11 +94,16 @@ impl Site {
         let turn = Some(shared().await);
         let mut site = Self::without_operator(name);
         site.turn = turn;
+        site.install_operator(values);
+        site
+    }
+
+    pub fn install_operator(&self, values: &str) {
+        let name = &self.name;
         let own = format!("--set crds.install=false,userRoles=false,watchNamespaces={{{name}}}");
         helm(&format!(
             "install {name} charts/thingward -n thingward-system -f tools/cluster/values.yaml {own} {values}"
         ));
-        site
     }
 
     pub fn try_kubectl(&self, words: &str, input: &str) -> Ran {
