@@ -10,6 +10,7 @@ mod platform;
 mod policies;
 #[path = "../support/mod.rs"]
 mod support;
+mod volumes;
 mod workloads;
 
 use support::Api;

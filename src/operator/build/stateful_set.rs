@@ -24,6 +24,7 @@ pub fn postgres(it: &Blueprint, image: &str, fingerprint: &str) -> Value {
         "image": image,
         "command": ["sh", "-c", include_str!("start-postgres.sh")],
         "env": [
+            {"name": "POD", "valueFrom": {"fieldRef": {"fieldPath": "metadata.name"}}},
             {"name": "PGDATA", "value": "/data/pgdata"},
             {"name": "PGHOST", "value": "/tmp"},
             {"name": "PGUSER", "value": "keto"},
