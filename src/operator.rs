@@ -14,6 +14,7 @@ mod leader;
 mod metrics;
 mod namespace;
 mod outbox;
+mod seniority;
 mod status;
 mod sync;
 mod watch;

@@ -2988,7 +2988,7 @@ metadata:
 rules:
   - apiGroups: [thingward.dev]
     resources: [authorizers, users, things, groups, policies]
-    verbs: [list, watch]
+    verbs: [list, watch, patch]
   - apiGroups: [thingward.dev]
     resources: [authorizers/status, users/status, things/status, groups/status, policies/status]
     verbs: [patch]

@@ -14,7 +14,7 @@ use tokio::sync::{Notify, watch};
 use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 
-use super::{Context, build, outbox::Outbox, status, sync, workloads};
+use super::{Context, build, outbox::Outbox, seniority::Created, status, sync, workloads};
 use crate::{
     model::{Id, Kind, Moment, Source},
     resource::{API_VERSION, Catalog, Invalid, Listing, Problem, Spec, Status},
@@ -51,6 +51,7 @@ pub struct Object {
     pub uid: String,
     pub generation: i64,
     pub resource_version: String,
+    pub created: Created,
     spec_hash: String,
     pub status: Status,
     pub runtime_grants: Option<i64>,
@@ -79,19 +80,20 @@ impl Sighting {
     pub fn of(kind: Kind, object: DynamicObject) -> Option<Self> {
         let DynamicObject { metadata, mut data, .. } = object;
         metadata.deletion_timestamp.is_none().then_some(())?;
+        let created = Created::of(&metadata);
         let source = Source::new(kind, &metadata.name?);
         let status: Status = serde_json::from_value(data["status"].take()).unwrap_or_default();
         let tls = data["spec"]["tls"].clone();
         let spec_hash = build::hash(&data["spec"]);
         let listed = |it: Invalid| it.problems.iter().take(3).map(Problem::to_string).collect::<Vec<_>>().join("; ");
         let spec = Spec::parse(&source, Some(data["spec"].take())).map_err(listed);
-        // Creation times are whole seconds. Within one, the resource that held the id before we started keeps it.
-        let created = metadata.creation_timestamp.map_or(0, |time| time.0.as_second());
-        let seniority = 2 * created + i64::from(status.id.is_none() && status.endpoint.is_none());
+        // Within one second, the resource that held the id before we started keeps it.
+        let seniority = 2 * created.second + i64::from(status.id.is_none() && status.endpoint.is_none());
         let object = Object {
             uid: metadata.uid?,
             generation: metadata.generation?,
             resource_version: metadata.resource_version?,
+            created,
             spec_hash,
             runtime_grants: status.runtime_grants,
             status,

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use futures::{StreamExt, stream::FuturesUnordered};
+use futures::{FutureExt, StreamExt, stream::FuturesUnordered};
 use hashbrown::HashSet;
 use kube::{
     api::{Patch, PatchParams},
@@ -15,6 +15,7 @@ use super::{
     conditions::{self, Progress, Reason},
     namespace::{Namespace, State},
     resources,
+    seniority::{self, Note},
 };
 use crate::{
     backoff::Backoff,
@@ -49,11 +50,15 @@ pub async fn run(namespace: &Namespace) {
                 && let Some(source) = state.unreported.pop()
             {
                 // One that is being written is looked at again afterwards.
-                if !busy.contains(&source)
-                    && let Some(update) = update(&mut state, &namespace.name, source, now)
-                {
-                    busy.insert(update.source.clone());
-                    writes.push(write(namespace, update));
+                if busy.contains(&source) {
+                    continue;
+                }
+                if let Some(update) = update(&mut state, &namespace.name, source.clone(), now) {
+                    busy.insert(source);
+                    writes.push(write(namespace, update).boxed());
+                } else if let Some(note) = seniority::next_note(&state, &source) {
+                    busy.insert(source.clone());
+                    writes.push(write_age(namespace, source, note).boxed());
                 }
             }
             state.expiries.first().map_or(u64::MAX, |(until, _)| until.0.abs_diff(now.0)).min(60_000)
@@ -87,6 +92,11 @@ fn update(state: &mut State, namespace: &str, source: Source, now: Moment) -> Op
     let object = state.objects.get(&source).filter(|object| object.status != status)?;
     let news = Some(progress).filter(|progress| !progress.reason.is_shown_by(object));
     Some(Update { uid: object.uid.clone(), resource_version: object.resource_version.clone(), source, status, news })
+}
+
+/// The resource is always looked at again, since it and its rival each need a note.
+async fn write_age(namespace: &Namespace, source: Source, note: Note) -> (Source, Result<bool, Error>) {
+    (source, seniority::write_down(namespace, note).await.map(|()| true))
 }
 
 /// Says whether the resource should be looked at again now, rather than when the watch next shows it.

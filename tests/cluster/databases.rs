@@ -13,7 +13,7 @@ use crate::{
     workloads::AUTHORIZER,
 };
 
-const CLAIM: &str = "pvc/data-authz-postgres-0";
+pub const CLAIM: &str = "pvc/data-authz-postgres-0";
 
 #[tokio::test(flavor = "multi_thread")]
 async fn data_outlives_the_authorizer_and_its_password() {

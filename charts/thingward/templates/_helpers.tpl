@@ -38,7 +38,7 @@ subjects:
 rules:
   - apiGroups: [thingward.dev]
     resources: {{ include "thingward.kinds" . }}
-    verbs: [list, watch]
+    verbs: [list, watch, patch]
   - apiGroups: [thingward.dev]
     resources: [authorizers/status, users/status, things/status, groups/status, policies/status]
     verbs: [patch]

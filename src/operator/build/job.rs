@@ -9,7 +9,7 @@ fn job(it: &Blueprint, component: Component, fingerprint: &str, mut pod: Value) 
     pod["restartPolicy"] = "Never".into();
     pod["terminationGracePeriodSeconds"] = 5.into();
     let template = it.template(component, fingerprint, pod);
-    let name = format!("{}-{}", it.name_of(component), hash(&json!([it.uid, template])));
+    let name = format!("{}-{}", it.name_of(component), hash(&template));
     // The operator does the retrying, so that two attempts never overlap.
     it.owned::<Job>(&name, component, json!({"spec": {"backoffLimit": 0, "template": template}}))
 }

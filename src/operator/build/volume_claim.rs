@@ -10,6 +10,8 @@ use crate::resource::Quantity;
 pub const MAJOR_ANNOTATION: &str = "thingward.dev/postgres-major";
 /// The last image that was found to have that version.
 pub const IMAGE_ANNOTATION: &str = "thingward.dev/postgres-image";
+/// Names the volume's data. It is the claim's first uid, which a restore changes while it keeps annotations.
+pub const ID_ANNOTATION: &str = "thingward.dev/volume-id";
 
 pub fn name(it: &Blueprint) -> String {
     format!("data-{}-0", it.name_of(Component::Postgres))

@@ -143,8 +143,17 @@ impl Children<'_> {
 
     /// Fails if the object has changed since it was read.
     pub async fn patch<K: Child>(&self, live: &K, mut change: Value) -> Step<K> {
-        self.may_write()?;
         change["metadata"]["resourceVersion"] = json!(live.resource_version());
+        self.merge(live, change).await
+    }
+
+    /// Fails only if the object has been replaced since it was read.
+    pub async fn annotate<K: Child>(&self, live: &K, annotations: Value) -> Step<K> {
+        self.merge(live, json!({"metadata": {"uid": live.uid(), "annotations": annotations}})).await
+    }
+
+    async fn merge<K: Child>(&self, live: &K, change: Value) -> Step<K> {
+        self.may_write()?;
         let parameters = PatchParams { field_manager: Some(MANAGER.into()), ..PatchParams::default() };
         Ok(self.api().patch(&live.name_any(), &parameters, &Patch::Merge(change)).await?)
     }

@@ -19,7 +19,7 @@ use crate::{
         access::secret,
         build::{
             self, Component,
-            volume_claim::{self, IMAGE_ANNOTATION, MAJOR_ANNOTATION},
+            volume_claim::{self, ID_ANNOTATION, IMAGE_ANNOTATION, MAJOR_ANNOTATION},
         },
         conditions::{Progress, Reason},
     },
@@ -50,7 +50,7 @@ pub async fn provide(children: &mut Children<'_>) -> Step<Database> {
         ));
     }
     let identity = build::hash(&json!(Url::parse(&url).map_err(|error| unusable(error.to_string()))?.location()));
-    Ok(Database { identity, fingerprint: build::hash(&json!([children.blueprint.uid, url])), ..Database::default() })
+    Ok(Database { identity, fingerprint: build::hash(&json!(url)), ..Database::default() })
 }
 
 async fn run_postgres(children: &mut Children<'_>) -> Step<Database> {
@@ -72,6 +72,7 @@ async fn run_postgres(children: &mut Children<'_>) -> Step<Database> {
         Some(claim) => claim,
         None => children.create(volume_claim::postgres(it)).await?,
     };
+    let (claim, volume_id) = identify(children, claim).await?;
     let (image, new_image) = match (approve_image(children, &claim).await, claim.annotations().get(IMAGE_ANNOTATION)) {
         (Ok(image), _) => (image, None),
         (Err(obstacle), Some(approved)) => (approved.clone(), Some(obstacle)),
@@ -79,7 +80,7 @@ async fn run_postgres(children: &mut Children<'_>) -> Step<Database> {
     };
     let held_back = resize(children, &claim).await.err().or(new_image);
 
-    let fingerprint = build::hash(&json!([claim.uid(), password]));
+    let fingerprint = build::hash(&json!([volume_id, password]));
     let set = children.apply::<StatefulSet>(build::stateful_set::postgres(it, &image, &fingerprint)).await?;
     let ready = set.status.is_some_and(|status| {
         status.observed_generation == set.metadata.generation
@@ -92,7 +93,16 @@ async fn run_postgres(children: &mut Children<'_>) -> Step<Database> {
             Reason::StartingDatabase.because("waiting for PostgreSQL"),
         )),
     };
-    Ok(Database { identity: build::hash(&json!(claim.uid())), fingerprint, starting, held_back })
+    Ok(Database { identity: build::hash(&json!(volume_id)), fingerprint, starting, held_back })
+}
+
+/// Returns the claim as it is afterwards, and the id of its data.
+async fn identify(children: &Children<'_>, claim: PersistentVolumeClaim) -> Step<(PersistentVolumeClaim, String)> {
+    if let Some(id) = claim.annotations().get(ID_ANNOTATION).cloned() {
+        return Ok((claim, id));
+    }
+    let id = claim.uid().unwrap_or_default();
+    Ok((children.annotate(&claim, json!({ID_ANNOTATION: id})).await?, id))
 }
 
 async fn password(children: &Children<'_>, has_volume: bool) -> Step<Vec<u8>> {
@@ -137,9 +147,7 @@ async fn approve_image(children: &mut Children<'_>, claim: &PersistentVolumeClai
              name an image of {major}, or restore a backup onto a new volume"
         ))),
         (None, _) => {
-            children
-                .patch(claim, json!({"metadata": {"annotations": {MAJOR_ANNOTATION: found, IMAGE_ANNOTATION: wanted}}}))
-                .await?;
+            children.annotate(claim, json!({MAJOR_ANNOTATION: found, IMAGE_ANNOTATION: wanted})).await?;
             Ok(wanted.clone())
         }
     }
