@@ -8,6 +8,7 @@
 
 mod database;
 mod follower;
+mod hold;
 mod listener;
 mod mirror;
 mod peers;
@@ -64,6 +65,8 @@ pub struct KetoStore {
 /// How this replica stands with the database.
 struct Link {
     lease_until: Option<Instant>,
+    /// When the hold that it has was asked for.
+    held_since: Option<Instant>,
     /// When the state was last known to be complete.
     current_at: Option<Instant>,
     /// Why the database cannot be followed.
@@ -80,6 +83,7 @@ impl KetoStore {
         let (queue, jobs) = writer::queue();
         let link = Link {
             lease_until: None,
+            held_since: None,
             current_at: None,
             fault: Some("this replica is still loading the tuples".into()),
             worked_at: Instant::now(),
@@ -134,6 +138,14 @@ impl KetoStore {
         Ok(())
     }
 
+    /// Has each replica take a hold. One that has not heard within a lease was not answering from memory anyway.
+    pub async fn announce_restart(&self) -> Result<(), Error> {
+        self.catch_up().await?;
+        let _ = self.prompts.send(Prompt::AnnounceRestart);
+        tokio::time::sleep(LEASE).await;
+        Ok(())
+    }
+
     /// Gives up the lease for good, so that writers need not wait it out.
     pub async fn leave(&self) {
         let (reply, done) = oneshot::channel();
@@ -142,7 +154,12 @@ impl KetoStore {
     }
 
     fn is_leased(&self) -> bool {
-        self.link.lock().lease_until.is_some_and(|until| Instant::now() < until)
+        let has_lease = self.link.lock().lease_until.is_some_and(|until| Instant::now() < until);
+        has_lease || self.is_holding()
+    }
+
+    fn is_holding(&self) -> bool {
+        self.link.lock().held_since.is_some_and(|since| since.elapsed() < hold::LENGTH)
     }
 
     fn may_serve_stale(&self) -> bool {
@@ -168,6 +185,9 @@ impl Store for KetoStore {
     }
 
     async fn write(&self, write: Write) -> Result<u64, Error> {
+        if self.is_holding() {
+            return Err(Error::Unavailable("the database is being restarted: try again shortly".into()));
+        }
         self.queue.submit(write).await
     }
 

@@ -6,6 +6,7 @@ mod database;
 mod feed;
 mod freshness;
 mod keto_clients;
+mod restarts;
 #[path = "../support/mod.rs"]
 mod support;
 mod writes;

@@ -178,6 +178,11 @@ impl Api {
         term
     }
 
+    pub async fn announce_restart(&self) {
+        let request = bearing(OPERATOR_TOKEN, operator::AnnounceRestartRequest {});
+        DeclarationsClient::new(self.channel.clone()).announce_restart(request).await.unwrap();
+    }
+
     /// Declares as the operator does. Each declaration is its source, label and value, with spaces between.
     pub async fn declare(&self, term: u64, removals: &[&str], additions: &[&str]) -> Result<(), Status> {
         let parse = |text: &&str| {

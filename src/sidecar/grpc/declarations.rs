@@ -61,6 +61,15 @@ impl Declarations for Declarer {
         }))))
     }
 
+    async fn announce_restart(
+        &self,
+        request: Request<wire::AnnounceRestartRequest>,
+    ) -> Reply<wire::AnnounceRestartResponse> {
+        admit(&self.0.secrets.operator, request)?;
+        self.1.announce_restart().await.map_err(Failure::from)?;
+        Ok(Response::new(wire::AnnounceRestartResponse {}))
+    }
+
     async fn count_grants(&self, request: Request<wire::CountGrantsRequest>) -> Reply<wire::CountGrantsResponse> {
         let ids = admit(&self.0.secrets.operator, request)?.ids;
         limits::at_most(limits::LIST, ids.len(), "ids")?;

@@ -15,7 +15,7 @@ use tokio_postgres::Client;
 use super::{
     KetoStore, LEASE,
     database::{Error, within},
-    mirror, schema,
+    hold, mirror, schema,
     signal::Signal,
 };
 use crate::backoff::Backoff;
@@ -27,6 +27,8 @@ pub enum Prompt {
     /// Another replica has written, and waits to hear that we know.
     Acknowledge,
     AskForTurn,
+    AnnounceRestart,
+    TakeHold,
     Leave(oneshot::Sender<()>),
 }
 
@@ -58,6 +60,8 @@ async fn follow(
     catch_up(store, &mut connection).await?;
     tracing::info!("following the database");
     store.link.lock().fault = None;
+    // If there was a restart, it is over. This also clears a hold whose reply was lost.
+    release_hold(store, &connection).await?;
     backoff.reset();
 
     let mut heartbeats = tokio::time::interval(HEARTBEAT);
@@ -82,25 +86,49 @@ async fn follow(
         }
         let acknowledge = waiting.iter().any(|prompt| matches!(prompt, Prompt::Acknowledge));
         for prompt in waiting {
-            answer(store, &connection, prompt).await?;
+            answer(store, &mut connection, prompt).await?;
         }
         if acknowledge {
             Signal::Applied(revision).send(&connection, &store.id).await?;
         }
+        let held_since = store.link.lock().held_since;
+        if held_since.is_some_and(|since| since.elapsed() > hold::RESTART_BEGINS_WITHIN) {
+            release_hold(store, &connection).await?;
+        }
     }
 }
 
-async fn answer(store: &KetoStore, client: &Client, prompt: Prompt) -> Result<(), Error> {
+async fn take_hold(store: &KetoStore, client: &mut Client) -> Result<(), Error> {
+    let asked = Instant::now();
+    let leaving = store.link.lock().leaving;
+    if !leaving && hold::take(client, &store.id).await? {
+        // Every write that will commit before the hold ends is in this snapshot.
+        catch_up(store, client).await?;
+        store.link.lock().held_since = Some(asked);
+        tracing::info!("holding writes back, to answer through a restart of the database");
+    }
+    Ok(())
+}
+
+async fn release_hold(store: &KetoStore, client: &Client) -> Result<(), Error> {
+    store.link.lock().held_since = None;
+    hold::release(client, &store.id).await
+}
+
+async fn answer(store: &KetoStore, client: &mut Client, prompt: Prompt) -> Result<(), Error> {
     match prompt {
         Prompt::CatchUp(reply) => drop(reply.send(())),
         Prompt::Acknowledge => {}
         Prompt::AskForTurn => Signal::Turn.send(client, &store.id).await?,
+        Prompt::AnnounceRestart => Signal::Restart.send(client, &store.id).await?,
+        Prompt::TakeHold => take_hold(store, client).await?,
         Prompt::Leave(_sent_by_dropping) => {
             {
                 let mut link = store.link.lock();
                 (link.leaving, link.lease_until) = (true, None);
             }
             Signal::Leave.send(client, &store.id).await?;
+            release_hold(store, client).await?;
         }
     }
     Ok(())

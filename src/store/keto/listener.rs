@@ -34,6 +34,9 @@ async fn listen(store: &KetoStore, backoff: &mut Backoff) -> Result<(), Error> {
         if !ours && matches!(signal, Signal::Commit(_)) {
             let _ = store.prompts.send(Prompt::Acknowledge);
         }
+        if signal == Signal::Restart {
+            let _ = store.prompts.send(Prompt::TakeHold);
+        }
         backoff.reset();
     }
     Err(Error::Timeout)

@@ -73,6 +73,7 @@ impl Peers {
                 heard.waits.values_mut().for_each(|(_, waiting)| _ = waiting.remove(sender));
             }
             Signal::Turn => heard.turns.push_back((sender.into(), now + TURN)),
+            Signal::Restart => {}
         }
         drop(guard);
         self.changed.notify_waiters();

@@ -7,6 +7,7 @@ use tokio_postgres::{Client, GenericClient, types::Type};
 use super::{
     Database, PATIENCE,
     database::{Error, within},
+    hold,
 };
 
 /// The version of what is stored. See "Stored formats" in docs/architecture.md.
@@ -55,12 +56,16 @@ pub(super) async fn install(client: &mut Client, owner: &str) -> Result<(), Erro
     if is_installed(&transaction, owner).await? {
         transaction.batch_execute("SAVEPOINT probe").await?;
         match transaction.query_typed("SELECT WHERE thingward.catch_up(NULL, 0) IS NOT NULL", &[]).await {
-            Ok(rows) if !rows.is_empty() => return Ok(transaction.commit().await?),
+            Ok(rows) if !rows.is_empty() => {
+                hold::install(&transaction).await?;
+                return Ok(transaction.commit().await?);
+            }
             _ => transaction.batch_execute("ROLLBACK TO probe; RELEASE probe").await?,
         }
     }
     transaction.batch_execute("LOCK keto_relation_tuples IN SHARE ROW EXCLUSIVE MODE").await?;
     transaction.batch_execute(include_str!("schema.sql")).await?;
+    hold::install(&transaction).await?;
     let own = "INSERT INTO thingward.state (format, owner) VALUES ($1, $2) ON CONFLICT DO NOTHING";
     transaction.query_typed(own, &[(&FORMAT, Type::INT4), (&owner, Type::TEXT)]).await?;
     transaction.commit().await?;

@@ -19,6 +19,8 @@ pub enum Signal {
     Turn,
     /// The sender will not answer from memory again.
     Leave,
+    /// The database is about to be restarted.
+    Restart,
 }
 
 impl Signal {
@@ -32,6 +34,7 @@ impl Signal {
             ("applied", Some(revision)) => Self::Applied(revision),
             ("turn", _) => Self::Turn,
             ("leave", _) => Self::Leave,
+            ("restart", _) => Self::Restart,
             _ => return None,
         };
         Some((sender, signal))
@@ -44,6 +47,7 @@ impl Signal {
             Self::Applied(revision) => format!("applied {sender} {revision}"),
             Self::Turn => format!("turn {sender}"),
             Self::Leave => format!("leave {sender}"),
+            Self::Restart => format!("restart {sender}"),
         };
         let parameters: [(&(dyn tokio_postgres::types::ToSql + Sync), _); 1] = [(&payload, Type::TEXT)];
         within(PATIENCE, client.query_typed("SELECT pg_notify('thingward', $1)", &parameters)).await.map(drop)

@@ -1,0 +1,48 @@
+//! Lets checks go on through a restart of the database that was announced.
+//!
+//! A hold is a long lease that is stored, and so outlasts the server. While any replica has one, the database refuses
+//! every write. So no write can return without that replica's knowledge, and it may answer from memory.
+
+use std::time::Duration;
+
+use tokio_postgres::{Client, GenericClient, types::Type};
+
+use super::{
+    PATIENCE,
+    database::{Error, within},
+};
+
+/// How long after asking for a hold a replica may answer from memory.
+pub const LENGTH: Duration = Duration::from_secs(45);
+/// The same by the database's clock, when the holder's runs slow.
+const LENGTH_ELSEWHERE: &str = "46 seconds";
+/// A server that is still there this long after the announcement is taken not to be restarting.
+pub const RESTART_BEGINS_WITHIN: Duration = Duration::from_secs(15);
+
+const IS_ENFORCED: &str = "SELECT FROM pg_trigger
+    WHERE tgrelid = 'thingward.state'::regclass AND tgname = 'thingward_holds' AND tgenabled = 'A'";
+
+pub async fn install(client: &impl GenericClient) -> Result<(), Error> {
+    if client.query_typed(IS_ENFORCED, &[]).await?.is_empty() {
+        client.batch_execute(include_str!("hold.sql")).await?;
+    }
+    Ok(())
+}
+
+/// Says whether it was granted. It takes a revision, which shuts out every write that was planned before.
+pub async fn take(client: &Client, replica: &str) -> Result<bool, Error> {
+    let sql = format!(
+        "WITH revised AS (UPDATE thingward.state SET revision = revision + 1 WHERE EXISTS ({IS_ENFORCED}) RETURNING 1)
+         INSERT INTO thingward_guards.holds SELECT $1, clock_timestamp(), '{LENGTH_ELSEWHERE}' FROM revised
+         ON CONFLICT (replica) DO UPDATE SET taken_at = excluded.taken_at RETURNING 1"
+    );
+    let granted = within(PATIENCE, client.query_typed(&sql, &[(&replica, Type::TEXT)])).await?;
+    Ok(!granted.is_empty())
+}
+
+/// The caller must already have stopped relying on it.
+pub async fn release(client: &Client, replica: &str) -> Result<(), Error> {
+    let sql = "DELETE FROM thingward_guards.holds WHERE replica = $1";
+    within(PATIENCE, client.query_typed(sql, &[(&replica, Type::TEXT)])).await?;
+    Ok(())
+}

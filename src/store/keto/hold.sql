@@ -1,0 +1,24 @@
+-- Holds: see hold.rs. They have a schema of their own, so that `pg_restore --clean` of a dump without them still works.
+CREATE SCHEMA IF NOT EXISTS thingward_guards;
+
+CREATE TABLE IF NOT EXISTS thingward_guards.holds (
+    replica text PRIMARY KEY,
+    taken_at timestamptz NOT NULL,
+    length interval NOT NULL
+);
+
+-- A hold that is never released counts from this server's start, since the last one may have had another clock.
+CREATE OR REPLACE FUNCTION thingward_guards.refuse_while_held() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    DELETE FROM thingward_guards.holds WHERE greatest(taken_at, pg_postmaster_start_time()) + length < clock_timestamp();
+    IF EXISTS (SELECT FROM thingward_guards.holds) THEN
+        RAISE EXCEPTION 'thingward: writes are held back for a restart';
+    END IF;
+    RETURN NEW;
+END $$;
+
+-- A write of tuples takes its revision from inside a trigger. Whatever else takes one changes no answer.
+CREATE OR REPLACE TRIGGER thingward_holds BEFORE UPDATE ON thingward.state FOR EACH ROW
+    WHEN (pg_trigger_depth() > 0) EXECUTE FUNCTION thingward_guards.refuse_while_held();
+ALTER TABLE thingward.state ENABLE ALWAYS TRIGGER thingward_holds;
