@@ -9,6 +9,7 @@
 mod access;
 mod build;
 mod conditions;
+mod dial;
 mod grants;
 mod leader;
 mod metrics;

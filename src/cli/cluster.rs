@@ -43,9 +43,12 @@ pub async fn connect(scope: &Scope, with_token: bool) -> Result<Connection> {
         served.with_context(|| format!("the namespace {namespace} has no Authorizer: choose another with -n"))?;
     let access = Access::new(&client, &namespace, &served.name_any(), &served.data["spec"]["tls"]);
 
-    let pod = access.ready_pod().await?.with_context(|| {
+    let replica = access.replicas().await?.into_iter().find(|replica| replica.is_ready).with_context(|| {
         format!("no pod is ready: see kubectl -n {namespace} describe authorizers.thingward.dev {}", served.name_any())
     })?;
+    let certificates = access.certificates(replica.tls.as_ref()).await?;
+    let tls = certificates.map(|certificates| certificates.client()).transpose()?;
+    let pod = replica.name.clone();
     let pods: Api<Pod> = Api::default_namespaced(client);
     let dial = move || {
         let (pods, pod) = (pods.clone(), pod.clone());
@@ -55,6 +58,6 @@ pub async fn connect(scope: &Scope, with_token: bool) -> Result<Connection> {
             forwarder.take_stream(API_PORT).ok_or_else(|| io::Error::other("the port-forward has no stream"))
         }
     };
-    let connection = Connection::new(dial, access.tls().await?);
+    let connection = Connection::new(dial, tls);
     Ok(if with_token { connection.with_tokens(&access.tokens("platform").await?)? } else { connection })
 }

@@ -1,6 +1,7 @@
 //! The objects that an Authorizer is made of. Building one reads and writes nothing.
 
 pub mod config_map;
+pub mod credentials;
 pub mod deployment;
 pub mod disruption_budget;
 pub mod job;

@@ -4,8 +4,8 @@ use kube::runtime::events::EventType;
 
 use super::{
     Error,
+    dial::{Sidecar, call},
     namespace::Namespace,
-    sync::{Sidecar, call},
 };
 use crate::{
     model::{Id, Kind},

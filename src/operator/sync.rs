@@ -10,12 +10,17 @@ use kube::runtime::events::EventType;
 use serde_json::Value;
 use tokio::time::timeout;
 
-use super::{Access, Error, grants, namespace::Namespace, outbox::Batch};
+use super::{
+    Access, Error,
+    dial::{Dialer, Sidecar, call},
+    grants,
+    namespace::Namespace,
+    outbox::Batch,
+};
 use crate::{
     backoff::Backoff,
     model::{Declaration, Kind},
-    proto::operator::{self as wire, declarations_client::DeclarationsClient},
-    sidecar::client::Transport,
+    proto::operator as wire,
 };
 
 const POLL: Duration = Duration::from_secs(2);
@@ -45,6 +50,7 @@ fn served(namespace: &Namespace) -> Option<(ObjectReference, Value)> {
 /// What outlasts a connection.
 struct Syncer<'a> {
     namespace: &'a Namespace,
+    dialer: Dialer,
     term: Option<u64>,
     repairs: Option<u64>,
     /// Our share of the gauge of pending declarations.
@@ -56,8 +62,16 @@ struct Syncer<'a> {
 
 pub async fn run(namespace: &Namespace) {
     let backoff = Backoff::up_to(Duration::from_secs(1));
-    let mut syncer =
-        Syncer { namespace, term: None, repairs: None, gauged: 0, failing_since: None, unleased_since: None, backoff };
+    let mut syncer = Syncer {
+        namespace,
+        dialer: Dialer::default(),
+        term: None,
+        repairs: None,
+        gauged: 0,
+        failing_since: None,
+        unleased_since: None,
+        backoff,
+    };
     loop {
         syncer.gauge();
         let Some((authorizer, tls)) = served(namespace) else {
@@ -79,22 +93,13 @@ pub async fn run(namespace: &Namespace) {
     }
 }
 
-pub type Sidecar = DeclarationsClient<Transport>;
-
-pub async fn call<T>(call: impl Future<Output = Result<tonic::Response<T>, tonic::Status>>) -> Result<T, Error> {
-    let reply =
-        timeout(Duration::from_secs(40), call).await.map_err(|_| Error::Other("the sidecar did not answer".into()))?;
-    Ok(reply?.into_inner())
-}
-
 impl Syncer<'_> {
-    /// Returns when the Authorizer is replaced, or at the first failure. A change to `tls` does not end it, because
-    /// the old pods go on serving until the new ones can, and revocations must reach them.
+    /// Returns when the Authorizer is replaced, or at the first failure.
     async fn session(&mut self, authorizer: &ObjectReference, tls: &Value) -> Result<(), Error> {
         let namespace = self.namespace;
         let name = authorizer.name.as_deref().unwrap_or_default();
-        let mut sidecar =
-            Access::new(&namespace.context.client, &namespace.name, name, tls).connect().await?.declarations();
+        let access = Access::new(&namespace.context.client, &namespace.name, name, tls);
+        let mut sidecar = self.dialer.connect(&access).await?;
         let (term, mut familiar) = self.claim(&mut sidecar).await?;
         let (mut polled, mut resynced) = (None::<Instant>, None::<Instant>);
         let is_idle = || namespace.state.lock().outbox.len() == 0;

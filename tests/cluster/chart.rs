@@ -100,8 +100,7 @@ async fn a_field_that_a_crd_has_just_gained_takes_effect_from_the_first_moment()
     eventually("the old CRD is served", async || site.try_kubectl("create --dry-run=server -f -", &by_name).code != 0)
         .await;
     // Its watches are now opened under the old CRD.
-    site.scale_operator(0).await;
-    site.scale_operator(1).await;
+    site.restart_operator().await;
     site.apply(&policy("before", "b#read@u", ""));
     site.settle();
 

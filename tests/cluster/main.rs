@@ -5,6 +5,7 @@ mod admission;
 mod chart;
 mod databases;
 mod gitops;
+mod half_made;
 mod operator;
 mod platform;
 mod policies;

@@ -7,9 +7,10 @@ use std::{
 };
 
 use serde_json::{Value, json};
+use tempfile::TempDir;
 use tokio::sync::{RwLock, RwLockReadGuard, RwLockWriteGuard};
 
-use super::{Api, ROOT, Ran, eventually, resource, run, stack::ROWS};
+use super::{Api, ROOT, Ran, certificates::Authority, eventually, resource, run, stack::ROWS};
 
 /// The node's address, which pods can reach.
 pub const NODE: &str = "10.244.0.1";
@@ -242,6 +243,22 @@ impl Site {
             Some(self.operator_pods()).is_some_and(|it| it.len() == replicas && it.iter().all(ready))
         })
         .await;
+    }
+
+    /// So that it remembers nothing.
+    pub async fn restart_operator(&self) {
+        self.scale_operator(0).await;
+        self.scale_operator(1).await;
+    }
+
+    /// A Secret with tls.crt, tls.key and ca.crt.
+    pub fn put_certificate(&self, secret: &str, authority: &Authority, name: &str) {
+        let folder = TempDir::new().unwrap();
+        authority.issue(name, folder.path());
+        let from = folder.path().display();
+        self.apply(
+            &self.kubectl(&format!("create secret generic {secret} --from-file {from} --dry-run=client -o json")),
+        );
     }
 
     pub fn operator_metrics(&self) -> String {

@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 use super::{
     API_PORT, Blueprint, Component, HTTP_PORT, KETO_WRITE_PORT, METRICS_PORT,
     config_map::{self, HOST, READ_PORT, WRITE_PORT},
+    credentials::{CLIENT_CA_FLAG, CLIENT_SECRET_ANNOTATION, TLS_VOLUME},
     hash, overlay,
     pod::{mount, secret_volume},
     service, tokens_name,
@@ -30,12 +31,16 @@ pub fn keto(it: &Blueprint, database: &str, secrets: &str) -> Value {
         json!({"maxSkew": 1, "topologyKey": key, "whenUnsatisfiable": "ScheduleAnyway", "labelSelector": selector})
     });
     let pod = json!({"containers": [sidecar, keto], "volumes": volumes, "topologySpreadConstraints": spread});
+    let mut template = it.template(Component::Keto, &hash(&json!([config_map::keto_config(), secrets])), pod);
+    if let Some(client_secret) = it.spec.tls.as_ref().and_then(|tls| tls.client_secret_name.as_ref()) {
+        template["metadata"]["annotations"][CLIENT_SECRET_ANNOTATION] = client_secret.0.clone().into();
+    }
     let spec = json!({
         "replicas": it.spec.replicas(),
         "revisionHistoryLimit": 2,
         "selector": selector,
         "strategy": {"type": "RollingUpdate", "rollingUpdate": {"maxUnavailable": 0, "maxSurge": "50%"}},
-        "template": it.template(Component::Keto, &hash(&json!([config_map::keto_config(), secrets])), pod),
+        "template": template,
     });
     let body = json!({"metadata": {"annotations": {DATABASE_ANNOTATION: database}}, "spec": spec});
     it.owned::<Deployment>(&it.name_of(Component::Keto), Component::Keto, body)
@@ -60,9 +65,9 @@ fn sidecar(it: &Blueprint) -> (Value, Vec<Value>) {
     };
     args.push(format!("--tokens={}", folder("tokens", &tokens_name(it.name))));
     if let Some(tls) = &it.spec.tls {
-        let path = folder("tls", &tls.secret_name.0);
+        let path = folder(TLS_VOLUME, &tls.secret_name.0);
         args.extend([format!("--tls-cert={path}/tls.crt"), format!("--tls-key={path}/tls.key")]);
-        args.extend(tls.client_secret_name.as_ref().map(|_| format!("--tls-client-ca={path}/ca.crt")));
+        args.extend(tls.client_secret_name.as_ref().map(|_| format!("{CLIENT_CA_FLAG}={path}/ca.crt")));
     }
     if let Some((secret, key)) = it.spec.signing_key() {
         args.extend([
