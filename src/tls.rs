@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use rustls::{
-    ClientConfig, RootCertStore, ServerConfig,
+    ClientConfig, ClientConnection, Connection, RootCertStore, ServerConfig, ServerConnection,
     crypto::{CryptoProvider, ring},
-    pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
+    pki_types::{CertificateDer, PrivateKeyDer, ServerName, pem::PemObject},
     server::WebPkiClientVerifier,
 };
 
@@ -17,6 +17,10 @@ pub enum Error {
     Rustls(#[from] rustls::Error),
     #[error(transparent)]
     Verifier(#[from] rustls::server::VerifierBuilderError),
+    #[error(transparent)]
+    Name(#[from] rustls::pki_types::InvalidDnsNameError),
+    #[error(transparent)]
+    Io(#[from] std::io::Error),
 }
 
 /// A certificate chain and its key.
@@ -66,4 +70,29 @@ pub fn server((chain, private): Identity, client_ca: Option<&[u8]>) -> Result<Se
     let mut config = builder.with_single_cert(certificates(chain, "certificate")?, key(private)?)?;
     config.alpn_protocols = vec![b"h2".into(), b"http/1.1".into()];
     Ok(config)
+}
+
+/// Has a client that expects `server_name` shake hands with a server, in memory. It fails as a real connection would.
+pub fn rehearse(client: ClientConfig, server: ServerConfig, server_name: &str) -> Result<(), Error> {
+    let server_name = ServerName::try_from(server_name.to_owned())?;
+    let mut client = Connection::from(ClientConnection::new(Arc::new(client), server_name)?);
+    let mut server = Connection::from(ServerConnection::new(Arc::new(server))?);
+    while client.wants_write() || server.wants_write() {
+        deliver(&mut client, &mut server)?;
+        deliver(&mut server, &mut client)?;
+    }
+    Ok(())
+}
+
+fn deliver(from: &mut Connection, to: &mut Connection) -> Result<(), Error> {
+    let mut sent = Vec::new();
+    while from.wants_write() {
+        from.write_tls(&mut sent)?;
+    }
+    let mut unread = sent.as_slice();
+    while !unread.is_empty() {
+        to.read_tls(&mut unread)?;
+        to.process_new_packets()?;
+    }
+    Ok(())
 }

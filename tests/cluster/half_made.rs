@@ -1,9 +1,15 @@
 //! Changes to an Authorizer that cannot be finished, while its old pods go on serving.
 
+use rcgen::{CertificateParams, ExtendedKeyUsagePurpose};
+
 use crate::{
     support::{certificates::Authority, cluster::Site, eventually, policy},
     workloads::AUTHORIZER,
 };
+
+fn named(name: &str) -> CertificateParams {
+    CertificateParams::new([name.to_owned()]).unwrap()
+}
 
 /// Grants and revokes by manifest, and sees both at the pod that the command line picks.
 async fn revocations_flow(site: &Site) {
@@ -23,8 +29,8 @@ async fn revocations_reach_whichever_pods_serve() {
     site.restart_operator().await;
     revocations_flow(&site).await;
 
-    site.put_certificate("server", &authority, "authz.half-made.svc");
-    site.put_certificate("client", &authority, "operator");
+    site.put_certificate("server", &authority, named("authz.half-made.svc"));
+    site.put_certificate("client", &authority, named("operator"));
     site.settle();
     // Now TLS is to go, but no new pod can start.
     site.authorizer("replicas: 1, keto: {nodeSelector: {pool: absent}}");
@@ -38,5 +44,33 @@ async fn revocations_reach_whichever_pods_serve() {
     site.kubectl("create service clusterip authz --tcp 4466");
     site.scale_operator(1).await;
     site.reason(AUTHORIZER, "NameTaken").await;
+    revocations_flow(&site).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_certificate_that_would_shut_the_operator_out_is_not_rolled_out() {
+    let (site, authority, stranger) = (Site::new("certificates", "").await, Authority::new(), Authority::new());
+    site.authorizer("replicas: 1");
+    site.settle();
+    let (pods, good) = (site.pod_uids("keto"), named("authz.certificates.svc"));
+    let mut expired = good.clone();
+    expired.not_after = rcgen::date_time_ymd(2020, 1, 1);
+    let mut for_servers_only = named("operator");
+    for_servers_only.extended_key_usages = vec![ExtendedKeyUsagePurpose::ServerAuth];
+
+    let cases = [
+        (named("authz"), (&authority, named("operator")), "server-0", "not valid for name"),
+        (expired, (&authority, named("operator")), "server-1", "expired"),
+        (good.clone(), (&stranger, named("operator")), "client-2", "invalid peer certificate"),
+        (good, (&authority, for_servers_only), "client-3", "client authentication"),
+    ];
+    for (n, (server, (client_authority, client), culprit, cause)) in cases.into_iter().enumerate() {
+        site.put_certificate(&format!("server-{n}"), &authority, server);
+        site.put_certificate(&format!("client-{n}"), client_authority, client);
+        site.authorizer(&format!("replicas: 1, tls: {{secretName: server-{n}, clientSecretName: client-{n}}}"));
+        let message = site.reason(AUTHORIZER, "InvalidSecret").await;
+        assert!(message.contains(culprit) && message.contains(cause), "{message}");
+    }
+    assert_eq!(site.pod_uids("keto"), pods);
     revocations_flow(&site).await;
 }

@@ -16,8 +16,12 @@ impl Authority {
 
     /// Writes tls.crt, tls.key and ca.crt.
     pub fn issue(&self, name: &str, folder: &Path) {
+        self.issue_as(CertificateParams::new([name.to_owned()]).unwrap(), folder);
+    }
+
+    pub fn issue_as(&self, parameters: CertificateParams, folder: &Path) {
         let key = KeyPair::generate().unwrap();
-        let certificate = CertificateParams::new([name.to_owned()]).unwrap().signed_by(&key, &self.0).unwrap();
+        let certificate = parameters.signed_by(&key, &self.0).unwrap();
         std::fs::create_dir_all(folder).unwrap();
         for (file, pem) in [("tls.crt", certificate.pem()), ("tls.key", key.serialize_pem()), ("ca.crt", self.0.pem())]
         {

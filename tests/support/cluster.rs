@@ -6,6 +6,7 @@ use std::{
     sync::{LazyLock, Once},
 };
 
+use rcgen::CertificateParams;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 use tokio::sync::{RwLock, RwLockReadGuard, RwLockWriteGuard};
@@ -252,9 +253,9 @@ impl Site {
     }
 
     /// A Secret with tls.crt, tls.key and ca.crt.
-    pub fn put_certificate(&self, secret: &str, authority: &Authority, name: &str) {
+    pub fn put_certificate(&self, secret: &str, authority: &Authority, parameters: CertificateParams) {
         let folder = TempDir::new().unwrap();
-        authority.issue(name, folder.path());
+        authority.issue_as(parameters, folder.path());
         let from = folder.path().display();
         self.apply(
             &self.kubectl(&format!("create secret generic {secret} --from-file {from} --dry-run=client -o json")),

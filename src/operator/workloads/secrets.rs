@@ -8,7 +8,14 @@ use super::{
     Step,
     children::{Children, name_of},
 };
-use crate::operator::{access::secret, build, conditions::Reason};
+use crate::{
+    operator::{
+        access::secret,
+        build::{self, credentials::TlsSecrets},
+        conditions::Reason,
+    },
+    tls,
+};
 
 /// Fills in whichever keys are missing, and never changes one. Returns the values, and whether any is new.
 pub async fn generated<const N: usize>(
@@ -44,17 +51,30 @@ pub async fn for_sidecars(children: &Children<'_>) -> Step<String> {
     let (spec, secrets) = (children.blueprint.spec, children.api());
     let (tokens, _) = generated(children, build::secret::tokens(children.blueprint), ["platform", "operator"]).await?;
     if let Some(tls) = &spec.tls {
-        let [chain, key, _] = secret(&secrets, &tls.secret_name.0, ["tls.crt", "tls.key", "ca.crt"]).await?;
-        let unusable =
-            |error| Reason::InvalidSecret.because(format!("the Secret {} cannot be used: {error}", tls.secret_name.0));
-        crate::tls::server((&chain, &key), None).map_err(unusable)?;
-        if let Some(client) = &tls.client_secret_name {
-            secret(&secrets, &client.0, ["tls.crt", "tls.key"]).await?;
-        }
+        check_certificates(children, &tls.into()).await?;
     }
     let signing_key = match spec.signing_key() {
         Some((name, key)) => Some(secret(&secrets, name, [key]).await?),
         None => None,
     };
     Ok(build::hash(&json!([tokens, signing_key])))
+}
+
+/// Pods with certificates that we cannot use would serve checks, and take no revocation.
+async fn check_certificates(children: &Children<'_>, names: &TlsSecrets) -> Step<()> {
+    let secrets = children.api();
+    let [chain, key, ca] = secret(&secrets, &names.server, ["tls.crt", "tls.key", "ca.crt"]).await?;
+    let host = build::host(children.blueprint.name, children.blueprint.namespace);
+    let rehearse = |client: Option<tls::Identity>| {
+        let client_ca = client.map(|_| &ca[..]);
+        tls::rehearse(tls::client(Some(&ca), client)?, tls::server((&chain, &key), client_ca)?, &host)
+    };
+    let unusable =
+        |name: &str, error| Reason::InvalidSecret.because(format!("the Secret {name} cannot be used: {error}"));
+    rehearse(None).map_err(|error| unusable(&names.server, error))?;
+    if let Some(name) = &names.client {
+        let [chain, key] = secret(&secrets, name, ["tls.crt", "tls.key"]).await?;
+        rehearse(Some((&chain, &key))).map_err(|error| unusable(name, error))?;
+    }
+    Ok(())
 }
