@@ -32,6 +32,8 @@ pub const MANAGED: &str = "app.kubernetes.io/managed-by=thingward";
 /// Not `app.kubernetes.io/instance`, by which Argo CD could take a volume for its own and prune it.
 const AUTHORIZER_LABEL: &str = "thingward.dev/authorizer";
 const COMPONENT_LABEL: &str = "app.kubernetes.io/component";
+/// On a pod: covers what it reads only when it starts, so that it rolls when that changes.
+pub const FINGERPRINT_ANNOTATION: &str = "thingward.dev/fingerprint";
 
 pub const API_PORT: u16 = 4466;
 const KETO_WRITE_PORT: u16 = 4467;

@@ -4,6 +4,7 @@ mod children;
 mod database;
 mod jobs;
 mod pods;
+mod restart;
 mod secrets;
 
 use std::time::Duration;
@@ -16,6 +17,7 @@ use k8s_openapi::api::{
     policy::v1::PodDisruptionBudget,
 };
 use kube::ResourceExt;
+use restart::Restart;
 use serde_json::json;
 
 use super::{
@@ -66,6 +68,8 @@ impl From<kube::Error> for Progress {
 struct Memory {
     applied: children::Applied,
     failures: jobs::Failures,
+    /// The template of PostgreSQL's pod for which a restart has been announced, and not yet applied.
+    announced_template: Option<String>,
 }
 
 pub async fn run(namespace: &Namespace) {
@@ -139,7 +143,11 @@ async fn reconcile(children: &mut Children<'_>) -> Step<()> {
         children.delete::<Service>(&postgres).await?;
         children.delete::<NetworkPolicy>(&postgres).await?;
     }
-    database.held_back.or(database.starting).map_or(rollout, Err)
+    database.held_back.or(database.starting).map_or(rollout, Err)?;
+    match database.restart {
+        Restart::Now => Ok(()),
+        Restart::AfterRollout => Err(Reason::RollingOut.because("PostgreSQL restarts once the old pods have gone")),
+    }
 }
 
 async fn roll_out(children: &mut Children<'_>, database: &str, secrets: &str) -> Step<()> {

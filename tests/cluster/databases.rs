@@ -9,6 +9,7 @@ use crate::{
         cluster::{NODE, Site, tool},
         eventually, policy, read, resource, run,
         stack::{PASSWORD, Postgres},
+        traffic,
     },
     workloads::AUTHORIZER,
 };
@@ -85,8 +86,10 @@ async fn storage_and_version_changes_work_or_are_refused_while_revocations_flow(
     site.settle();
     assert_eq!(site.pod_uids("postgres"), pod);
 
+    let history = traffic::start(&site).await;
     postgres("image: 'localhost/postgres:patched'");
     site.settle();
+    traffic::assert_unharmed(history).await;
     assert_eq!(site.pods("postgres")[0]["spec"]["containers"][0]["image"], "localhost/postgres:patched");
     api.comes_to(true, "kept#read@u").await;
 }

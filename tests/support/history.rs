@@ -49,6 +49,8 @@ pub struct Tally {
 pub struct History {
     pub tally: Arc<Tally>,
     pub switches: Vec<Arc<Switch>>,
+    /// How often a check that fails is sent again before it counts as unavailable.
+    retries: usize,
     stop: CancellationToken,
     tasks: JoinSet<()>,
 }
@@ -58,7 +60,25 @@ pub fn is_unavailable(status: &Status) -> bool {
     status.code() == Code::Unavailable || std::error::Error::source(status).is_some()
 }
 
+async fn check(api: &Api, tuple: &str, retries: usize) -> Result<bool, Status> {
+    for _ in 0..retries {
+        match api.check(tuple).await {
+            Err(status) if is_unavailable(&status) => {}
+            outcome => return outcome,
+        }
+    }
+    api.check(tuple).await.inspect_err(|status| {
+        if retries > 0 {
+            eprintln!("{}: a check failed again: {status:?}", jiff::Timestamp::now());
+        }
+    })
+}
+
 impl History {
+    pub fn retrying_once() -> Self {
+        Self { retries: 1, ..Self::default() }
+    }
+
     pub fn switch(&mut self, tuple: &str) -> Arc<Switch> {
         self.switches.push(Arc::new(Switch { tuple: tuple.into(), count: AtomicU64::new(0) }));
         self.switches.last().unwrap().clone()
@@ -89,10 +109,11 @@ impl History {
     /// Checks every right made so far, round and round.
     pub fn check(&mut self, api: &Api) {
         let (switches, api, tally, stop) = (self.switches.clone(), api.clone(), self.tally.clone(), self.stop.clone());
+        let retries = self.retries;
         self.tasks.spawn(async move {
             for switch in switches.iter().cycle().take_while(|_| !stop.is_cancelled()) {
                 let before = switch.count.load(SeqCst);
-                match timeout(Duration::from_secs(5), api.check(&switch.tuple)).await {
+                match timeout(Duration::from_secs(5), check(&api, &switch.tuple, retries)).await {
                     Ok(Ok(allowed)) if before % 2 == 0 && before == switch.count.load(SeqCst) => {
                         tally.judged.fetch_add(1, SeqCst);
                         if allowed != (before % 4 == 2) {

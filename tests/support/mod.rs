@@ -13,6 +13,7 @@ pub mod refusals;
 pub mod relay;
 pub mod server;
 pub mod stack;
+pub mod traffic;
 
 use std::time::{Duration, Instant};
 

@@ -14,6 +14,8 @@ use super::{
 
 /// Names the database that the pods use.
 pub const DATABASE_ANNOTATION: &str = "thingward.dev/database";
+/// Names the sidecar's image as we asked for it. A cluster may rewrite the container's own, to a mirror or a digest.
+pub const SIDECAR_ANNOTATION: &str = "thingward.dev/sidecar-image";
 /// How long a stopping pod goes on answering, while Services stop sending it new connections.
 const DRAIN_SECONDS: u32 = 5;
 
@@ -32,6 +34,7 @@ pub fn keto(it: &Blueprint, database: &str, secrets: &str) -> Value {
     });
     let pod = json!({"containers": [sidecar, keto], "volumes": volumes, "topologySpreadConstraints": spread});
     let mut template = it.template(Component::Keto, &hash(&json!([config_map::keto_config(), secrets])), pod);
+    template["metadata"]["annotations"][SIDECAR_ANNOTATION] = it.config.image.clone().into();
     if let Some(client_secret) = it.spec.tls.as_ref().and_then(|tls| tls.client_secret_name.as_ref()) {
         template["metadata"]["annotations"][CLIENT_SECRET_ANNOTATION] = client_secret.0.clone().into();
     }

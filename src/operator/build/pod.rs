@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{Blueprint, Component, POSTGRES_PORT, overlay};
+use super::{Blueprint, Component, FINGERPRINT_ANNOTATION, POSTGRES_PORT, overlay};
 use crate::resource::{Resources, Workload};
 
 /// Where the Secret of an external database is mounted, for a URL that names certificate files.
@@ -33,7 +33,6 @@ pub fn from_secret(variable: &str, secret: &str, key: &str) -> Value {
 }
 
 impl Blueprint<'_> {
-    /// `fingerprint` covers what the pods read only when they start, so that they roll when it changes.
     pub(super) fn template(&self, component: Component, fingerprint: &str, own: Value) -> Value {
         let (workload, user) = match component {
             Component::Keto | Component::Migration => (&self.spec.keto, 65532),
@@ -59,7 +58,7 @@ impl Blueprint<'_> {
             "imagePullSecrets": workload.image_pull_secrets,
         });
         overlay(&mut template, json!({"metadata": {"annotations": workload.pod_annotations}, "spec": spec}));
-        template["metadata"]["annotations"]["thingward.dev/fingerprint"] = fingerprint.into();
+        template["metadata"]["annotations"][FINGERPRINT_ANNOTATION] = fingerprint.into();
         template
     }
 

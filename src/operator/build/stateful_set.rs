@@ -4,11 +4,13 @@ use k8s_openapi::api::apps::v1::StatefulSet;
 use serde_json::{Value, json};
 
 use super::{
-    Blueprint, Component, POSTGRES_PORT,
+    Blueprint, Component, POSTGRES_PORT, hash,
     pod::{container, from_secret},
     volume_claim,
 };
 
+/// A hash of the pod's template, which tells whether applying the StatefulSet restarts the server.
+pub const TEMPLATE_ANNOTATION: &str = "thingward.dev/template";
 /// initdb needs its UID in /etc/passwd, and a cluster may assign any.
 const WRITE_PASSWD: &str = r#"echo "postgres:x:`id -u`:`id -g`::/tmp:/bin/sh" >/tmp/passwd"#;
 
@@ -48,6 +50,7 @@ pub fn postgres(it: &Blueprint, image: &str, fingerprint: &str) -> Value {
         json!({"initContainers": [passwd], "containers": [postgres], "volumes": volumes}),
     );
     template["metadata"]["annotations"]["kubectl.kubernetes.io/default-container"] = "postgres".into();
+    let metadata = json!({"annotations": {TEMPLATE_ANNOTATION: hash(&template)}});
     let spec = json!({
         "replicas": 1,
         "serviceName": name,
@@ -56,5 +59,5 @@ pub fn postgres(it: &Blueprint, image: &str, fingerprint: &str) -> Value {
         "selector": {"matchLabels": it.match_labels(Component::Postgres)},
         "template": template,
     });
-    it.owned::<StatefulSet>(&name, Component::Postgres, json!({"spec": spec}))
+    it.owned::<StatefulSet>(&name, Component::Postgres, json!({"metadata": metadata, "spec": spec}))
 }

@@ -7,12 +7,14 @@ use k8s_openapi::api::{
     networking::v1::NetworkPolicy,
 };
 use kube::ResourceExt;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::{
     Step,
     children::{Children, name_of},
-    jobs, pods, secrets,
+    jobs, pods,
+    restart::{self, Restart},
+    secrets,
 };
 use crate::{
     operator::{
@@ -37,6 +39,7 @@ pub struct Database {
     pub starting: Option<Progress>,
     /// A change that has not been made. Everything else goes on as before.
     pub held_back: Option<Progress>,
+    pub restart: Restart,
 }
 
 pub async fn provide(children: &mut Children<'_>) -> Step<Database> {
@@ -81,19 +84,23 @@ async fn run_postgres(children: &mut Children<'_>) -> Step<Database> {
     let held_back = resize(children, &claim).await.err().or(new_image);
 
     let fingerprint = build::hash(&json!([volume_id, password]));
-    let set = children.apply::<StatefulSet>(build::stateful_set::postgres(it, &image, &fingerprint)).await?;
-    let ready = set.status.is_some_and(|status| {
-        status.observed_generation == set.metadata.generation
-            && [status.updated_replicas, status.ready_replicas] == [Some(1); 2]
-    });
-    let starting = match ready {
-        true => None,
-        false => Some(pods::explain(
-            &children.pods(Component::Postgres).await?,
-            Reason::StartingDatabase.because("waiting for PostgreSQL"),
-        )),
+    let wanted = build::stateful_set::postgres(it, &image, &fingerprint);
+    let restart = restart::prepare(children, &wanted).await?;
+    let starting = match restart {
+        Restart::Now => start(children, wanted).await?,
+        Restart::AfterRollout => None,
     };
-    Ok(Database { identity: build::hash(&json!(volume_id)), fingerprint, starting, held_back })
+    Ok(Database { identity: build::hash(&json!(volume_id)), fingerprint, starting, held_back, restart })
+}
+
+/// Applies the StatefulSet, and says why the server does not take connections yet.
+async fn start(children: &mut Children<'_>, wanted: Value) -> Step<Option<Progress>> {
+    let set = children.apply::<StatefulSet>(wanted).await?;
+    if restart::is_ready(&set) {
+        return Ok(None);
+    }
+    let waiting = Reason::StartingDatabase.because("waiting for PostgreSQL");
+    Ok(Some(pods::explain(&children.pods(Component::Postgres).await?, waiting)))
 }
 
 /// Returns the claim as it is afterwards, and the id of its data.
