@@ -34,6 +34,7 @@ pub enum Reason {
     ImageUnavailable,
     InvalidSecret,
     StorageRefused,
+    VolumeLost,
     MajorVersionChange,
     DatabaseNotOurs,
     NameTaken,

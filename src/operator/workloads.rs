@@ -6,6 +6,7 @@ mod jobs;
 mod pods;
 mod restart;
 mod secrets;
+mod volume;
 
 use std::time::Duration;
 
@@ -129,8 +130,10 @@ async fn reconcile(children: &mut Children<'_>) -> Step<()> {
     children.apply::<Service>(build::service::keto(it)).await?;
     children.apply::<ConfigMap>(build::config_map::keto(it)).await?;
     children.apply::<PodDisruptionBudget>(build::disruption_budget::keto(it)).await?;
-    let secrets = secrets::for_sidecars(children).await?;
+    // The database is looked after even while the sidecars' Secrets are amiss.
+    let secrets = secrets::for_sidecars(children).await;
     let database = database::provide(children).await?;
+    let secrets = secrets?;
 
     let migration = build::job::migration(it, &database.fingerprint);
     let rollout = match jobs::run(children, Component::Migration, migration, database.starting.is_none()).await {

@@ -117,3 +117,35 @@ async fn a_restore_of_the_namespace_rolls_nothing_and_turns_no_contest_round() {
     let api = site.api().await;
     assert!(api.allows("kept#read@u").await && !api.allows("authorities#member@Z").await);
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_deleted_claim_or_a_new_name_never_passes_for_the_old_data() {
+    let site = Site::new("lost-claim", "").await;
+    site.authorizer("replicas: 1");
+    site.settle();
+    let api = site.api().await;
+    api.grant("kept#read@u").await.unwrap();
+    let (claim, pod) = (site.get(CLAIM), site.pod_uids("postgres"));
+
+    site.kubectl(&format!("delete {CLAIM} --wait=false"));
+    site.authorizer("replicas: 1, postgres: {podAnnotations: {would: restart-it}}");
+    assert_has(&site.reason(AUTHORIZER, "StorageRefused").await, "run `thingward export` now");
+    assert_has(&site.cli("export").ok(), "kept");
+    assert_eq!(site.pod_uids("postgres"), pod);
+    site.kubectl("delete pod authz-postgres-0");
+    assert_has(&site.reason(AUTHORIZER, "VolumeLost").await, "data-authz-postgres-0 is gone");
+    assert!(site.items("pvc").is_empty());
+
+    // The volume was retained, so it can be claimed again.
+    let volume = claim["spec"]["volumeName"].as_str().unwrap().to_owned();
+    let mut again = as_restored(claim);
+    again["spec"]["volumeName"] = volume.clone().into();
+    site.kubectl(&format!(r#"patch pv {volume} -p {{"spec":{{"claimRef":{{"uid":null}}}}}}"#));
+    site.try_kubectl("create -f -", &again.to_string()).ok();
+    site.settle();
+    api.comes_to(true, "kept#read@u").await;
+
+    site.kubectl(&format!("delete {AUTHORIZER}"));
+    site.apply(&resource("Authorizer", "renamed", "replicas: 1"));
+    assert_has(&site.event("OtherVolume").await, "still in data-authz-postgres-0");
+}
