@@ -34,6 +34,7 @@ use kube::{
 use leader::Leadership;
 use metrics::Metrics;
 use tokio_util::sync::CancellationToken;
+pub use workloads::database_id;
 
 use crate::{
     model::Kind,

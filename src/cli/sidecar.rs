@@ -13,6 +13,7 @@ use super::{
     target::Scope,
 };
 use crate::{
+    operator::database_id,
     sidecar::{self, Addresses, Reloading, Secrets, Service, Tokens, Upstream},
     store::{
         keep_tidy,
@@ -51,6 +52,9 @@ pub struct Args {
     /// How long to go on answering while the database is unreachable
     #[arg(long, value_name = "DURATION", default_value = "0s", value_parser = duration)]
     serve_stale_for: Duration,
+    /// The database that the other replicas use. A container that restarts reads DSN from its Secret anew
+    #[arg(long, hide = true)]
+    database_id: Option<String>,
     /// The form of the logs
     #[arg(long, value_name = "FORMAT", default_value = "json")]
     log_format: LogFormat,
@@ -66,6 +70,9 @@ impl Args {
     pub fn run(self, scope: &Scope) -> Outcome {
         daemon::start(self.log_format);
         let (database, owner) = prepare::database(scope)?;
+        if self.database_id.is_some_and(|id| id != database_id(&database)) {
+            bail!("DSN now names another database than this pod was made for, and would miss the others' revocations");
+        }
         let tokens = |name| {
             Reloading::from_files(vec![self.tokens.join(name)], |files| {
                 Ok(Tokens::parse(&String::from_utf8_lossy(&files[0])))

@@ -11,6 +11,7 @@ mod volume;
 use std::time::Duration;
 
 use children::Children;
+pub use database::database_id;
 use k8s_openapi::api::{
     apps::v1::{Deployment, StatefulSet},
     core::v1::{ConfigMap, Service},

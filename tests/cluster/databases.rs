@@ -6,8 +6,10 @@ use tempfile::TempDir;
 use crate::{
     support::{
         assert_has,
-        cluster::{NODE, Site, tool},
-        eventually, policy, read, resource, run,
+        cluster::{NODE, Site, pids, tool},
+        eventually, policy,
+        process::signal,
+        read, resource, run,
         stack::{PASSWORD, Postgres},
         traffic,
     },
@@ -159,7 +161,16 @@ async fn an_external_database_works_with_tls_and_a_pooler_and_has_one_owner() {
     assert_eq!(site.get(CLAIM)["status"]["phase"], "Bound");
 
     let (_pooler, address) = postgres.pooler().await;
+    site.scale_operator(0).await;
     put(&site, &format!("postgres://keto:{PASSWORD}@{address}/keto?sslmode=disable&statement_cache_mode=describe"));
+    // A container that restarts now must not join its fellows' Service from what may be another database.
+    site.kubectl("annotate pods -l app.kubernetes.io/component=keto refresh=now");
+    for pid in pids(&site.pods("keto")[0]) {
+        signal(pid, "KILL");
+    }
+    let statuses = || site.pods("keto")[0]["status"]["containerStatuses"].to_string();
+    eventually("the sidecar refuses", async || statuses().contains("names another database")).await;
+    site.scale_operator(1).await;
     site.kubectl(&format!("wait {AUTHORIZER} --for jsonpath={{.status.checks}}=Keto --timeout 200s"));
     assert_has(&site.reason(AUTHORIZER, "Enforced").await, "checks are going to Keto");
     site.apply(&policy("p", "b#read@u", ""));

@@ -27,7 +27,7 @@ pub fn keto(it: &Blueprint, database: &str, secrets: &str) -> Value {
     let mut keto = it.keto_container("keto", &["serve", "--sqa-opt-out"]);
     let outlast_sidecar = json!({"preStop": {"sleep": {"seconds": DRAIN_SECONDS + 2}}});
     overlay(&mut keto, json!({"livenessProbe": probe("/healthz/keto", 10, 6), "lifecycle": outlast_sidecar}));
-    let (sidecar, volumes) = sidecar(it);
+    let (sidecar, volumes) = sidecar(it, database);
     let selector = json!({"matchLabels": it.match_labels(Component::Keto)});
     let spread = ["kubernetes.io/hostname", "topology.kubernetes.io/zone"].map(|key| {
         json!({"maxSkew": 1, "topologyKey": key, "whenUnsatisfiable": "ScheduleAnyway", "labelSelector": selector})
@@ -50,7 +50,7 @@ pub fn keto(it: &Blueprint, database: &str, secrets: &str) -> Value {
 }
 
 /// The container, and the pod's volumes.
-fn sidecar(it: &Blueprint) -> (Value, Vec<Value>) {
+fn sidecar(it: &Blueprint, database: &str) -> (Value, Vec<Value>) {
     let mut args = vec![
         "sidecar".into(),
         format!("--listen=[::]:{API_PORT}"),
@@ -59,6 +59,9 @@ fn sidecar(it: &Blueprint) -> (Value, Vec<Value>) {
         format!("--keto-write={HOST}:{WRITE_PORT}"),
         format!("--serve-stale-for={}", it.spec.serve_stale_for.as_deref().unwrap_or("0s")),
     ];
+    if it.spec.external_database().is_some() {
+        args.push(format!("--database-id={database}"));
+    }
     let (mut volumes, mut mounts) = (it.shared_volumes(), Vec::new());
     let mut folder = |name: &str, secret: &str| {
         let path = format!("/etc/thingward/{name}");

@@ -37,6 +37,11 @@ pub struct Database {
     pub restart: Restart,
 }
 
+/// Differs between two external databases, and not with their credentials.
+pub fn database_id(url: &Url) -> String {
+    build::hash(&json!(url.location()))
+}
+
 pub async fn provide(children: &mut Children<'_>) -> Step<Database> {
     let Some((name, key)) = children.blueprint.spec.external_database() else { return run_postgres(children).await };
     let [url] = secret(&children.api(), name, [key]).await?;
@@ -47,7 +52,7 @@ pub async fn provide(children: &mut Children<'_>) -> Step<Database> {
             "the database URL begins or ends with a space or a line break, which Keto refuses".into(),
         ));
     }
-    let identity = build::hash(&json!(Url::parse(&url).map_err(|error| unusable(error.to_string()))?.location()));
+    let identity = database_id(&Url::parse(&url).map_err(|error| unusable(error.to_string()))?);
     Ok(Database { identity, fingerprint: build::hash(&json!(url)), ..Database::default() })
 }
 
