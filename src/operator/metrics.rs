@@ -1,10 +1,6 @@
 //! The operator's Prometheus metrics and probes. No label holds a resource's name.
 
-use std::{
-    collections::HashMap,
-    sync::Arc,
-    time::{Duration, Instant},
-};
+use std::{collections::HashMap, sync::Arc};
 
 use axum::{Router, extract::State, routing::get};
 use parking_lot::Mutex;
@@ -16,8 +12,18 @@ use prometheus_client::{
 use super::Context;
 use crate::probes::{self, register, verdict};
 
-/// How long a watch may fail before the operator counts as broken.
-const WATCH_GRACE: Duration = Duration::from_secs(90);
+/// Prometheus keeps the label `namespace` for the one that the operator runs in.
+type ByNamespace = Family<[(&'static str, String); 1], Gauge>;
+
+fn label(namespace: &str) -> [(&'static str, String); 1] {
+    [("served_namespace", namespace.into())]
+}
+
+#[derive(Default)]
+pub struct WatchHealth {
+    pub failing: usize,
+    pub calls_for_restart: bool,
+}
 
 pub struct Metrics {
     registry: Registry,
@@ -26,8 +32,9 @@ pub struct Metrics {
     pub status_writes: Counter,
     pub pending: Gauge,
     leader: Gauge,
-    /// For each failing watch: when it began to fail, and when it last did.
-    failing: Mutex<HashMap<String, (Instant, Instant)>>,
+    failing_watches: ByNamespace,
+    /// By namespace.
+    watches: Mutex<HashMap<String, WatchHealth>>,
 }
 
 impl Metrics {
@@ -40,7 +47,8 @@ impl Metrics {
             status_writes: register(to, "status_writes", "Statuses written", Counter::default()),
             pending: register(to, "pending_declarations", "Changes that are not in Keto yet", Gauge::default()),
             leader: register(to, "leader", "Whether this replica leads", Gauge::default()),
-            failing: Mutex::default(),
+            failing_watches: register(to, "failing_watches", "Kinds that cannot be watched", Family::default()),
+            watches: Mutex::default(),
             registry,
         }
     }
@@ -49,15 +57,15 @@ impl Metrics {
         self.reconciles.get_or_create(&[("loop", which), ("result", if succeeded { "ok" } else { "error" })]).inc();
     }
 
-    /// A quiet watch gives no sign of having recovered, so failures count as one run only while they keep coming.
-    pub fn watch_failed(&self, watch: &str, now: Instant) {
-        let mut failing = self.failing.lock();
-        failing.retain(|_, (_, last)| now - *last < WATCH_GRACE / 2);
-        failing.entry(watch.into()).or_insert((now, now)).1 = now;
+    /// With no namespace, these are the watches of the whole cluster.
+    pub fn set_watches(&self, namespace: Option<&str>, health: WatchHealth) {
+        let namespace = namespace.unwrap_or_default();
+        self.failing_watches.get_or_create(&label(namespace)).set(health.failing as i64);
+        self.watches.lock().insert(namespace.into(), health);
     }
 
-    fn watches_work(&self, now: Instant) -> bool {
-        !self.failing.lock().values().any(|(first, last)| *last - *first > WATCH_GRACE && now - *last < WATCH_GRACE / 2)
+    fn watches_work(&self) -> bool {
+        !self.watches.lock().values().any(|health| health.calls_for_restart)
     }
 }
 
@@ -69,25 +77,7 @@ pub fn routes(context: &Arc<Context>) -> Router {
     };
     Router::new()
         .route("/metrics", get(metrics))
-        .route("/healthz", get(async |State(context): Shared| verdict(context.metrics.watches_work(Instant::now()))))
+        .route("/healthz", get(async |State(context): Shared| verdict(context.metrics.watches_work())))
         .route("/readyz", get(async |State(context): Shared| verdict(context.leadership.is_in_contact())))
         .with_state(context.clone())
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_probe_fails_only_while_a_watch_keeps_failing() {
-        let (metrics, start) = (Metrics::new(), Instant::now());
-        let at = |seconds| start + Duration::from_secs(seconds);
-        for seconds in (0..=120).step_by(30) {
-            metrics.watch_failed("Policy", at(seconds));
-            assert_eq!(metrics.watches_work(at(seconds)), seconds < 120);
-        }
-        assert!(metrics.watches_work(at(170)));
-        metrics.watch_failed("Policy", at(170));
-        assert!(metrics.watches_work(at(170)));
-    }
 }

@@ -1,5 +1,6 @@
 //! Watches our five kinds and the objects that we make, and tells each namespace what changed.
 
+mod outage;
 mod reread;
 
 use std::{
@@ -16,12 +17,14 @@ use kube::{
     core::PartialObjectMeta,
     runtime::watcher::{self, Event, watcher},
 };
+use outage::Outage;
 use parking_lot::Mutex;
-use tokio::sync::watch;
+use tokio::{sync::watch, time::timeout};
 
 use super::{
-    Context, Error, api_code,
+    Context, Error,
     build::{MANAGED, child_kinds},
+    metrics::WatchHealth,
     namespace::{Namespace, Sighting},
     resources, untyped,
 };
@@ -40,13 +43,24 @@ struct Scope<'a> {
     namespaces: Mutex<HashMap<String, Arc<Namespace>>>,
     /// Which of the five kinds have been listed in full.
     listed: watch::Sender<BTreeSet<Kind>>,
+    /// By kind.
+    outages: Mutex<HashMap<String, Outage>>,
 }
 
 pub async fn run(context: &Arc<Context>) {
     let names: BTreeSet<_> = context.config.watch_namespaces.iter().map(|it| Some(it.as_str())).collect();
     let names = if names.is_empty() { [None].into() } else { names };
-    let scope = |only| Scope { context, only, namespaces: Mutex::default(), listed: watch::Sender::default() };
+    let scope = |only| Scope {
+        context,
+        only,
+        namespaces: Mutex::default(),
+        listed: watch::Sender::default(),
+        outages: Mutex::default(),
+    };
     let scopes: Vec<_> = names.into_iter().map(scope).collect();
+    for scope in &scopes {
+        context.metrics.set_watches(scope.only, WatchHealth::default());
+    }
     let watches = scopes.iter().flat_map(|scope| {
         let ours = Kind::ALL.map(|kind| scope.watch_kind(kind).boxed());
         ours.into_iter().chain(child_kinds().map(|kind| scope.watch_children(kind).boxed()))
@@ -150,24 +164,52 @@ impl Scope<'_> {
         let start = (watcher(api, config).boxed(), Backoff::up_to(Duration::from_secs(5)));
         stream::unfold(start, move |(mut attempts, mut backoff)| async move {
             loop {
-                match attempts.next().await? {
+                let Ok(attempt) = timeout(outage::RECOVERED_AFTER, attempts.next()).await else {
+                    self.recovered(kind);
+                    continue;
+                };
+                match attempt? {
+                    // It comes before every attempt to list, also one that then fails.
+                    Ok(Event::Init) => return Some((Event::Init, (attempts, backoff))),
                     Ok(event) => {
-                        // Init comes before every attempt to list, also one that then fails.
-                        if !matches!(event, Event::Init) {
-                            backoff.reset();
-                        }
+                        backoff.reset();
+                        self.recovered(kind);
                         return Some((event, (attempts, backoff)));
                     }
                     Err(error) => {
-                        let absent =
-                            matches!(&error, watcher::Error::InitialListFailed(cause) if api_code(cause) == Some(404));
-                        let hint = if absent { ": install the CRDs, which `thingward crds` prints" } else { "" };
-                        tracing::warn!(kind, namespace = self.only, %error, "cannot watch{hint}");
-                        self.context.metrics.watch_failed(&format!("{kind} {:?}", self.only), Instant::now());
+                        self.failed(kind, &error);
                         backoff.wait().await;
                     }
                 }
             }
         })
+    }
+
+    fn failed(&self, kind: &str, error: &watcher::Error) {
+        let mut outages = self.outages.lock();
+        let earlier = outages.get(kind);
+        let outage = Outage::new(error, earlier.map_or_else(Instant::now, Outage::since));
+        if earlier.is_none_or(|earlier| earlier.cause != outage.cause) {
+            tracing::warn!(kind, namespace = self.only, error = outage.cause, "cannot watch");
+        }
+        outages.insert(kind.into(), outage);
+        self.report(&outages);
+    }
+
+    fn recovered(&self, kind: &str) {
+        let mut outages = self.outages.lock();
+        if outages.remove(kind).is_some() {
+            tracing::info!(kind, namespace = self.only, "watching again");
+            self.report(&outages);
+        }
+    }
+
+    fn report(&self, outages: &HashMap<String, Outage>) {
+        let now = Instant::now();
+        let health = WatchHealth {
+            failing: outages.values().filter(|outage| outage.is_worth_reporting(now)).count(),
+            calls_for_restart: outages.values().any(|outage| outage.calls_for_restart(now)),
+        };
+        self.context.metrics.set_watches(self.only, health);
     }
 }

@@ -184,3 +184,29 @@ async fn a_leader_frozen_past_its_lease_undoes_nothing() {
     .await;
     assert_eq!(snapshot(), before);
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_watched_namespace_that_is_deleted_holds_up_no_other() {
+    let doomed = Site::without_operator("doomed");
+    let site = Site::new("survivor", "--set watchNamespaces={survivor,doomed}").await;
+    site.apply(&(resource("Authorizer", "authz", "replicas: 1") + &policy("p", "t#read@u", "")));
+    drop(doomed);
+    site.settle();
+    let (api, metrics) = (site.api().await, site.operator_metrics());
+    let failing = async |namespace: &str| {
+        http::metric(&metrics, &format!(r#"thingward_operator_failing_watches{{served_namespace="{namespace}"}}"#))
+            .await
+    };
+    eventually("a metric says so", async || failing("doomed").await >= 5.0).await;
+    let log = kubectl("logs -n thingward-system deployment/survivor-operator", "").ok();
+    assert!(
+        log.lines().any(|line| ["cannot watch", "doomed", "forbidden"].iter().all(|it| line.contains(it))),
+        "{log}"
+    );
+
+    site.kubectl("delete twpolicy p");
+    api.comes_to(false, "t#read@u").await;
+    assert_eq!(failing("survivor").await, 0.0);
+    assert_eq!(site.condition("authorizers.thingward.dev/authz", "Ready"), "True");
+    assert_eq!(http::get(&metrics, "/healthz").await.unwrap().status, 200);
+}

@@ -37,6 +37,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: Changes to manifests have not reached Keto. Look for an Authorizer that is not Ready.
+      - alert: ThingwardWatchFailing
+        expr: thingward_operator_failing_watches > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The operator cannot watch {{ or $labels.served_namespace "the cluster" }}. Its log says why. If that namespace is gone, take it out of watchNamespaces.
       - alert: ThingwardDrift
         expr: increase(thingward_operator_repairs_total[15m]) > 0
         labels: {severity: warning}
