@@ -15,6 +15,7 @@ mod leader;
 mod metrics;
 mod namespace;
 mod outbox;
+mod reason;
 mod seniority;
 mod status;
 mod sync;

@@ -2078,7 +2078,8 @@ spec:
                 type: string
               conditions:
                 description: Ready, Reconciling and Stalled. Ready is true when every
-                  replica enforces this generation.
+                  replica enforces this generation. An Authorizer also has Synced,
+                  which is true while changes to manifests reach its pods.
                 items:
                   properties:
                     lastTransitionTime:
@@ -2103,7 +2104,7 @@ spec:
                       maxLength: 1024
                       type: string
                     type:
-                      description: Ready, Reconciling or Stalled.
+                      description: What the condition is about.
                       maxLength: 1024
                       type: string
                   required:
@@ -2369,7 +2370,8 @@ spec:
             properties:
               conditions:
                 description: Ready, Reconciling and Stalled. Ready is true when every
-                  replica enforces this generation.
+                  replica enforces this generation. An Authorizer also has Synced,
+                  which is true while changes to manifests reach its pods.
                 items:
                   properties:
                     lastTransitionTime:
@@ -2394,7 +2396,7 @@ spec:
                       maxLength: 1024
                       type: string
                     type:
-                      description: Ready, Reconciling or Stalled.
+                      description: What the condition is about.
                       maxLength: 1024
                       type: string
                   required:
@@ -2617,7 +2619,8 @@ spec:
             properties:
               conditions:
                 description: Ready, Reconciling and Stalled. Ready is true when every
-                  replica enforces this generation.
+                  replica enforces this generation. An Authorizer also has Synced,
+                  which is true while changes to manifests reach its pods.
                 items:
                   properties:
                     lastTransitionTime:
@@ -2642,7 +2645,7 @@ spec:
                       maxLength: 1024
                       type: string
                     type:
-                      description: Ready, Reconciling or Stalled.
+                      description: What the condition is about.
                       maxLength: 1024
                       type: string
                   required:
@@ -2754,7 +2757,8 @@ spec:
             properties:
               conditions:
                 description: Ready, Reconciling and Stalled. Ready is true when every
-                  replica enforces this generation.
+                  replica enforces this generation. An Authorizer also has Synced,
+                  which is true while changes to manifests reach its pods.
                 items:
                   properties:
                     lastTransitionTime:
@@ -2779,7 +2783,7 @@ spec:
                       maxLength: 1024
                       type: string
                     type:
-                      description: Ready, Reconciling or Stalled.
+                      description: What the condition is about.
                       maxLength: 1024
                       type: string
                   required:
@@ -2903,7 +2907,8 @@ spec:
             properties:
               conditions:
                 description: Ready, Reconciling and Stalled. Ready is true when every
-                  replica enforces this generation.
+                  replica enforces this generation. An Authorizer also has Synced,
+                  which is true while changes to manifests reach its pods.
                 items:
                   properties:
                     lastTransitionTime:
@@ -2928,7 +2933,7 @@ spec:
                       maxLength: 1024
                       type: string
                     type:
-                      description: Ready, Reconciling or Stalled.
+                      description: What the condition is about.
                       maxLength: 1024
                       type: string
                   required:

@@ -74,6 +74,11 @@ impl Component {
         }
     }
 
+    /// The name of this part of an Authorizer.
+    pub fn name(self, authorizer: &str) -> String {
+        format!("{authorizer}-{}", self.as_str())
+    }
+
     pub fn selector(self, authorizer: &str) -> String {
         format!("{AUTHORIZER_LABEL}={authorizer},{COMPONENT_LABEL}={}", self.as_str())
     }
@@ -104,7 +109,7 @@ pub struct Blueprint<'a> {
 
 impl Blueprint<'_> {
     pub fn name_of(&self, component: Component) -> String {
-        format!("{}-{}", self.name, component.as_str())
+        component.name(self.name)
     }
 
     fn keto_image(&self) -> &str {

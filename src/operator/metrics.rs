@@ -9,8 +9,11 @@ use prometheus_client::{
     registry::Registry,
 };
 
-use super::Context;
-use crate::probes::{self, register, verdict};
+use super::{Context, conditions::SYNCED};
+use crate::{
+    probes::{self, register, verdict},
+    resource::Status,
+};
 
 /// Prometheus keeps the label `namespace` for the one that the operator runs in.
 type ByNamespace = Family<[(&'static str, String); 1], Gauge>;
@@ -32,6 +35,9 @@ pub struct Metrics {
     pub status_writes: Counter,
     pub pending: Gauge,
     leader: Gauge,
+    authorizer_ready: ByNamespace,
+    authorizer_synced: ByNamespace,
+    ready_replicas: ByNamespace,
     failing_watches: ByNamespace,
     /// By namespace.
     watches: Mutex<HashMap<String, WatchHealth>>,
@@ -47,6 +53,9 @@ impl Metrics {
             status_writes: register(to, "status_writes", "Statuses written", Counter::default()),
             pending: register(to, "pending_declarations", "Changes that are not in Keto yet", Gauge::default()),
             leader: register(to, "leader", "Whether this replica leads", Gauge::default()),
+            authorizer_ready: register(to, "authorizer_ready", "Whether an Authorizer is Ready", Family::default()),
+            authorizer_synced: register(to, "authorizer_synced", "Whether changes reach its pods", Family::default()),
+            ready_replicas: register(to, "ready_replicas", "Its pods that can answer checks", Family::default()),
             failing_watches: register(to, "failing_watches", "Kinds that cannot be watched", Family::default()),
             watches: Mutex::default(),
             registry,
@@ -66,6 +75,38 @@ impl Metrics {
 
     fn watches_work(&self) -> bool {
         !self.watches.lock().values().any(|health| health.calls_for_restart)
+    }
+}
+
+/// One namespace's series, which say what its Authorizer's status says. They go when this is dropped.
+pub struct AuthorizerGauges<'a> {
+    metrics: &'a Metrics,
+    label: [(&'static str, String); 1],
+}
+
+impl<'a> AuthorizerGauges<'a> {
+    pub fn new(metrics: &'a Metrics, namespace: &str) -> Self {
+        Self { metrics, label: label(namespace) }
+    }
+
+    pub fn show(&self, status: &Status) {
+        let holds = |name| status.condition(name).is_some_and(|condition| condition.status == "True");
+        let set = |family: &ByNamespace, value: i64| family.get_or_create(&self.label).set(value);
+        set(&self.metrics.authorizer_ready, holds("Ready").into());
+        set(&self.metrics.authorizer_synced, holds(SYNCED).into());
+        set(&self.metrics.ready_replicas, status.ready_replicas.unwrap_or_default());
+    }
+
+    pub fn hide(&self) {
+        for family in [&self.metrics.authorizer_ready, &self.metrics.authorizer_synced, &self.metrics.ready_replicas] {
+            family.remove(&self.label);
+        }
+    }
+}
+
+impl Drop for AuthorizerGauges<'_> {
+    fn drop(&mut self) {
+        self.hide();
     }
 }
 

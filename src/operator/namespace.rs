@@ -36,6 +36,10 @@ pub struct State {
     pub objects: HashMap<Source, Object>,
     pub outbox: Outbox,
     pub link: sync::Link,
+    /// Whether all five kinds have been listed. Until then a missing resource could pass for a deleted one.
+    pub is_complete: bool,
+    /// Why changes to resources are not being seen.
+    pub watch_fault: Option<String>,
     pub workloads: Option<workloads::Report>,
     /// Resources whose status may have to be written.
     pub unreported: Queue,
@@ -55,6 +59,8 @@ pub struct Object {
     spec_hash: String,
     pub status: Status,
     pub runtime_grants: Option<i64>,
+    /// Whether an Authorizer only waits for somebody's finalizer.
+    pub is_being_deleted: bool,
     /// An Authorizer's `spec.tls`.
     pub tls: Value,
 }
@@ -76,10 +82,14 @@ pub struct Sighting {
 }
 
 impl Sighting {
-    /// A resource that only waits for somebody's finalizer is as good as gone.
+    /// A resource that only waits for somebody's finalizer is as good as gone. An Authorizer is not, because
+    /// its pods go on serving until it has.
     pub fn of(kind: Kind, object: DynamicObject) -> Option<Self> {
         let DynamicObject { metadata, mut data, .. } = object;
-        metadata.deletion_timestamp.is_none().then_some(())?;
+        let is_being_deleted = metadata.deletion_timestamp.is_some();
+        if is_being_deleted && kind != Kind::Authorizer {
+            return None;
+        }
         let created = Created::of(&metadata);
         let source = Source::new(kind, &metadata.name?);
         let status: Status = serde_json::from_value(data["status"].take()).unwrap_or_default();
@@ -97,6 +107,7 @@ impl Sighting {
             spec_hash,
             runtime_grants: status.runtime_grants,
             status,
+            is_being_deleted,
             tls,
         };
         Some(Self { source, object, listing: Listing { labels: metadata.labels.unwrap_or_default(), spec, seniority } })
@@ -124,7 +135,7 @@ impl Queue {
 }
 
 impl Namespace {
-    /// Its loops do nothing until all five kinds have been listed, or a missing resource could pass for a deleted one.
+    /// Nothing is declared until all five kinds have been listed.
     pub fn start(context: &Arc<Context>, name: &str, mut listed: watch::Receiver<BTreeSet<Kind>>) -> Arc<Self> {
         let namespace = Arc::new(Self {
             name: name.into(),
@@ -137,14 +148,34 @@ impl Namespace {
         });
         let (this, stop) = (namespace.clone(), namespace.stop.clone());
         let loops = async move {
-            if listed.wait_for(|listed| listed.len() == Kind::ALL.len()).await.is_ok() {
-                tokio::join!(sync::run(&this), workloads::run(&this), status::run(&this));
-            }
+            let declare = async {
+                if listed.wait_for(|listed| listed.len() == Kind::ALL.len()).await.is_ok() {
+                    this.set_complete();
+                    sync::run(&this).await;
+                }
+            };
+            tokio::join!(declare, workloads::run(&this), status::run(&this));
         };
         tokio::spawn(
             stop.run_until_cancelled_owned(loops).instrument(tracing::info_span!("namespace", namespace = name)),
         );
         namespace
+    }
+
+    fn set_complete(&self) {
+        let mut state = self.state.lock();
+        state.is_complete = true;
+        state.report_all();
+        self.wake_status.notify_one();
+    }
+
+    pub fn set_watch_fault(&self, fault: Option<String>) {
+        let mut state = self.state.lock();
+        if state.watch_fault != fault {
+            state.watch_fault = fault;
+            state.report_authorizer();
+            self.wake_status.notify_one();
+        }
     }
 
     pub fn stop_if_empty(&self) -> bool {

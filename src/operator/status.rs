@@ -11,9 +11,10 @@ use kube::{
 use serde_json::json;
 
 use super::{
-    Error, api_code,
-    conditions::{self, Progress, Reason},
+    Error, api_code, conditions,
+    metrics::AuthorizerGauges,
     namespace::{Namespace, State},
+    reason::{Progress, Reason},
     resources,
     seniority::{self, Note},
 };
@@ -38,9 +39,13 @@ struct Update {
 pub async fn run(namespace: &Namespace) {
     let (mut writes, mut busy) = (FuturesUnordered::new(), HashSet::new());
     let mut backoff = Backoff::up_to(Duration::from_secs(10));
+    let gauges = AuthorizerGauges::new(&namespace.context.metrics, &namespace.name);
     loop {
         let until_expiry = {
             let (mut state, now) = (namespace.state.lock(), Moment::now());
+            if state.authorizer().is_none() {
+                gauges.hide();
+            }
             while state.expiries.first().is_some_and(|(until, _)| *until <= now)
                 && let Some((_, source)) = state.expiries.pop_first()
             {
@@ -53,7 +58,7 @@ pub async fn run(namespace: &Namespace) {
                 if busy.contains(&source) {
                     continue;
                 }
-                if let Some(update) = update(&mut state, &namespace.name, source.clone(), now) {
+                if let Some(update) = update(&mut state, &gauges, &namespace.name, source.clone(), now) {
                     busy.insert(source);
                     writes.push(write(namespace, update).boxed());
                 } else if let Some(note) = seniority::next_note(&state, &source) {
@@ -84,13 +89,22 @@ pub async fn run(namespace: &Namespace) {
     }
 }
 
-fn update(state: &mut State, namespace: &str, source: Source, now: Moment) -> Option<Update> {
+fn update(
+    state: &mut State,
+    gauges: &AuthorizerGauges,
+    namespace: &str,
+    source: Source,
+    now: Moment,
+) -> Option<Update> {
     if let Some(until) = state.catalog.verdict(&source)?.until.finite().filter(|until| now < *until) {
         state.expiries.insert((until, source.clone()));
     }
     let (status, progress) = conditions::status(state, namespace, &source, now)?;
+    if state.catalog.authorizer() == Some(&source) {
+        gauges.show(&status);
+    }
     let object = state.objects.get(&source).filter(|object| object.status != status)?;
-    let news = Some(progress).filter(|progress| !progress.reason.is_shown_by(object));
+    let news = Some(progress).filter(|progress| !progress.reason.is_shown_by(&object.status));
     Some(Update { uid: object.uid.clone(), resource_version: object.resource_version.clone(), source, status, news })
 }
 

@@ -31,6 +31,7 @@ use super::{
 use crate::{
     backoff::Backoff,
     model::{Kind, Source},
+    resource::plural,
 };
 
 /// Each watch is ended and resumed this often, which bounds how long a stalled one goes unnoticed.
@@ -211,5 +212,14 @@ impl Scope<'_> {
             calls_for_restart: outages.values().any(|outage| outage.calls_for_restart(now)),
         };
         self.context.metrics.set_watches(self.only, health);
+
+        // Children are polled as well, so only our own kinds' watches keep a change from us.
+        let fault = Kind::ALL.iter().find_map(|kind| {
+            let outage = outages.get(kind.as_str()).filter(|outage| outage.is_worth_reporting(now))?;
+            Some(format!("the operator cannot watch {}: {}", plural(*kind), outage.cause))
+        });
+        for namespace in self.namespaces.lock().values() {
+            namespace.set_watch_fault(fault.clone());
+        }
     }
 }

@@ -13,20 +13,20 @@ use std::time::Duration;
 use children::Children;
 pub use database::database_id;
 use k8s_openapi::api::{
-    apps::v1::{Deployment, StatefulSet},
+    apps::v1::{Deployment, DeploymentStatus, StatefulSet},
     core::v1::{ConfigMap, Service},
     networking::v1::NetworkPolicy,
     policy::v1::PodDisruptionBudget,
 };
-use kube::ResourceExt;
+use kube::{Api, ResourceExt};
 use restart::Restart;
 use serde_json::json;
 
 use super::{
     Error, api_code,
     build::{self, Blueprint, Component, deployment::DATABASE_ANNOTATION},
-    conditions::{Progress, Reason},
     namespace::Namespace,
+    reason::{Progress, Reason},
 };
 use crate::{
     backoff::Backoff,
@@ -72,44 +72,35 @@ struct Memory {
     failures: jobs::Failures,
     /// The template of PostgreSQL's pod for which a restart has been announced, and not yet applied.
     announced_template: Option<String>,
+    /// As last read.
+    deployment: DeploymentStatus,
+}
+
+/// The Authorizer that is served, as one round sees it.
+struct Served {
+    name: String,
+    uid: String,
+    generation: i64,
+    /// The spec, or why its children are left as they are.
+    spec: Step<Box<AuthorizerSpec>>,
 }
 
 pub async fn run(namespace: &Namespace) {
-    let (context, mut memory, mut backoff) = (&namespace.context, Memory::default(), Backoff::up_to(POLL));
+    let (mut memory, mut backoff) = (Memory::default(), Backoff::up_to(POLL));
     loop {
         let mut pause = POLL;
-        if let Some((name, uid, generation, spec)) = served(namespace) {
-            let (config, operator_namespace) = (&context.config, context.client.default_namespace());
-            let it = Blueprint {
-                name: &name,
-                namespace: &namespace.name,
-                uid: &uid,
-                spec: &spec,
-                config,
-                operator_namespace,
-            };
-            let mut children = Children { namespace, blueprint: &it, memory: &mut memory };
-            let obstacle = reconcile(&mut children).await.err();
-            let deployment = children.get::<Deployment>(&it.name_of(Component::Keto)).await.ok().flatten();
-            let ready_replicas = deployment.and_then(|it| it.status?.ready_replicas).unwrap_or_default().into();
-            let failed = obstacle.as_ref().filter(|it| it.reason == Reason::ApiError);
-            context.metrics.reconciled("workloads", failed.is_none());
+        if let Some(served) = served(namespace) {
+            let report = round(namespace, served, &mut memory).await;
+            let failed = report.obstacle.as_ref().filter(|it| it.reason == Reason::ApiError);
+            namespace.context.metrics.reconciled("workloads", failed.is_none());
             if let Some(Progress { message, .. }) = failed {
                 tracing::warn!(error = message, "cannot reconcile the workloads");
                 pause = backoff.delay();
             } else {
                 backoff.reset();
-                pause = if obstacle.is_some() { POLL / 4 } else { POLL };
+                pause = if report.obstacle.is_some() { POLL / 4 } else { POLL };
             }
-            let mut state = namespace.state.lock();
-            // These may be new pods on another database, which must be looked at before anything is called Ready.
-            if obstacle.is_none() && state.workloads.as_ref().is_some_and(|last| last.obstacle.is_some()) {
-                state.link.tidy = false;
-                namespace.wake_sync.notify_one();
-            }
-            state.workloads = Some(Report { uid, generation, ready_replicas, obstacle });
-            state.report_authorizer();
-            namespace.wake_status.notify_one();
+            publish(namespace, report);
         }
         // Changes come in bursts, as when pods start, and one round can serve a whole burst.
         tokio::time::sleep(Duration::from_millis(200)).await;
@@ -117,11 +108,53 @@ pub async fn run(namespace: &Namespace) {
     }
 }
 
-fn served(namespace: &Namespace) -> Option<(String, String, i64, Box<AuthorizerSpec>)> {
+fn served(namespace: &Namespace) -> Option<Served> {
     let state = namespace.state.lock();
     let (source, object) = state.authorizer()?;
-    let Ok(Spec::Authorizer(spec)) = &state.catalog.listing(source)?.spec else { return None };
-    Some((source.name.to_string(), object.uid.clone(), object.generation, spec.clone()))
+    let spec = match &state.catalog.listing(source)?.spec {
+        _ if object.is_being_deleted => {
+            Err(Reason::Deleting.because("its pods serve until its finalizers are removed"))
+        }
+        Ok(Spec::Authorizer(spec)) => Ok(spec.clone()),
+        _ => Err(Reason::Invalid.because("the spec is invalid")),
+    };
+    Some(Served { name: source.name.to_string(), uid: object.uid.clone(), generation: object.generation, spec })
+}
+
+async fn round(namespace: &Namespace, served: Served, memory: &mut Memory) -> Report {
+    let Served { name, uid, generation, spec } = served;
+    let context = &namespace.context;
+    let obstacle = match spec {
+        Ok(spec) => {
+            let blueprint = &Blueprint {
+                name: &name,
+                namespace: &namespace.name,
+                uid: &uid,
+                spec: &spec,
+                config: &context.config,
+                operator_namespace: context.client.default_namespace(),
+            };
+            reconcile(&mut Children { namespace, blueprint, memory }).await.err()
+        }
+        Err(obstacle) => Some(obstacle),
+    };
+    let deployments = Api::<Deployment>::namespaced(context.client.clone(), &namespace.name);
+    if let Ok(deployment) = deployments.get_opt(&Component::Keto.name(&name)).await {
+        memory.deployment = deployment.and_then(|deployment| deployment.status).unwrap_or_default();
+    }
+    Report { uid, generation, ready_replicas: memory.deployment.ready_replicas.unwrap_or_default().into(), obstacle }
+}
+
+fn publish(namespace: &Namespace, report: Report) {
+    let mut state = namespace.state.lock();
+    // These may be new pods on another database, which must be looked at before anything is called Ready.
+    if report.obstacle.is_none() && state.workloads.as_ref().is_some_and(|last| last.obstacle.is_some()) {
+        state.link.tidy = false;
+        namespace.wake_sync.notify_one();
+    }
+    state.workloads = Some(report);
+    state.report_authorizer();
+    namespace.wake_status.notify_one();
 }
 
 async fn reconcile(children: &mut Children<'_>) -> Step<()> {

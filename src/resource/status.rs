@@ -12,6 +12,7 @@ pub struct Status {
     /// The generation that this status describes, or -1 before the operator has seen any.
     pub observed_generation: i64,
     /// Ready, Reconciling and Stalled. Ready is true when every replica enforces this generation.
+    /// An Authorizer also has Synced, which is true while changes to manifests reach its pods.
     #[schemars(length(max = 8), extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["type"]))]
     pub conditions: Vec<Condition>,
     /// The id that this resource holds.
@@ -31,6 +32,10 @@ pub struct Status {
 }
 
 impl Status {
+    pub fn condition(&self, name: &str) -> Option<&Condition> {
+        self.conditions.iter().find(|condition| condition.r#type == name)
+    }
+
     pub fn fields_of(kind: Kind) -> &'static [&'static str] {
         match kind {
             Kind::Authorizer => &["observedGeneration", "conditions", "endpoint", "readyReplicas", "checks"],
@@ -44,7 +49,7 @@ impl Status {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Condition {
-    /// Ready, Reconciling or Stalled.
+    /// What the condition is about.
     pub r#type: String,
     /// True or False.
     pub status: String,

@@ -1,9 +1,10 @@
 //! Changes to an Authorizer that cannot be finished, while its old pods go on serving.
 
 use rcgen::{CertificateParams, ExtendedKeyUsagePurpose};
+use serde_json::{Value, json};
 
 use crate::{
-    support::{certificates::Authority, cluster::Site, eventually, policy},
+    support::{assert_has, certificates::Authority, cluster::Site, eventually, http, policy, resource},
     workloads::AUTHORIZER,
 };
 
@@ -73,4 +74,58 @@ async fn a_certificate_that_would_shut_the_operator_out_is_not_rolled_out() {
     }
     assert_eq!(site.pod_uids("keto"), pods);
     revocations_flow(&site).await;
+}
+
+/// Waits for the condition Synced, and for the metric that the alert is on.
+async fn comes_to_be_synced(site: &Site, synced: bool) {
+    let (status, value) = if synced { ("True", 1) } else { ("False", 0) };
+    eventually(&format!("Synced is {status}"), async || site.condition(AUTHORIZER, "Synced") == status).await;
+    let series = format!(r#"thingward_operator_authorizer_synced{{served_namespace="{}"}} {value}"#, site.name);
+    let metrics = async || http::get(&site.operator_metrics(), "/metrics").await.unwrap().body;
+    eventually(&series, async || metrics().await.contains(&series)).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn whatever_keeps_revocations_from_the_pods_shows() {
+    let site = Site::new("blocked", "").await;
+    site.put_certificate("server", &Authority::new(), named("authz.blocked.svc"));
+    let finalized =
+        resource("Authorizer", "authz, finalizers: [acme.example/hold]", "replicas: 1, tls: {secretName: server}");
+    site.apply(&finalized);
+    site.settle();
+    comes_to_be_synced(&site, true).await;
+
+    let (server, role) = (site.get("secret/server"), site.get("role/blocked-reconciler"));
+    site.kubectl("delete secret server");
+    site.restart_operator().await;
+    comes_to_be_synced(&site, false).await;
+    assert_has(&site.reason(AUTHORIZER, "MissingSecret").await, "revocations are not reaching the pods");
+    site.apply(
+        &json!({"apiVersion": "v1", "kind": "Secret", "metadata": {"name": "server"}, "data": server["data"]})
+            .to_string(),
+    );
+    comes_to_be_synced(&site, true).await;
+
+    // One kind can no longer be watched, and after a restart not even listed.
+    let set_kinds = |kinds: Value| {
+        let patch = json!([{"op": "replace", "path": "/rules/0/resources", "value": kinds}]);
+        site.kubectl(&format!("patch role blocked-reconciler --type json -p {patch}"));
+    };
+    for restart in [false, true] {
+        set_kinds(json!(["authorizers", "users", "things", "groups"]));
+        if restart {
+            site.restart_operator().await;
+        }
+        assert_has(&site.reason(AUTHORIZER, "WatchFailing").await, "cannot watch policies");
+        comes_to_be_synced(&site, false).await;
+        set_kinds(role["rules"][0]["resources"].clone());
+        site.settle();
+    }
+
+    site.kubectl(&format!("delete {AUTHORIZER} --wait=false"));
+    site.reason(AUTHORIZER, "Deleting").await;
+    revocations_flow(&site).await;
+    site.kubectl(&format!(r#"patch {AUTHORIZER} --type merge -p {{"metadata":{{"finalizers":null}}}}"#));
+    let metrics = async || http::get(&site.operator_metrics(), "/metrics").await.unwrap().body;
+    eventually("its series go", async || !metrics().await.contains("authorizer_synced{")).await;
 }

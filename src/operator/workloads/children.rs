@@ -16,8 +16,8 @@ use crate::{
     model::{Kind, Source},
     operator::{
         build::{self, Blueprint, Component, MANAGER},
-        conditions::Reason,
         namespace::Namespace,
+        reason::Reason,
     },
 };
 

@@ -19,7 +19,7 @@ use crate::{
     operator::{
         access::secret,
         build::{self, Component, volume_claim},
-        conditions::{Progress, Reason},
+        reason::{Progress, Reason},
     },
     store::keto::Database as Url,
 };

@@ -17,7 +17,7 @@ use super::{
 use crate::operator::{
     EXIT_NOT_OURS,
     build::Component,
-    conditions::{Progress, Reason},
+    reason::{Progress, Reason},
 };
 
 /// By the Job's name.

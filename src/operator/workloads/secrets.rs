@@ -12,7 +12,7 @@ use crate::{
     operator::{
         access::secret,
         build::{self, credentials::TlsSecrets},
-        conditions::Reason,
+        reason::Reason,
     },
     tls,
 };

@@ -11,7 +11,7 @@ use crate::{
             self, Component, MANAGED,
             volume_claim::{self, ID_ANNOTATION, IMAGE_ANNOTATION, MAJOR_ANNOTATION},
         },
-        conditions::{Progress, Reason},
+        reason::{Progress, Reason},
     },
     resource::Quantity,
 };

@@ -82,7 +82,7 @@ spec:
                   type: object
                   properties:
                     type:
-                      description: Ready, Reconciling or Stalled.
+                      description: What the condition is about.
                       type: string
                       maxLength: 1024
                     status:
@@ -113,7 +113,7 @@ spec:
                   - message
                   - observedGeneration
                   - lastTransitionTime
-                description: Ready, Reconciling and Stalled. Ready is true when every replica enforces this generation.
+                description: Ready, Reconciling and Stalled. Ready is true when every replica enforces this generation. An Authorizer also has Synced, which is true while changes to manifests reach its pods.
                 maxItems: 8
                 x-kubernetes-list-type: map
                 x-kubernetes-list-map-keys:

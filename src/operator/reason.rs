@@ -1,0 +1,79 @@
+//! Why a resource is Ready, or is not. docs/operations.md gives the remedy for each reason.
+
+use crate::resource::{Status, Trouble};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Reason {
+    Enforced,
+    Expired,
+
+    NoAuthorizer,
+    WaitingForAuthorizer,
+    UnresolvedReference,
+    MissingSecret,
+    CheckingImage,
+    StartingDatabase,
+    Migrating,
+    MigrationFailed,
+    RollingOut,
+    CatchingUp,
+    SidecarUnreachable,
+    WatchFailing,
+    Deleting,
+    ApiError,
+
+    Invalid,
+    IdConflict,
+    TooManyTuples,
+    SecondAuthorizer,
+    ImageUnavailable,
+    InvalidSecret,
+    StorageRefused,
+    VolumeLost,
+    MajorVersionChange,
+    DatabaseNotOurs,
+    NameTaken,
+    Rejected,
+}
+
+impl Reason {
+    /// The one condition that is true.
+    pub fn condition(self) -> &'static str {
+        match self as usize {
+            ready if ready <= Self::Expired as usize => "Ready",
+            passing if passing <= Self::ApiError as usize => "Reconciling",
+            _ => "Stalled",
+        }
+    }
+
+    pub fn is_stalled(self) -> bool {
+        self.condition() == "Stalled"
+    }
+
+    pub fn is_shown_by(self, status: &Status) -> bool {
+        status.conditions.first().is_some_and(|condition| condition.reason == format!("{self:?}"))
+    }
+
+    pub fn because(self, message: impl Into<String>) -> Progress {
+        Progress { reason: self, message: message.into() }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Progress {
+    pub reason: Reason,
+    pub message: String,
+}
+
+impl From<&Trouble> for Progress {
+    fn from(trouble: &Trouble) -> Self {
+        let reason = match trouble {
+            Trouble::Invalid(_) => Reason::Invalid,
+            Trouble::IdConflict { .. } => Reason::IdConflict,
+            Trouble::SecondAuthorizer(_) => Reason::SecondAuthorizer,
+            Trouble::TooLarge(_) => Reason::TooManyTuples,
+            Trouble::Unresolved(..) => Reason::UnresolvedReference,
+        };
+        reason.because(trouble.to_string())
+    }
+}
