@@ -16,4 +16,5 @@ helm lint --strict charts/thingward --kube-version 1.33.0
 helm lint --strict charts/thingward --kube-version 1.33.0 \
   --set 'watchNamespaces={a,b},monitoring.serviceMonitor=true,monitoring.alerts=true,monitoring.dashboard=true'
 promtool check rules charts/thingward/files/alerts.yaml
+promtool test rules tests/alerts.yaml
 tools/generate.sh "$1" --check

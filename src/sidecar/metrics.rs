@@ -1,8 +1,9 @@
 //! The sidecar's Prometheus metrics. No label takes a value from a request.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use axum::response::Response;
+use parking_lot::Mutex;
 use prometheus_client::{
     metrics::{
         counter::Counter,
@@ -33,6 +34,9 @@ pub struct Metrics {
     tuples: Gauge,
     runtime_grants: Gauge,
     loads: Counter,
+    sync_age: Gauge,
+    /// When the operator last compared its declarations with ours, or else when we started.
+    synced_at: Mutex<Instant>,
 }
 
 impl Metrics {
@@ -59,6 +63,8 @@ impl Metrics {
             tuples: register(to, "tuples", "Stored tuples", Gauge::default()),
             runtime_grants: register(to, "runtime_grants", "Tuples granted at run time", Gauge::default()),
             loads: register(to, "index_loads", "Times that every tuple was read", Counter::default()),
+            sync_age: register(to, "sync_age_seconds", "Time since an operator last called", Gauge::default()),
+            synced_at: Mutex::new(Instant::now()),
             registry,
         }
     }
@@ -86,8 +92,13 @@ impl Metrics {
         self.write_seconds.observe(took.as_secs_f64());
     }
 
+    pub fn synced(&self) {
+        *self.synced_at.lock() = Instant::now();
+    }
+
     pub fn render(&self, store: &dyn Store) -> Response {
         let vitals = store.vitals();
+        self.sync_age.set(self.synced_at.lock().elapsed().as_secs() as i64);
         self.leased.set(vitals.leased.into());
         self.ready.set(vitals.can_answer.into());
         self.loads.inner().store(vitals.loads, std::sync::atomic::Ordering::Relaxed);

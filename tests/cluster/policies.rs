@@ -243,6 +243,9 @@ async fn what_changes_while_the_operator_is_stopped_is_in_progress_and_then_enfo
     for replica in site.replicas() {
         assert!(!replica.allows("d#read@u").await && replica.allows("a#read@u").await);
     }
+    let metrics = format!("{}:9090", site.pods("keto")[0]["status"]["podIP"].as_str().unwrap());
+    let sync_age = async || http::metric(&metrics, "thingward_sync_age_seconds").await;
+    eventually("the sidecars miss the operator", async || sync_age().await > 10.0).await;
     eventually("the expired row goes", async || !site.rows().contains(&"d#read@u".into())).await;
 
     holding(&site.replicas(), &[("b#read@u", true), ("d#read@u", false)], async {
@@ -252,6 +255,11 @@ async fn what_changes_while_the_operator_is_stopped_is_in_progress_and_then_enfo
         site.settle();
     })
     .await;
+    let mut ages = Vec::new();
+    for replica in site.replicas() {
+        ages.push(http::metric(&replica.address.replace("4466", "9090"), "thingward_sync_age_seconds").await);
+    }
+    assert!(ages.iter().any(|age| *age < 10.0), "{ages:?}");
     assert_eq!(site.rows()[..2], ["b#read@u", "c#write@u"]);
     let soon = jiff::Timestamp::now() + Duration::from_secs(3);
     site.apply(&policy("lapsing", "d#read@u", &format!("expiresAt: '{soon}'")));

@@ -2,8 +2,10 @@ groups:
   - name: thingward
     rules:
       - alert: ThingwardCannotAnswer
-        # A pod that is not ready is still scraped.
-        expr: max by (namespace) (thingward_ready) == 0
+        # A pod that is not ready is still scraped. One that is gone is not, and then only the operator knows.
+        expr: >-
+          max by (namespace) (thingward_ready) == 0
+          or max by (namespace) (label_replace(thingward_operator_ready_replicas, "namespace", "$1", "served_namespace", "(.*)")) == 0
         for: 1m
         labels: {severity: critical}
         annotations:
@@ -31,6 +33,25 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: No operator leads, so changes to manifests, revocations included, are not being enforced.
+      - alert: ThingwardNotSynced
+        expr: thingward_operator_authorizer_synced == 0 and thingward_operator_ready_replicas > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: Revocations are not reaching the pods in {{ $labels.served_namespace }}. The Authorizer's condition Synced says why.
+      - alert: ThingwardUnattended
+        # The operator calls one replica every two seconds. This needs no operator to tell of it.
+        expr: min by (namespace, service) (thingward_sync_age_seconds) > 120 and max by (namespace, service) (thingward_ready) == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: Pods in {{ $labels.namespace }} answer checks, but no operator is calling them, so revocations are not reaching them.
+      - alert: ThingwardNotReady
+        expr: thingward_operator_authorizer_ready == 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: The Authorizer in {{ $labels.served_namespace }} is not Ready. Its status says why.
       - alert: ThingwardDeclarationsStuck
         expr: thingward_operator_pending_declarations > 0
         for: 15m

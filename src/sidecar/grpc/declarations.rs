@@ -26,6 +26,7 @@ impl Declarations for Declarer {
     async fn get_state(&self, request: Request<wire::GetStateRequest>) -> Reply<wire::GetStateResponse> {
         admit(&self.0.secrets.operator, request)?;
         self.0.read(|_, _| ()).await?.fresh()?;
+        self.0.metrics.synced();
         let (leased, state) = (self.1.vitals().leased, self.1.state());
         Ok(Response::new(wire::GetStateResponse {
             term: state.term,

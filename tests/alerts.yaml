@@ -1,0 +1,62 @@
+# Which of the chart's alerts fire, given these series. Run by `promtool test rules`.
+rule_files: [../charts/thingward/files/alerts.yaml]
+tests:
+  - name: all is well, with the operator calling one of two replicas
+    input_series:
+      - &leader {series: 'thingward_operator_leader{namespace="system"}', values: 1x60}
+      - {series: 'thingward_operator_ready_replicas{namespace="system", served_namespace="iot"}', values: 2x60}
+      - {series: 'thingward_operator_authorizer_ready{namespace="system", served_namespace="iot"}', values: 1x60}
+      - {series: 'thingward_operator_authorizer_synced{namespace="system", served_namespace="iot"}', values: 1x60}
+      - {series: 'thingward_operator_failing_watches{namespace="system", served_namespace="iot"}', values: 0x60}
+      - &ready {series: 'thingward_ready{namespace="iot", pod="a"}', values: 1x60}
+      - {series: 'thingward_sync_age_seconds{namespace="iot", pod="a"}', values: 1x60}
+      - &uncalled {series: 'thingward_sync_age_seconds{namespace="iot", pod="b"}', values: 0+60x60}
+    promql_expr_test:
+      - {expr: ALERTS, eval_time: 60m, exp_samples: []}
+
+  - name: every sidecar is lost, and its series with it
+    input_series:
+      - *leader
+      - {series: 'thingward_ready{namespace="iot", pod="a"}', values: 1 1 stale}
+      - {series: 'thingward_ready{namespace="other", pod="a"}', values: 1x10}
+      - {series: 'thingward_operator_ready_replicas{namespace="system", served_namespace="iot"}', values: 1 1 0x8}
+    promql_expr_test:
+      - expr: &firing count by (alertname, namespace, served_namespace) (ALERTS{alertstate="firing"})
+        eval_time: 5m
+        exp_samples: [{labels: '{alertname="ThingwardCannotAnswer", namespace="iot"}', value: 1}]
+
+  - name: the sidecars are there, and none can answer
+    input_series:
+      - *leader
+      - {series: 'thingward_ready{namespace="iot", pod="a"}', values: 0x10}
+      - {series: 'thingward_operator_ready_replicas{namespace="system", served_namespace="iot"}', values: 0x10}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 5m
+        exp_samples: [{labels: '{alertname="ThingwardCannotAnswer", namespace="iot"}', value: 1}]
+
+  - name: the operator cannot reach pods that serve
+    input_series:
+      - *leader
+      - {series: 'thingward_operator_ready_replicas{namespace="system", served_namespace="iot"}', values: 2x10}
+      - {series: 'thingward_operator_authorizer_synced{namespace="system", served_namespace="iot"}', values: 0x10}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 5m
+        exp_samples: [{labels: '{alertname="ThingwardNotSynced", namespace="system", served_namespace="iot"}', value: 1}]
+
+  - name: an operator leads, but no longer serves this namespace
+    input_series: [*leader, *ready, *uncalled]
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 5m
+        exp_samples: [{labels: '{alertname="ThingwardUnattended", namespace="iot"}', value: 1}]
+
+  - name: a watched namespace is gone
+    input_series:
+      - *leader
+      - {series: 'thingward_operator_failing_watches{namespace="system", served_namespace="iot"}', values: 15x10}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 6m
+        exp_samples: [{labels: '{alertname="ThingwardWatchFailing", namespace="system", served_namespace="iot"}', value: 1}]
