@@ -65,6 +65,16 @@ pub struct Progress {
     pub message: String,
 }
 
+impl Progress {
+    /// The same, with one more clause if there is one.
+    pub fn and(self, clause: Option<String>) -> Self {
+        match clause {
+            Some(clause) => self.reason.because(format!("{}; {clause}", self.message)),
+            None => self,
+        }
+    }
+}
+
 impl From<&Trouble> for Progress {
     fn from(trouble: &Trouble) -> Self {
         let reason = match trouble {

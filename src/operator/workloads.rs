@@ -2,6 +2,7 @@
 
 mod children;
 mod database;
+mod events;
 mod jobs;
 mod pods;
 mod restart;
@@ -198,7 +199,7 @@ async fn roll_out(children: &mut Children<'_>, database: &str, secrets: &str) ->
         return Err(Reason::RollingOut.because("stopping the pods of the previous database"));
     }
     let deployment = children.apply::<Deployment>(build::deployment::keto(it, database, secrets)).await?;
-    let (status, wanted) = (deployment.status.unwrap_or_default(), it.spec.replicas());
+    let (status, wanted) = (deployment.status.clone().unwrap_or_default(), it.spec.replicas());
     let counts = [status.replicas, status.updated_replicas, status.available_replicas];
     if status.observed_generation == deployment.metadata.generation && counts == [Some(wanted); 3] {
         return Ok(());
@@ -206,5 +207,6 @@ async fn roll_out(children: &mut Children<'_>, database: &str, secrets: &str) ->
     let refusal =
         status.conditions.into_iter().flatten().find(|it| it.type_ == "ReplicaFailure").and_then(|it| it.message);
     let waiting = refusal.unwrap_or_else(|| format!("waiting for {wanted} up-to-date pods of {name} to be ready"));
-    Err(pods::explain(&children.pods(Component::Keto).await?, Reason::RollingOut.because(waiting)))
+    let pods = children.pods(Component::Keto).await?;
+    Err(pods::explain(children, &deployment, &pods, Reason::RollingOut.because(waiting)).await)
 }

@@ -4,6 +4,7 @@
 mod admission;
 mod chart;
 mod databases;
+mod fitting_in;
 mod gitops;
 mod half_made;
 mod operator;

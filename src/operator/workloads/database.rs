@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use super::{
     Step,
     children::{Children, name_of},
-    pods,
+    events, pods,
     restart::{self, Restart},
     secrets,
     volume::{self, Volume},
@@ -62,26 +62,30 @@ async fn run_postgres(children: &mut Children<'_>) -> Step<Database> {
     let password = password(children, existing.is_some()).await?;
     children.apply::<NetworkPolicy>(build::network_policy::postgres(it)).await?;
     children.apply::<Service>(build::service::postgres(it)).await?;
-    let Volume { id: volume_id, image, held_back } = volume::provide(children, existing).await?;
+    let Volume { claim, id: volume_id, image, held_back } = volume::provide(children, existing).await?;
 
     let fingerprint = build::hash(&json!([volume_id, password]));
     let wanted = build::stateful_set::postgres(it, &image, &fingerprint);
     let restart = restart::prepare(children, &wanted).await?;
     let starting = match restart {
-        Restart::Now => start(children, wanted).await?,
+        Restart::Now => start(children, wanted, &claim).await?,
         Restart::AfterRollout => None,
     };
     Ok(Database { identity: build::hash(&json!(volume_id)), fingerprint, starting, held_back, restart })
 }
 
 /// Applies the StatefulSet, and says why the server does not take connections yet.
-async fn start(children: &mut Children<'_>, wanted: Value) -> Step<Option<Progress>> {
+async fn start(children: &mut Children<'_>, wanted: Value, claim: &PersistentVolumeClaim) -> Step<Option<Progress>> {
     let set = children.apply::<StatefulSet>(wanted).await?;
     if restart::is_ready(&set) {
         return Ok(None);
     }
-    let waiting = Reason::StartingDatabase.because("waiting for PostgreSQL");
-    Ok(Some(pods::explain(&children.pods(Component::Postgres).await?, waiting)))
+    let mut waiting = Reason::StartingDatabase.because("waiting for PostgreSQL");
+    if claim.status.as_ref().is_some_and(|status| status.phase.as_deref() == Some("Pending")) {
+        waiting = waiting.and(events::last_warning(children, claim).await);
+    }
+    let pods = children.pods(Component::Postgres).await?;
+    Ok(Some(pods::explain(children, &set, &pods, waiting).await))
 }
 
 async fn password(children: &Children<'_>, has_volume: bool) -> Step<Vec<u8>> {

@@ -69,7 +69,7 @@ pub async fn run(children: &mut Children<'_>, component: Component, wanted: Valu
         }
     }
     if status.failed.unwrap_or_default() == 0 {
-        return Err(pods::explain(&pods, waiting));
+        return Err(pods::explain(children, &job, &pods, waiting).await);
     }
     let last = children.memory.failures.remove(&name);
     let failure = match last {

@@ -1,8 +1,13 @@
 //! Why pods are not running, in their own words.
 
+use jiff::Timestamp;
 use k8s_openapi::api::core::v1::{ContainerStateTerminated, ContainerStatus, Pod};
 use kube::ResourceExt;
 
+use super::{
+    children::{Child, Children},
+    events,
+};
 use crate::operator::reason::{Progress, Reason};
 
 fn containers(pod: &Pod) -> impl Iterator<Item = &ContainerStatus> {
@@ -26,17 +31,32 @@ pub fn last_line(message: Option<&str>) -> &str {
     message.unwrap_or_default().trim().lines().last().unwrap_or_default()
 }
 
-/// Adds to `waiting` what the first pod in trouble says.
-pub fn explain(pods: &[Pod], waiting: Progress) -> Progress {
-    let mut troubles = pods.iter().filter(|pod| pod.metadata.deletion_timestamp.is_none()).filter_map(|pod| {
-        let (reason, message) = stuck(pod).or_else(|| unscheduled(pod))?;
-        Some((reason.contains("Image"), format!("the pod {} says {reason}: {message}", pod.name_any())))
-    });
-    match troubles.next() {
-        Some((true, trouble)) => Reason::ImageUnavailable.because(trouble),
-        Some((false, trouble)) => waiting.reason.because(format!("{}; {trouble}", waiting.message)),
+/// Adds to `waiting` what the first pod in trouble says, or what their owner says if it could make none.
+pub async fn explain(children: &Children<'_>, owner: &impl Child, pods: &[Pod], waiting: Progress) -> Progress {
+    if pods.is_empty() {
+        return waiting.and(events::last_warning(children, owner).await);
+    }
+    let mut staying = pods.iter().filter(|pod| pod.metadata.deletion_timestamp.is_none());
+    for pod in staying.clone() {
+        let Some((reason, message)) = stuck(pod).or_else(|| unscheduled(pod)) else { continue };
+        let trouble = format!("the pod {} says {reason}: {message}", pod.name_any());
+        return if reason.contains("Image") {
+            Reason::ImageUnavailable.because(trouble)
+        } else {
+            waiting.and(Some(trouble))
+        };
+    }
+    // A volume that cannot be mounted, or a sandbox that cannot be made, shows only as an Event.
+    match staying.find(|pod| is_slow_to_start(pod)) {
+        Some(pod) => waiting.and(events::last_warning(children, pod).await),
         None => waiting,
     }
+}
+
+fn is_slow_to_start(pod: &Pod) -> bool {
+    let is_old =
+        pod.creation_timestamp().is_some_and(|created| Timestamp::now().duration_since(created.0).as_secs() > 10);
+    is_old && phase(pod) == "Pending"
 }
 
 fn stuck(pod: &Pod) -> Option<(&str, &str)> {

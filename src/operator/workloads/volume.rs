@@ -17,6 +17,7 @@ use crate::{
 };
 
 pub struct Volume {
+    pub claim: PersistentVolumeClaim,
     /// Names its data.
     pub id: String,
     /// The PostgreSQL to run on it.
@@ -38,7 +39,7 @@ pub async fn provide(children: &mut Children<'_>, existing: Option<PersistentVol
         (Err(obstacle), None) => return Err(obstacle),
     };
     let held_back = resize(children, &claim).await.err().or(new_image);
-    Ok(Volume { id, image, held_back })
+    Ok(Volume { claim, id, image, held_back })
 }
 
 /// It goes as soon as PostgreSQL's pod does, so the round ends here, before anything could restart that.
