@@ -12,6 +12,7 @@ mod export;
 mod grant;
 mod graph;
 mod import;
+mod kubeconfig;
 mod operator;
 mod output;
 mod prepare;

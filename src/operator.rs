@@ -46,6 +46,9 @@ use crate::{
 /// How `thingward prepare` tells us that the database is another namespace's.
 pub const EXIT_NOT_OURS: u8 = 3;
 
+/// A watch is answered more often than this, so a longer silence is a dead connection.
+pub const LONGEST_SILENCE: Duration = watch::RENEWED_EVERY.saturating_add(Duration::from_secs(10));
+
 pub struct Config {
     pub image: String,
     pub image_pull_policy: String,
@@ -139,14 +142,11 @@ impl Context {
 
 /// Runs until `stop`, or until this replica can no longer be sure that it leads.
 pub async fn run(
-    mut cluster: kube::Config,
+    client: Client,
     config: Config,
     metrics_address: SocketAddr,
     stop: CancellationToken,
 ) -> Result<(), Error> {
-    // A watch is answered at least this often, so a longer silence is a dead connection.
-    cluster.read_timeout = Some(watch::RENEWED_EVERY + Duration::from_secs(10));
-    let client = Client::try_from(cluster)?;
     let context = Arc::new(Context {
         leadership: Leadership::new(&client, &config.lease),
         recorder: Recorder::new(client.clone(), "thingward".into()),

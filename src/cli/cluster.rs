@@ -4,36 +4,17 @@ use std::io;
 
 use anyhow::{Context, Result};
 use k8s_openapi::api::core::v1::Pod;
-use kube::{
-    Api, Client, Config, ResourceExt,
-    api::ListParams,
-    config::{KubeConfigOptions, Kubeconfig},
-};
+use kube::{Api, ResourceExt, api::ListParams};
 
-use super::target::Scope;
+use super::{kubeconfig::Cluster, target::Scope};
 use crate::{
     model::Kind,
     operator::{API_PORT, Access, resources},
     sidecar::client::Connection,
 };
 
-pub async fn config(scope: &Scope) -> Result<Config> {
-    let options = KubeConfigOptions { context: scope.context.clone(), ..KubeConfigOptions::default() };
-    let mut config = match (&scope.kubeconfig, &scope.context) {
-        (Some(path), _) => Config::from_custom_kubeconfig(Kubeconfig::read_from(path)?, &options).await?,
-        (None, Some(_)) => Config::from_kubeconfig(&options).await?,
-        (None, None) => Config::infer().await.ok().context(
-            "there is no usable kube context: give manifests with -f, a server with --server, or set KUBECONFIG",
-        )?,
-    };
-    if let Some(namespace) = &scope.namespace {
-        config.default_namespace = namespace.clone();
-    }
-    Ok(config)
-}
-
 pub async fn connect(scope: &Scope, with_token: bool) -> Result<Connection> {
-    let client = Client::try_from(config(scope).await?)?;
+    let client = Cluster::of(scope).await?.client()?;
     let namespace = client.default_namespace().to_owned();
     let authorizers = resources(&client, Kind::Authorizer, Some(&namespace)).list(&ListParams::default()).await;
     let authorizers =

@@ -3,8 +3,9 @@
 use std::{net::SocketAddr, time::Duration};
 
 use super::{
-    Outcome, cluster,
+    Outcome,
     daemon::{self, LogFormat},
+    kubeconfig::Cluster,
     sidecar::duration,
     target::Scope,
 };
@@ -48,7 +49,9 @@ impl Args {
         let Self { image, image_pull_policy, keto_image, postgres_image, watch_namespaces, lease, resync, .. } = self;
         daemon::start(self.log_format);
         let config = Config { image, image_pull_policy, keto_image, postgres_image, watch_namespaces, lease, resync };
-        operator::run(cluster::config(scope).await?, config, self.metrics_listen, daemon::stop_signal()?).await?;
+        let mut cluster = Cluster::of(scope).await?;
+        cluster.config.read_timeout = Some(operator::LONGEST_SILENCE);
+        operator::run(cluster.client()?, config, self.metrics_listen, daemon::stop_signal()?).await?;
         Ok(true)
     }
 }

@@ -10,6 +10,7 @@ mod half_made;
 mod operator;
 mod platform;
 mod policies;
+mod proxies;
 #[path = "../support/mod.rs"]
 mod support;
 mod volumes;

@@ -1,0 +1,67 @@
+//! A client of the API server, found and reached as kubectl does it.
+
+mod proxy;
+
+use anyhow::{Context, Result};
+use kube::{
+    Client, Config,
+    config::{KubeConfigOptions, Kubeconfig},
+};
+
+use super::target::Scope;
+
+pub struct Cluster {
+    pub config: Config,
+    /// The proxy's URL.
+    proxy: Option<String>,
+}
+
+impl Cluster {
+    pub async fn of(scope: &Scope) -> Result<Self> {
+        let mut cluster = match (&scope.kubeconfig, &scope.context) {
+            (Some(path), _) => Self::named_in(Kubeconfig::read_from(path)?, scope).await?,
+            (None, Some(_)) => Self::named_in(Kubeconfig::read()?, scope).await?,
+            (None, None) => Self::ambient(scope).await.context(
+                "there is no usable kube context: give manifests with -f, a server with --server, or set KUBECONFIG",
+            )?,
+        };
+        if let Some(namespace) = &scope.namespace {
+            cluster.config.default_namespace = namespace.clone();
+        }
+        Ok(cluster)
+    }
+
+    /// The usual kubeconfig's, or else the one that this pod is in.
+    async fn ambient(scope: &Scope) -> Option<Self> {
+        if let Ok(kubeconfig) = Kubeconfig::read()
+            && let Ok(cluster) = Self::named_in(kubeconfig, scope).await
+        {
+            return Some(cluster);
+        }
+        Some(Self { config: Config::incluster().ok()?, proxy: None })
+    }
+
+    async fn named_in(kubeconfig: Kubeconfig, scope: &Scope) -> Result<Self> {
+        let own_proxy = proxy_url(&kubeconfig, scope.context.as_ref());
+        let options = KubeConfigOptions { context: scope.context.clone(), ..KubeConfigOptions::default() };
+        let mut config = Config::from_custom_kubeconfig(kubeconfig, &options).await?;
+        config.proxy_url = None;
+        let proxy = own_proxy.or_else(|| proxy::from_environment(&config.cluster_url, |name| std::env::var(name).ok()));
+        Ok(Self { config, proxy })
+    }
+
+    pub fn client(self) -> Result<Client> {
+        match self.proxy {
+            Some(url) => proxy::client(&url, self.config),
+            None => Ok(Client::try_from(self.config)?),
+        }
+    }
+}
+
+/// The `proxy-url` of a context's cluster. NO_PROXY has no say over it.
+fn proxy_url(kubeconfig: &Kubeconfig, context: Option<&String>) -> Option<String> {
+    let name = context.or(kubeconfig.current_context.as_ref())?;
+    let context = kubeconfig.contexts.iter().find(|context| context.name == *name)?.context.as_ref()?;
+    let cluster = kubeconfig.clusters.iter().find(|cluster| cluster.name == context.cluster)?.cluster.as_ref()?;
+    cluster.proxy_url.clone().filter(|url| !url.is_empty())
+}
