@@ -1,6 +1,9 @@
 //! Waits between tries that grow, with jitter so that replicas do not retry in step.
 
-use std::time::Duration;
+use std::{
+    fmt::Display,
+    time::{Duration, Instant},
+};
 
 pub struct Backoff {
     next: Duration,
@@ -26,5 +29,28 @@ impl Backoff {
 
     pub async fn wait(&mut self) {
         tokio::time::sleep(self.delay()).await;
+    }
+}
+
+/// For a Job's first connection. Its pod is new, and on some clusters a NetworkPolicy admits it only after a moment.
+/// A new pod for each try would never get through.
+pub async fn until_admitted<T, E: Display>(
+    mut attempt: impl AsyncFnMut() -> Result<T, E>,
+    may_pass: impl Fn(&E) -> bool,
+) -> Result<T, E> {
+    let deadline = Instant::now() + Duration::from_secs(60);
+    let mut backoff = Backoff::up_to(Duration::from_secs(1));
+    let mut last_said = String::new();
+    loop {
+        match attempt().await {
+            Err(error) if may_pass(&error) && Instant::now() < deadline => {
+                if last_said != error.to_string() {
+                    last_said = error.to_string();
+                    tracing::warn!(%error, "cannot connect yet, and will keep trying for a minute");
+                }
+                backoff.wait().await;
+            }
+            outcome => return outcome,
+        }
     }
 }

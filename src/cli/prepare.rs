@@ -2,8 +2,13 @@
 
 use anyhow::{Context, Result};
 
-use super::{Outcome, target::Scope};
+use super::{
+    Outcome,
+    daemon::{self, LogFormat},
+    target::Scope,
+};
 use crate::{
+    backoff::until_admitted,
     operator::EXIT_NOT_OURS,
     store::keto::{Database, DatabaseError, schema},
 };
@@ -29,10 +34,10 @@ pub fn exit_code(error: &anyhow::Error) -> u8 {
 impl Args {
     pub async fn run(self, scope: &Scope) -> Outcome {
         let (database, owner) = database(scope)?;
-        if self.check {
-            schema::check(&database, &owner).await?
-        } else {
-            schema::prepare(&database, &owner).await?
+        daemon::start(LogFormat::Text);
+        until_admitted(async || schema::check(&database, &owner).await, DatabaseError::may_pass).await?;
+        if !self.check {
+            schema::prepare(&database, &owner).await?;
         }
         Ok(true)
     }

@@ -1,11 +1,12 @@
 //! Databases that are not ours to run: poolers, TLS and owners.
 
 use crate::support::{
-    Ran, assert_has,
+    Process, Ran, assert_has,
     certificates::Authority,
     eventually,
     history::History,
     process::binary,
+    relay::{Mode, Relay},
     run,
     stack::{PASSWORD, Stack, dsn},
 };
@@ -75,4 +76,27 @@ async fn a_database_of_another_namespace_or_a_later_release_is_refused() {
         stack.postgres.sql(&format!("UPDATE thingward.state SET {change}"));
         eventually(why, async || sidecar.api.check("a#read@u").await.is_err_and(|it| it.message().contains(why))).await;
     }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn prepare_keeps_trying_until_the_database_can_be_reached() {
+    let mut stack = Stack::start().await;
+    let relay = Relay::to(&stack.postgres.address()).await;
+    let start = |address: &str| {
+        let process = Process::start(binary().env("DSN", dsn(address)).args(["prepare", "-n", "tests"]));
+        process.line_with("will keep trying");
+        process
+    };
+    // A NetworkPolicy that lags either drops the packets, or rejects them.
+    relay.set(Mode::Stalled);
+    let dropped = start(&relay.address);
+    stack.postgres.crash();
+    let rejected = start(&stack.postgres.address());
+    stack.postgres.resume().await;
+    relay.set(Mode::Open);
+    for mut process in [dropped, rejected] {
+        assert!(process.child.wait().unwrap().success(), "{}", process.log());
+    }
+    let refused = prepare(&dsn(&relay.address).replace(PASSWORD, "wrong"), "tests");
+    assert!(refused.err.contains("authentication failed") && !refused.err.contains("keep trying"), "{refused:?}");
 }

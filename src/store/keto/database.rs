@@ -2,7 +2,7 @@
 
 mod verifier;
 
-use std::{collections::HashMap, ops, sync::Arc, time::Duration};
+use std::{collections::HashMap, io, ops, sync::Arc, time::Duration};
 
 use futures::future::poll_fn;
 use percent_encoding::percent_decode_str;
@@ -10,6 +10,7 @@ use tokio::{sync::mpsc, task::AbortHandle};
 use tokio_postgres::{
     AsyncMessage, Client, Config,
     config::{SslMode, TargetSessionAttrs},
+    error::SqlState,
 };
 use tokio_postgres_rustls::MakeRustlsConnect;
 use verifier::Verifier;
@@ -34,6 +35,19 @@ pub enum Error {
     NotOurs(String),
     #[error("the database has format {0}, from a later release of Thingward: upgrade")]
     NewerFormat(i32),
+}
+
+impl Error {
+    /// Whether the server is out of reach or still starting, as opposed to having refused us.
+    pub fn may_pass(&self) -> bool {
+        let Self::Postgres(error) = self else { return matches!(self, Self::Timeout) };
+        if let Some(code) = error.code() {
+            return [SqlState::CANNOT_CONNECT_NOW, SqlState::TOO_MANY_CONNECTIONS].contains(code);
+        }
+        // A certificate that does not verify comes as invalid data.
+        let cause = std::error::Error::source(error).and_then(|cause| cause.downcast_ref::<io::Error>());
+        error.is_closed() || cause.is_some_and(|cause| cause.kind() != io::ErrorKind::InvalidData)
+    }
 }
 
 fn cause(error: &tokio_postgres::Error) -> String {
