@@ -25,7 +25,9 @@ cp -r "$work/crds" "$work/charts/thingward/files/crds"
 {
   printf '%s\napiVersion: v1\nkind: Namespace\nmetadata:\n  name: thingward-system\n' "$note"
   printf '  labels:\n    pod-security.kubernetes.io/enforce: restricted\n'
-  helm template thingward "$work/charts/thingward" --namespace thingward-system --kube-version 1.33.0 |
+  # The short name is the one that users' Kustomize overrides match.
+  helm template thingward "$work/charts/thingward" --namespace thingward-system --kube-version 1.33.0 \
+    --set image.repository=thingward |
     grep -Ev '^# Source: |helm.sh/|app.kubernetes.io/managed-by: Helm'
 } >"$work/manifests/install/thingward.yaml"
 cat >"$work/manifests/install/kustomization.yaml" <<YAML

@@ -1,6 +1,7 @@
 # The image of the operator and of the sidecars. It is not published: build it from the Dockerfile.
 image:
-  repository: thingward
+  # The full form of the name `thingward`, since CRI-O refuses short ones.
+  repository: docker.io/library/thingward
   # Defaults to the chart's appVersion.
   tag: ""
   pullPolicy: IfNotPresent

@@ -22,10 +22,10 @@ pub struct Args {
     #[arg(long, value_name = "POLICY", default_value = "IfNotPresent", value_parser = ["Always", "IfNotPresent", "Never"])]
     image_pull_policy: String,
     /// The Keto image of an Authorizer that names none
-    #[arg(long, value_name = "IMAGE", default_value = "oryd/keto:v26.2.0")]
+    #[arg(long, value_name = "IMAGE", default_value = "docker.io/oryd/keto:v26.2.0")]
     keto_image: String,
     /// The PostgreSQL image of a new Authorizer that names none
-    #[arg(long, value_name = "IMAGE", default_value = "postgres:17")]
+    #[arg(long, value_name = "IMAGE", default_value = "docker.io/library/postgres:17")]
     postgres_image: String,
     /// The namespaces to serve, separated by commas. By default, all
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]

@@ -34,7 +34,7 @@ fn health(states: &[Value]) -> Vec<String> {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn everything_at_once_in_reverse_is_progressing_then_healthy_and_never_degraded() {
-    let site = Site::new("gitops", "").await;
+    let site = Site::new("gitops", "--set defaultImages.keto=,defaultImages.postgres=").await;
     let watch = |kind: &str| {
         Process::start(tool("kubectl").args([
             "get",
@@ -63,6 +63,9 @@ async fn everything_at_once_in_reverse_is_progressing_then_healthy_and_never_deg
         history.dedup();
         assert_eq!(history, ["Progressing", "Healthy"]);
     }
+    let images = site.kubectl("get pods -o jsonpath={.items[*].spec.containers[*].image}");
+    let is_full = |image: &str| image.starts_with("docker.io/") || image == "localhost/thingward:test";
+    assert!(images.split(' ').all(is_full), "CRI-O refuses short names: {images}");
     site.apply(&resource("Thing", "copy", "id: b46b1c0d-6396-4f7d-85e4-a9f85f080be1"));
     site.reason("twthing/copy", "IdConflict").await;
     assert_eq!(health(&[site.get("twthing/copy")]), ["Degraded"]);

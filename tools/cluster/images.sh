@@ -1,6 +1,10 @@
 # shellcheck shell=bash
 # Makes images from this machine's own programs, since none can be pulled. Sourced by cluster.sh.
 
+# The operator's defaults. Here they are only more names for the tests' own images.
+DEFAULT_KETO=docker.io/oryd/keto:v26.2.0
+DEFAULT_POSTGRES=docker.io/library/postgres:17
+
 # Usage: import_image FOLDER USER ENTRYPOINT NAME...
 import_image() {
   local archive=$1.image names node
@@ -33,7 +37,7 @@ load_images() {
   import_image "$work/pause" 65535 /bin/pause localhost/pause:test
 
   install -D "${KETO_BIN:-$(command -v keto)}" "$work/keto/usr/bin/keto"
-  import_image "$work/keto" 65532 keto localhost/keto:{test,next}
+  import_image "$work/keto" 65532 keto localhost/keto:{test,next} "$DEFAULT_KETO"
 
   install "$DIR/bin/thingward" "$work/thingward/thingward"
   copy_libraries "$work/thingward" "$DIR/bin/thingward"
@@ -46,7 +50,7 @@ load_images() {
   ln -s "$POSTGRES_HOME"/bin/* "$work/postgres/usr/local/bin"
   cp /bin/busybox "$work/postgres/bin/sh"
   echo 'root:x:0:0::/:/bin/sh' >"$work/postgres/etc/passwd"
-  import_image "$work/postgres" 0 postgres localhost/postgres:{test,patched}
+  import_image "$work/postgres" 0 postgres localhost/postgres:{test,patched} "$DEFAULT_POSTGRES"
 
   # Only one major version of PostgreSQL is at hand. This image merely claims to hold another.
   mkdir -p "$work/future/bin"

@@ -86,7 +86,7 @@ async fn approve_image(children: &mut Children<'_>, claim: &PersistentVolumeClai
     let (approved, major) = (claim.annotations().get(IMAGE_ANNOTATION), claim.annotations().get(MAJOR_ANNOTATION));
     let asked = it.spec.postgres.workload.image.as_ref();
     let wanted = asked.unwrap_or(&it.config.postgres_image);
-    if approved == Some(wanted) {
+    if approved.is_some_and(|approved| full_name(approved) == full_name(wanted)) {
         for job in children.list::<Job>(Component::VersionCheck).await? {
             children.delete::<Job>(&job.name_any()).await?;
         }
@@ -99,7 +99,7 @@ async fn approve_image(children: &mut Children<'_>, claim: &PersistentVolumeClai
         .ok_or_else(|| Reason::ImageUnavailable.because(format!("{wanted} did not say which PostgreSQL it holds")))?;
     match (major.filter(|major| *major != found), approved) {
         // A new default must not strand a volume that an earlier default made.
-        (Some(_), Some(approved)) if asked.is_none() => Ok(approved.clone()),
+        (Some(_), Some(approved)) if asked.is_none() => Ok(full_name(approved)),
         (Some(major), _) => Err(Reason::MajorVersionChange.because(format!(
             "{wanted} holds PostgreSQL {found}, but the volume's data is from {major}, so the image was not changed: \
              name an image of {major}, or restore a backup onto a new volume"
@@ -108,6 +108,15 @@ async fn approve_image(children: &mut Children<'_>, claim: &PersistentVolumeClai
             children.annotate(claim, json!({MAJOR_ANNOTATION: found, IMAGE_ANNOTATION: wanted})).await?;
             Ok(wanted.clone())
         }
+    }
+}
+
+/// An image's name as container runtimes complete it.
+fn full_name(image: &str) -> String {
+    match image.split_once('/') {
+        None => format!("docker.io/library/{image}"),
+        Some((host, _)) if host.contains(['.', ':']) || host == "localhost" => image.into(),
+        Some(_) => format!("docker.io/{image}"),
     }
 }
 
@@ -140,4 +149,18 @@ async fn resize(children: &Children<'_>, claim: &PersistentVolumeClaim) -> Step<
         })?;
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_short_name_is_completed() {
+        assert_eq!(full_name("postgres:17.2"), "docker.io/library/postgres:17.2");
+        assert_eq!(full_name("acme/postgres:17"), "docker.io/acme/postgres:17");
+        for full in ["docker.io/library/postgres:17", "localhost/postgres:17", "mirror:5000/postgres:17"] {
+            assert_eq!(full_name(full), full);
+        }
+    }
 }
