@@ -935,6 +935,17 @@ spec:
                         maxProperties: 100
                     description: The container's requests and limits. They replace the default requests.
                 description: The sidecar's container, which runs the operator's image.
+              jobs:
+                type: object
+                properties:
+                  podAnnotations:
+                    type: object
+                    description: Laid over the workload's own, such as to keep a mesh's proxy out.
+                    additionalProperties:
+                      type: string
+                      maxLength: 1024
+                    maxProperties: 100
+                description: What the pods of Jobs have that the others do not.
               postgres:
                 type: object
                 properties:

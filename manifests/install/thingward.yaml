@@ -158,6 +158,18 @@ spec:
                 maxItems: 100
                 minItems: 1
                 type: array
+              jobs:
+                description: What the pods of Jobs have that the others do not.
+                properties:
+                  podAnnotations:
+                    additionalProperties:
+                      maxLength: 1024
+                      type: string
+                    description: Laid over the workload's own, such as to keep a mesh's
+                      proxy out.
+                    maxProperties: 100
+                    type: object
+                type: object
               keto:
                 description: The pods that hold Keto and the sidecar, and the migration
                   Job.

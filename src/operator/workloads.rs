@@ -4,6 +4,7 @@ mod children;
 mod database;
 mod events;
 mod jobs;
+mod outcome;
 mod pods;
 mod restart;
 mod secrets;

@@ -1,5 +1,7 @@
 //! The Authorizer kind.
 
+use std::collections::BTreeMap;
+
 use k8s_openapi::api::networking::v1::NetworkPolicyPeer;
 use schemars::{JsonSchema, Schema};
 use serde::Deserialize;
@@ -41,6 +43,8 @@ pub struct AuthorizerSpec {
     pub keto: Workload,
     /// The sidecar's container, which runs the operator's image.
     pub sidecar: Sidecar,
+    /// What the pods of Jobs have that the others do not.
+    pub jobs: Jobs,
     /// The database.
     pub postgres: Postgres,
     /// Turns TLS on for ports 4466 and 8180.
@@ -56,6 +60,13 @@ pub struct AuthorizerSpec {
 pub struct Sidecar {
     /// The container's requests and limits. They replace the default requests.
     pub resources: Option<Resources>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Jobs {
+    /// Laid over the workload's own, such as to keep a mesh's proxy out.
+    pub pod_annotations: Option<BTreeMap<String, String>>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]

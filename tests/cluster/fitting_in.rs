@@ -1,7 +1,12 @@
 //! Clusters with rules of their own: quotas, meshes, autoscalers and a platform team's conventions.
 
+use serde_json::json;
+
 use crate::{
-    support::{cluster::Site, eventually},
+    support::{
+        cluster::{Site, kubectl},
+        eventually,
+    },
     workloads::AUTHORIZER,
 };
 
@@ -33,4 +38,49 @@ async fn the_status_quotes_whatever_refused_a_pod() {
     site.kubectl("delete quota none");
     site.authorizer(&format!("replicas: 1, postgres: {{{limited}}}, keto: {{{limited}}}, sidecar: {{{limited}}}"));
     site.settle();
+}
+
+/// Adds a container that never stops to each pod of a namespace, unless the pod is annotated otherwise.
+fn inject_proxies(namespace: &str) {
+    let context = "Object.spec.containers.securityContext";
+    let proxy = format!(
+        "Object.spec.containers{{name: 'proxy', image: 'localhost/pause:test', securityContext: {context}{{
+           allowPrivilegeEscalation: false, capabilities: {context}.capabilities{{drop: ['ALL']}}}}}}"
+    );
+    let expression = format!("[JSONPatch{{op: 'add', path: '/spec/containers/-', value: {proxy}}}]");
+    let policy = json!({
+        "matchConstraints": {
+            "namespaceSelector": {"matchLabels": {"kubernetes.io/metadata.name": namespace}},
+            "resourceRules": [{"apiGroups": [""], "apiVersions": ["v1"], "operations": ["CREATE"], "resources": ["pods"]}],
+        },
+        "matchConditions": [{"name": "wanted", "expression": "object.metadata.?annotations.?inject.orValue('') != 'false'"}],
+        "reinvocationPolicy": "Never",
+        "mutations": [{"patchType": "JSONPatch", "jsonPatch": {"expression": expression}}],
+    });
+    for (kind, spec) in
+        [("MutatingAdmissionPolicy", policy), ("MutatingAdmissionPolicyBinding", json!({"policyName": namespace}))]
+    {
+        let object = json!({"apiVersion": "admissionregistration.k8s.io/v1", "kind": kind, "metadata": {"name": namespace}, "spec": spec});
+        kubectl("apply -f -", &object.to_string()).ok();
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn jobs_are_judged_by_our_containers_beside_a_proxy_that_never_stops() {
+    let site = Site::new("mesh", "").await;
+    inject_proxies("mesh");
+    let trial = || site.try_kubectl("create --dry-run=server -o json -f -", &site.bystander("trial", "{}")).ok();
+    eventually("proxies are injected", async || trial().contains(r#""proxy""#)).await;
+    site.authorizer("replicas: 1, keto: {podAnnotations: {inject: 'true', team: iot}}");
+    site.settle();
+    assert_eq!(site.pods("migrate")[0]["status"]["phase"], "Running");
+
+    site.authorizer(
+        "replicas: 1, keto: {podAnnotations: {inject: 'true', team: iot}}, jobs: {podAnnotations: {inject: 'false'}}",
+    );
+    site.settle();
+    let (job, serving) = (&site.pods("migrate")[0], &site.pods("keto")[0]);
+    assert_eq!(job["spec"]["containers"].as_array().unwrap().len(), 1);
+    assert_eq!(job["metadata"]["annotations"]["team"], "iot");
+    assert_eq!(serving["spec"]["containers"][2]["name"], "proxy");
 }

@@ -246,6 +246,16 @@ impl Site {
         .await;
     }
 
+    /// The manifest of a pod that only waits, and has a shell. `labels` is a YAML mapping.
+    pub fn bystander(&self, name: &str, labels: &str) -> String {
+        let restricted = json!({"allowPrivilegeEscalation": false, "capabilities": {"drop": ["ALL"]}});
+        let spec = json!({
+            "securityContext": {"runAsNonRoot": true, "seccompProfile": {"type": "RuntimeDefault"}},
+            "containers": [{"name": "shell", "image": "localhost/pause:test", "securityContext": restricted}],
+        });
+        format!("---\napiVersion: v1\nkind: Pod\nmetadata: {{name: {name}, labels: {labels}}}\nspec: {spec}\n")
+    }
+
     /// So that it remembers nothing.
     pub async fn restart_operator(&self) {
         self.scale_operator(0).await;

@@ -58,6 +58,9 @@ impl Blueprint<'_> {
             "imagePullSecrets": workload.image_pull_secrets,
         });
         overlay(&mut template, json!({"metadata": {"annotations": workload.pod_annotations}, "spec": spec}));
+        if matches!(component, Component::Migration | Component::VersionCheck) {
+            overlay(&mut template, json!({"metadata": {"annotations": self.spec.jobs.pod_annotations}}));
+        }
         template["metadata"]["annotations"][FINGERPRINT_ANNOTATION] = fingerprint.into();
         template
     }

@@ -5,13 +5,14 @@ use std::{
     time::{Duration, Instant},
 };
 
-use k8s_openapi::api::{batch::v1::Job, core::v1::Pod};
+use k8s_openapi::api::batch::v1::Job;
 use kube::ResourceExt;
 use serde_json::Value;
 
 use super::{
     Step,
     children::{Children, name_of},
+    outcome::{self, Outcome},
     pods,
 };
 use crate::operator::{
@@ -57,26 +58,33 @@ pub async fn run(children: &mut Children<'_>, component: Component, wanted: Valu
     };
     pods.retain(|pod| pod.owner_references().iter().any(|owner| Some(&owner.uid) == job.metadata.uid.as_ref()));
     let status = job.status.clone().unwrap_or_default();
-    // The pod's own phase is known a second or two before the Job's.
-    if status.succeeded > Some(0) || pods.iter().any(|pod| pods::phase(pod) == "Succeeded") {
-        match pods.iter().flat_map(pods::endings).last() {
-            // The answer went with the pod, so ask again.
-            None if component == Component::VersionCheck => children.delete::<Job>(&name).await?,
-            ending => {
-                children.memory.failures.remove(&name);
-                return Ok(ending.and_then(|(_, ending)| ending.message.clone()).unwrap_or_default());
-            }
+    let outcome = pods.first().map_or(Outcome::Undecided, |pod| outcome::of(pod, &wanted["spec"]["template"]));
+    match outcome {
+        Outcome::Succeeded(ending) => {
+            children.memory.failures.remove(&name);
+            return Ok(ending.message.clone().unwrap_or_default());
         }
-    }
-    if status.failed.unwrap_or_default() == 0 {
-        return Err(pods::explain(children, &job, &pods, waiting).await);
+        // Its pod has been cleared away.
+        Outcome::Undecided if status.succeeded > Some(0) => {
+            if component == Component::VersionCheck {
+                // The answer went with the pod, so ask again.
+                children.delete::<Job>(&name).await?;
+                return Err(waiting);
+            }
+            children.memory.failures.remove(&name);
+            return Ok(String::new());
+        }
+        Outcome::Undecided if status.failed.unwrap_or_default() == 0 => {
+            return Err(pods::explain(children, &job, &pods, waiting).await);
+        }
+        Outcome::Undecided | Outcome::Failed(..) => {}
     }
     let last = children.memory.failures.remove(&name);
     let failure = match last {
         Some(last) if last.attempt == job.uid() => last,
         _ => {
             let pause = last.map_or(Duration::from_secs(3), |last| (2 * last.pause).min(Duration::from_secs(60)));
-            Failure { why: why(&name, &pods, failed), attempt: job.uid(), at: Instant::now(), pause }
+            Failure { why: why(&name, &outcome, failed), attempt: job.uid(), at: Instant::now(), pause }
         }
     };
     let (why, due) = (failure.why.clone(), failure.at.elapsed() > failure.pause);
@@ -88,9 +96,8 @@ pub async fn run(children: &mut Children<'_>, component: Component, wanted: Valu
 }
 
 /// Keto's containers leave no message here, since Keto's logs are not ours to vouch for.
-fn why(job: &str, pods: &[Pod], reason: Reason) -> Progress {
-    let Some((container, ending)) = pods.iter().flat_map(pods::endings).find(|(_, ending)| ending.exit_code != 0)
-    else {
+fn why(job: &str, outcome: &Outcome, reason: Reason) -> Progress {
+    let Outcome::Failed(container, ending) = outcome else {
         return reason.because(format!("the pod of the Job {job} was stopped; it will be tried again"));
     };
     let said = pods::last_line(ending.message.as_deref());

@@ -1,0 +1,31 @@
+//! How an attempt of a Job has gone, judged by our own containers.
+//!
+//! The Job's status will not do. A proxy that a mesh has added may never stop, and then neither does the Job.
+
+use k8s_openapi::api::core::v1::{ContainerStateTerminated, Pod};
+use serde_json::Value;
+
+use super::pods;
+
+pub enum Outcome<'a> {
+    Succeeded(&'a ContainerStateTerminated),
+    /// With the container's name.
+    Failed(&'a str, &'a ContainerStateTerminated),
+    Undecided,
+}
+
+/// `template` is the pod as we asked for it. Its one container runs after its init containers.
+pub fn of<'a>(pod: &'a Pod, template: &Value) -> Outcome<'a> {
+    let is_among = |list: &str, name: &str| {
+        template["spec"][list].as_array().is_some_and(|containers| containers.iter().any(|it| it["name"] == name))
+    };
+    for (name, ending) in pods::endings(pod) {
+        if ending.exit_code != 0 && (is_among("initContainers", name) || is_among("containers", name)) {
+            return Outcome::Failed(name, ending);
+        }
+        if is_among("containers", name) {
+            return Outcome::Succeeded(ending);
+        }
+    }
+    Outcome::Undecided
+}
