@@ -727,6 +727,23 @@ spec:
                       type: string
                       maxLength: 1024
                     maxProperties: 100
+                  podLabels:
+                    type: object
+                    description: Labels for the pods, other than the four that the operator sets.
+                    x-kubernetes-validations:
+                    - rule: '!["app.kubernetes.io/name", "app.kubernetes.io/component", "app.kubernetes.io/managed-by", "thingward.dev/authorizer"].exists(key, key in self)'
+                      message: the operator sets app.kubernetes.io/name, component and managed-by, and thingward.dev/authorizer
+                    additionalProperties:
+                      type: string
+                      maxLength: 63
+                      pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$
+                    maxProperties: 100
+                  serviceAccountName:
+                    type: string
+                    minLength: 1
+                    maxLength: 253
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    description: As in a Pod. Its token is not mounted, since nothing here calls the API server.
                   podSecurityContext:
                     description: Replaces the pods' default user, group and fsGroup. Give `{}` where the cluster assigns them.
                     type: object
@@ -934,6 +951,79 @@ spec:
                           pattern: ^[0-9]+(\.[0-9]+)?([KMGTPE]i|[mkMGTPE])?$
                         maxProperties: 100
                     description: The container's requests and limits. They replace the default requests.
+                  env:
+                    type: array
+                    items:
+                      type: object
+                      properties:
+                        name:
+                          type: string
+                          maxLength: 1024
+                        value:
+                          type: string
+                          maxLength: 1024
+                        valueFrom:
+                          type: object
+                          properties:
+                            configMapKeyRef:
+                              type: object
+                              properties:
+                                key:
+                                  type: string
+                                  maxLength: 1024
+                                name:
+                                  type: string
+                                  maxLength: 1024
+                                optional:
+                                  type: boolean
+                              required:
+                              - key
+                              - name
+                            fieldRef:
+                              type: object
+                              properties:
+                                apiVersion:
+                                  type: string
+                                  maxLength: 1024
+                                fieldPath:
+                                  type: string
+                                  maxLength: 1024
+                              required:
+                              - fieldPath
+                            resourceFieldRef:
+                              type: object
+                              properties:
+                                containerName:
+                                  type: string
+                                  maxLength: 1024
+                                divisor:
+                                  x-kubernetes-int-or-string: true
+                                resource:
+                                  type: string
+                                  maxLength: 1024
+                              required:
+                              - resource
+                            secretKeyRef:
+                              type: object
+                              properties:
+                                key:
+                                  type: string
+                                  maxLength: 1024
+                                name:
+                                  type: string
+                                  maxLength: 1024
+                                optional:
+                                  type: boolean
+                              required:
+                              - key
+                              - name
+                      required:
+                      - name
+                    description: More environment, as in a container, for each one that runs the operator's image.
+                    x-kubernetes-validations:
+                    - rule: '!self.exists(variable, variable.name in ["DSN", "PASSWORD"])'
+                      message: 'the operator sets DSN and PASSWORD: name another database in postgres.external'
+                    maxItems: 100
                 description: The sidecar's container, which runs the operator's image.
               jobs:
                 type: object
@@ -944,6 +1034,17 @@ spec:
                     additionalProperties:
                       type: string
                       maxLength: 1024
+                    maxProperties: 100
+                  podLabels:
+                    type: object
+                    description: Laid over the workload's own.
+                    x-kubernetes-validations:
+                    - rule: '!["app.kubernetes.io/name", "app.kubernetes.io/component", "app.kubernetes.io/managed-by", "thingward.dev/authorizer"].exists(key, key in self)'
+                      message: the operator sets app.kubernetes.io/name, component and managed-by, and thingward.dev/authorizer
+                    additionalProperties:
+                      type: string
+                      maxLength: 63
+                      pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$
                     maxProperties: 100
                 description: What the pods of Jobs have that the others do not.
               postgres:
@@ -1619,6 +1720,23 @@ spec:
                       type: string
                       maxLength: 1024
                     maxProperties: 100
+                  podLabels:
+                    type: object
+                    description: Labels for the pods, other than the four that the operator sets.
+                    x-kubernetes-validations:
+                    - rule: '!["app.kubernetes.io/name", "app.kubernetes.io/component", "app.kubernetes.io/managed-by", "thingward.dev/authorizer"].exists(key, key in self)'
+                      message: the operator sets app.kubernetes.io/name, component and managed-by, and thingward.dev/authorizer
+                    additionalProperties:
+                      type: string
+                      maxLength: 63
+                      pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$
+                    maxProperties: 100
+                  serviceAccountName:
+                    type: string
+                    minLength: 1
+                    maxLength: 253
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    description: As in a Pod. Its token is not mounted, since nothing here calls the API server.
                   podSecurityContext:
                     description: Replaces the pods' default user, group and fsGroup. Give `{}` where the cluster assigns them.
                     type: object

@@ -169,6 +169,20 @@ spec:
                       proxy out.
                     maxProperties: 100
                     type: object
+                  podLabels:
+                    additionalProperties:
+                      maxLength: 63
+                      pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$
+                      type: string
+                    description: Laid over the workload's own.
+                    maxProperties: 100
+                    type: object
+                    x-kubernetes-validations:
+                    - message: the operator sets app.kubernetes.io/name, component
+                        and managed-by, and thingward.dev/authorizer
+                      rule: '!["app.kubernetes.io/name", "app.kubernetes.io/component",
+                        "app.kubernetes.io/managed-by", "thingward.dev/authorizer"].exists(key,
+                        key in self)'
                 type: object
               keto:
                 description: The pods that hold Keto and the sidecar, and the migration
@@ -703,6 +717,21 @@ spec:
                     description: Annotations for the pods.
                     maxProperties: 100
                     type: object
+                  podLabels:
+                    additionalProperties:
+                      maxLength: 63
+                      pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$
+                      type: string
+                    description: Labels for the pods, other than the four that the
+                      operator sets.
+                    maxProperties: 100
+                    type: object
+                    x-kubernetes-validations:
+                    - message: the operator sets app.kubernetes.io/name, component
+                        and managed-by, and thingward.dev/authorizer
+                      rule: '!["app.kubernetes.io/name", "app.kubernetes.io/component",
+                        "app.kubernetes.io/managed-by", "thingward.dev/authorizer"].exists(key,
+                        key in self)'
                   podSecurityContext:
                     description: Replaces the pods' default user, group and fsGroup.
                       Give `{}` where the cluster assigns them.
@@ -913,6 +942,13 @@ spec:
                             type: string
                         type: object
                     type: object
+                  serviceAccountName:
+                    description: As in a Pod. Its token is not mounted, since nothing
+                      here calls the API server.
+                    maxLength: 253
+                    minLength: 1
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    type: string
                   tolerations:
                     description: As in a Pod.
                     items:
@@ -1673,6 +1709,21 @@ spec:
                     description: Annotations for the pods.
                     maxProperties: 100
                     type: object
+                  podLabels:
+                    additionalProperties:
+                      maxLength: 63
+                      pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$
+                      type: string
+                    description: Labels for the pods, other than the four that the
+                      operator sets.
+                    maxProperties: 100
+                    type: object
+                    x-kubernetes-validations:
+                    - message: the operator sets app.kubernetes.io/name, component
+                        and managed-by, and thingward.dev/authorizer
+                      rule: '!["app.kubernetes.io/name", "app.kubernetes.io/component",
+                        "app.kubernetes.io/managed-by", "thingward.dev/authorizer"].exists(key,
+                        key in self)'
                   podSecurityContext:
                     description: Replaces the pods' default user, group and fsGroup.
                       Give `{}` where the cluster assigns them.
@@ -1883,6 +1934,13 @@ spec:
                             type: string
                         type: object
                     type: object
+                  serviceAccountName:
+                    description: As in a Pod. Its token is not mounted, since nothing
+                      here calls the API server.
+                    maxLength: 253
+                    minLength: 1
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    type: string
                   storage:
                     description: The volume. It outlives the Authorizer.
                     properties:
@@ -2028,6 +2086,81 @@ spec:
               sidecar:
                 description: The sidecar's container, which runs the operator's image.
                 properties:
+                  env:
+                    description: More environment, as in a container, for each one
+                      that runs the operator's image.
+                    items:
+                      properties:
+                        name:
+                          maxLength: 1024
+                          type: string
+                        value:
+                          maxLength: 1024
+                          type: string
+                        valueFrom:
+                          properties:
+                            configMapKeyRef:
+                              properties:
+                                key:
+                                  maxLength: 1024
+                                  type: string
+                                name:
+                                  maxLength: 1024
+                                  type: string
+                                optional:
+                                  type: boolean
+                              required:
+                              - key
+                              - name
+                              type: object
+                            fieldRef:
+                              properties:
+                                apiVersion:
+                                  maxLength: 1024
+                                  type: string
+                                fieldPath:
+                                  maxLength: 1024
+                                  type: string
+                              required:
+                              - fieldPath
+                              type: object
+                            resourceFieldRef:
+                              properties:
+                                containerName:
+                                  maxLength: 1024
+                                  type: string
+                                divisor:
+                                  x-kubernetes-int-or-string: true
+                                resource:
+                                  maxLength: 1024
+                                  type: string
+                              required:
+                              - resource
+                              type: object
+                            secretKeyRef:
+                              properties:
+                                key:
+                                  maxLength: 1024
+                                  type: string
+                                name:
+                                  maxLength: 1024
+                                  type: string
+                                optional:
+                                  type: boolean
+                              required:
+                              - key
+                              - name
+                              type: object
+                          type: object
+                      required:
+                      - name
+                      type: object
+                    maxItems: 100
+                    type: array
+                    x-kubernetes-validations:
+                    - message: 'the operator sets DSN and PASSWORD: name another database
+                        in postgres.external'
+                      rule: '!self.exists(variable, variable.name in ["DSN", "PASSWORD"])'
                   resources:
                     description: The container's requests and limits. They replace
                       the default requests.

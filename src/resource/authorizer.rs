@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use k8s_openapi::api::networking::v1::NetworkPolicyPeer;
+use k8s_openapi::api::{core::v1::EnvVar, networking::v1::NetworkPolicyPeer};
 use schemars::{JsonSchema, Schema};
 use serde::Deserialize;
 
@@ -10,7 +10,7 @@ use super::{
     Problem, Quantity, Resources, Workload,
     conform::matches,
     schema::{Name, RULES, rule},
-    workload::borrowed,
+    workload::{PodLabels, borrowed, label_problem},
 };
 use crate::model::{RuntimeGrants, SelfRegistration, Settings};
 
@@ -21,6 +21,9 @@ const DURATION_PATTERN: &str = "^([0-9]{1,4}h)?([0-9]{1,5}m)?([0-9]{1,6}s)?([0-9
 const KEY_PATTERN: &str = "^[-._a-zA-Z0-9]+$";
 const NEEDS_RUNTIME: &str = "must be Allow with selfRegistration: Runtime or with platform, which write at run time";
 const EXTERNAL: &str = "external takes the place of image and storage: give one or the other";
+/// Keto gets these too, and must see the same database as the sidecar.
+const OWN_VARIABLES: [&str; 2] = ["DSN", "PASSWORD"];
+const OWN_VARIABLE: &str = "the operator sets DSN and PASSWORD: name another database in postgres.external";
 
 /// An Authorizer runs Keto and PostgreSQL, and serves the Users, Things, Groups and Policies of its namespace.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
@@ -60,6 +63,9 @@ pub struct AuthorizerSpec {
 pub struct Sidecar {
     /// The container's requests and limits. They replace the default requests.
     pub resources: Option<Resources>,
+    /// More environment, as in a container, for each one that runs the operator's image.
+    #[schemars(transform = borrowed, transform = no_own_variables)]
+    pub env: Option<Vec<EnvVar>>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
@@ -67,6 +73,8 @@ pub struct Sidecar {
 pub struct Jobs {
     /// Laid over the workload's own, such as to keep a mesh's proxy out.
     pub pod_annotations: Option<BTreeMap<String, String>>,
+    /// Laid over the workload's own.
+    pub pod_labels: Option<PodLabels>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
@@ -143,6 +151,11 @@ fn one_database(schema: &mut Schema) {
     schema.insert(RULES.into(), vec![rule(cel, ".external", EXTERNAL)].into());
 }
 
+fn no_own_variables(schema: &mut Schema) {
+    let cel = format!("!self.exists(variable, variable.name in {OWN_VARIABLES:?})");
+    schema.insert(RULES.into(), vec![rule(&cel, "", OWN_VARIABLE)].into());
+}
+
 impl AuthorizerSpec {
     pub fn settings(&self) -> Settings {
         Settings { self_registration: self.self_registration, runtime_grants: self.runtime_grants }
@@ -171,11 +184,18 @@ impl AuthorizerSpec {
     pub(super) fn problems(&self, name: &str) -> Vec<Problem> {
         let writes = self.platform.is_some() || self.self_registration == SelfRegistration::Runtime;
         let own_database = self.postgres.workload.image.is_some() || self.postgres.storage.is_some();
+        let own_variable = self.sidecar.env.iter().flatten().any(|it| OWN_VARIABLES.contains(&it.name.as_str()));
         let rules = [
-            (!matches(SERVICE_NAME_PATTERN, name), &["metadata", "name"][..], SERVICE_NAME),
+            (own_variable, &["spec", "sidecar", "env"][..], OWN_VARIABLE),
+            (!matches(SERVICE_NAME_PATTERN, name), &["metadata", "name"], SERVICE_NAME),
             (writes && self.runtime_grants != RuntimeGrants::Allow, &["spec", "runtimeGrants"], NEEDS_RUNTIME),
             (own_database && self.postgres.external.is_some(), &["spec", "postgres", "external"], EXTERNAL),
         ];
-        rules.into_iter().filter(|rule| rule.0).map(|(_, path, message)| Problem::at(path, message)).collect()
+        let mut problems: Vec<_> =
+            rules.into_iter().filter(|rule| rule.0).map(|(_, path, message)| Problem::at(path, message)).collect();
+        problems.extend(label_problem("keto", self.keto.pod_labels.as_ref()));
+        problems.extend(label_problem("postgres", self.postgres.workload.pod_labels.as_ref()));
+        problems.extend(label_problem("jobs", self.jobs.pod_labels.as_ref()));
+        problems
     }
 }

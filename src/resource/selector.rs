@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use schemars::JsonSchema;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use super::{
     FieldPath, Problem,
@@ -43,8 +43,8 @@ struct Requirement {
     values: Vec<LabelValue>,
 }
 
-#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
-struct LabelValue(#[schemars(length(max = 63), pattern(VALUE_PATTERN))] String);
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct LabelValue(#[schemars(length(max = 63), pattern(VALUE_PATTERN))] String);
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
 enum Operator {

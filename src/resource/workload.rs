@@ -8,7 +8,21 @@ use k8s_openapi::api::core::v1::{
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
 
-use super::schema::BORROWED;
+use super::{
+    Problem,
+    schema::{BORROWED, Name, RULES, rule},
+    selector::LabelValue,
+};
+
+/// Services, NetworkPolicies and the operator's watches find the pods by these.
+const OWN_LABELS: [&str; 4] = [
+    "app.kubernetes.io/name",
+    "app.kubernetes.io/component",
+    "app.kubernetes.io/managed-by",
+    "thingward.dev/authorizer",
+];
+const OWN_LABEL: &str =
+    "the operator sets app.kubernetes.io/name, component and managed-by, and thingward.dev/authorizer";
 
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
@@ -36,12 +50,32 @@ pub struct Workload {
     pub image_pull_secrets: Option<Vec<LocalObjectReference>>,
     /// Annotations for the pods.
     pub pod_annotations: Option<BTreeMap<String, String>>,
+    /// Labels for the pods, other than the four that the operator sets.
+    pub pod_labels: Option<PodLabels>,
+    /// As in a Pod. Its token is not mounted, since nothing here calls the API server.
+    pub service_account_name: Option<Name>,
     /// Replaces the pods' default user, group and fsGroup. Give `{}` where the cluster assigns them.
     #[schemars(transform = borrowed)]
     pub pod_security_context: Option<PodSecurityContext>,
     /// Laid over each container's default, which meets restricted Pod Security.
     #[schemars(transform = borrowed)]
     pub security_context: Option<SecurityContext>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[schemars(transform = none_of_ours)]
+pub struct PodLabels(BTreeMap<String, LabelValue>);
+
+fn none_of_ours(schema: &mut Schema) {
+    let cel = format!("!{OWN_LABELS:?}.exists(key, key in self)");
+    schema.insert(RULES.into(), vec![rule(&cel, "", OWN_LABEL)].into());
+}
+
+/// The problem with the `podLabels` of a field of the spec.
+pub fn label_problem(field: &str, labels: Option<&PodLabels>) -> Option<Problem> {
+    let labels = &labels?.0;
+    let has_ours = OWN_LABELS.iter().any(|key| labels.contains_key(*key));
+    has_ours.then(|| Problem::at(&["spec", field, "podLabels"], OWN_LABEL))
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]

@@ -4,6 +4,7 @@ use serde_json::json;
 
 use crate::{
     support::{
+        assert_has,
         cluster::{Site, kubectl},
         eventually,
     },
@@ -83,4 +84,24 @@ async fn jobs_are_judged_by_our_containers_beside_a_proxy_that_never_stops() {
     assert_eq!(job["spec"]["containers"].as_array().unwrap().len(), 1);
     assert_eq!(job["metadata"]["annotations"]["team"], "iot");
     assert_eq!(serving["spec"]["containers"][2]["name"], "proxy");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn pods_take_a_teams_labels_account_and_environment() {
+    let site = Site::new("conventions", "").await;
+    let ours = "podLabels: {team: iot, mesh: 'on'}, serviceAccountName: authz";
+    let env = "[{name: RUST_LOG, value: debug}, {name: NODE, valueFrom: {fieldRef: {fieldPath: spec.nodeName}}}]";
+    site.authorizer(&format!(
+        "replicas: 1, keto: {{{ours}}}, postgres: {{{ours}}}, jobs: {{podLabels: {{mesh: 'off'}}}}, sidecar: {{env: {env}}}"
+    ));
+    comes_to_say(&site, &[r#"serviceaccount \"authz\" not found"#]).await;
+    site.kubectl("create serviceaccount authz");
+    site.settle();
+    for (component, mesh) in [("keto", "on"), ("postgres", "on"), ("migrate", "off")] {
+        let pod = &site.pods(component)[0];
+        let (labels, account) = (&pod["metadata"]["labels"], &pod["spec"]["serviceAccountName"]);
+        assert_eq!(json!([labels["team"], labels["mesh"], account]), json!(["iot", mesh, "authz"]), "{component}");
+    }
+    assert_has(&site.kubectl("logs deployment/authz-keto -c sidecar"), r#""level":"DEBUG""#);
+    assert!(site.items("pvc -l team=iot").is_empty(), "a tool that prunes by label must not find the claim");
 }

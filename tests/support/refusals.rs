@@ -63,6 +63,20 @@ pub fn refused() -> Vec<(String, Vec<&'static str>)> {
         (authorizer("selfRegistration: Sometimes"), vec!["spec.selfRegistration", "Enabled", "Disabled", "Runtime"]),
         (authorizer("clients: []"), vec!["spec.clients", "at least 1"]),
         (authorizer("platform: {ketoWrites: {from: []}}"), vec!["spec.platform.ketoWrites.from", "at least 1"]),
+        (
+            authorizer("keto: {podLabels: {app.kubernetes.io/component: x}}"),
+            vec!["spec.keto.podLabels", "the operator sets"],
+        ),
+        (
+            authorizer("postgres: {podLabels: {thingward.dev/authorizer: x}}"),
+            vec!["spec.postgres.podLabels", "the operator sets"],
+        ),
+        (
+            authorizer("jobs: {podLabels: {app.kubernetes.io/name: x}}"),
+            vec!["spec.jobs.podLabels", "the operator sets"],
+        ),
+        (authorizer("keto: {podLabels: {team: 'a b'}}"), vec!["spec.keto.podLabels.team"]),
+        (authorizer("sidecar: {env: [{name: DSN, value: x}]}"), vec!["spec.sidecar.env", "postgres.external"]),
         (authorizer("replicas: 0"), vec!["spec.replicas", "1"]),
         (authorizer("serveStaleFor: soon"), vec!["spec.serveStaleFor"]),
         (authorizer("postgres: {storage: {size: big}}"), vec!["spec.postgres.storage.size"]),
@@ -78,7 +92,10 @@ pub fn accepted() -> String {
       selfRegistration: Disabled, runtimeGrants: Allow, replicas: 3, serveStaleFor: 1m30s, clients: [{podSelector: {}}],
       keto: {image: k, resources: {limits: {cpu: 1, memory: 1Gi}}, nodeSelector: {a: b}, tolerations: [{operator: Exists}],
              affinity: {podAntiAffinity: {}}, imagePullSecrets: [{name: s}], podSecurityContext: {}, securityContext: {runAsUser: 7}},
-      sidecar: {resources: {requests: {cpu: 100m}}}, postgres: {image: p, storage: {size: 1.5Gi, className: fast}},
+      jobs: {podLabels: {a: b}, podAnnotations: {a: b}},
+      sidecar: {resources: {requests: {cpu: 100m}},
+                env: [{name: A, value: b}, {name: B, valueFrom: {resourceFieldRef: {resource: limits.memory, divisor: 1Mi}}}]},
+      postgres: {podLabels: {a: b}, serviceAccountName: db, image: p, storage: {size: 1.5Gi, className: fast}},
       tls: {secretName: a, clientSecretName: b},
       platform: {ketoWrites: {from: [{podSelector: {matchLabels: {app: auth}}}]}, http: {signingKey: {secretName: auth, key: secret}}}";
     let policy = "subjects: [{user: u}, {group: g}], objects: [{id: users}], relations: [member, create], expiresAt: 9999-12-31T23:59:59Z";

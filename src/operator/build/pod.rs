@@ -55,11 +55,16 @@ impl Blueprint<'_> {
             "affinity": workload.affinity,
             "topologySpreadConstraints": workload.topology_spread_constraints,
             "priorityClassName": workload.priority_class_name,
+            "serviceAccountName": workload.service_account_name.as_ref().map(|name| &name.0),
             "imagePullSecrets": workload.image_pull_secrets,
         });
-        overlay(&mut template, json!({"metadata": {"annotations": workload.pod_annotations}, "spec": spec}));
+        overlay(
+            &mut template,
+            json!({"metadata": {"annotations": workload.pod_annotations, "labels": workload.pod_labels}, "spec": spec}),
+        );
         if matches!(component, Component::Migration | Component::VersionCheck) {
-            overlay(&mut template, json!({"metadata": {"annotations": self.spec.jobs.pod_annotations}}));
+            let jobs = &self.spec.jobs;
+            overlay(&mut template["metadata"], json!({"annotations": jobs.pod_annotations, "labels": jobs.pod_labels}));
         }
         template["metadata"]["annotations"][FINGERPRINT_ANNOTATION] = fingerprint.into();
         template
@@ -99,12 +104,14 @@ impl Blueprint<'_> {
     pub(super) fn own_container(&self, name: &str, mut args: Vec<String>, mut mounts: Vec<Value>) -> Value {
         args.push(format!("--namespace={}", self.namespace));
         mounts.extend(self.database_mount());
+        let mut env = self.database_env();
+        env.extend(self.spec.sidecar.env.iter().flatten().map(|variable| json!(variable)));
         let own = json!({
             "name": name,
             "image": self.config.image,
             "imagePullPolicy": self.config.image_pull_policy,
             "args": args,
-            "env": self.database_env(),
+            "env": env,
             "volumeMounts": Some(mounts).filter(|mounts| !mounts.is_empty()),
             "terminationMessagePolicy": "FallbackToLogsOnError",
         });
