@@ -1925,6 +1925,25 @@ spec:
                   message: 'external takes the place of image and storage: give one or the other'
                   fieldPath: .external
                 description: The database.
+              service:
+                type: object
+                properties:
+                  annotations:
+                    type: object
+                    description: Annotations for the Service.
+                    additionalProperties:
+                      type: string
+                      maxLength: 1024
+                    maxProperties: 100
+                  appProtocol:
+                    type: string
+                    description: The appProtocol of port 4466, such as grpc or kubernetes.io/h2c.
+                    minLength: 1
+                    maxLength: 317
+                  headless:
+                    type: boolean
+                    description: Adds the Service NAME-headless, whose name resolves to each ready pod, for clients that spread their calls.
+                description: The Service in front of the sidecars.
               tls:
                 type: object
                 properties:

@@ -2083,6 +2083,26 @@ spec:
                 minLength: 2
                 pattern: ^([0-9]{1,4}h)?([0-9]{1,5}m)?([0-9]{1,6}s)?([0-9]{1,6}ms)?$
                 type: string
+              service:
+                description: The Service in front of the sidecars.
+                properties:
+                  annotations:
+                    additionalProperties:
+                      maxLength: 1024
+                      type: string
+                    description: Annotations for the Service.
+                    maxProperties: 100
+                    type: object
+                  appProtocol:
+                    description: The appProtocol of port 4466, such as grpc or kubernetes.io/h2c.
+                    maxLength: 317
+                    minLength: 1
+                    type: string
+                  headless:
+                    description: Adds the Service NAME-headless, whose name resolves
+                      to each ready pod, for clients that spread their calls.
+                    type: boolean
+                type: object
               sidecar:
                 description: The sidecar's container, which runs the operator's image.
                 properties:

@@ -164,6 +164,7 @@ async fn reconcile(children: &mut Children<'_>) -> Step<()> {
     // Who may connect is settled before anything listens.
     children.apply::<NetworkPolicy>(build::network_policy::keto(it)).await?;
     children.apply::<Service>(build::service::keto(it)).await?;
+    children.apply_if::<Service>(it.spec.service.headless, build::service::headless(it)).await?;
     children.apply::<ConfigMap>(build::config_map::keto(it)).await?;
     children.apply::<PodDisruptionBudget>(build::disruption_budget::keto(it)).await?;
     // The database is looked after even while the sidecars' Secrets are amiss.

@@ -50,6 +50,8 @@ pub struct AuthorizerSpec {
     pub jobs: Jobs,
     /// The database.
     pub postgres: Postgres,
+    /// The Service in front of the sidecars.
+    pub service: Service,
     /// Turns TLS on for ports 4466 and 8180.
     pub tls: Option<Tls>,
     /// NetworkPolicy peers that may call ports 4466 and 8180. Defaults to this namespace. The operator always may.
@@ -75,6 +77,18 @@ pub struct Jobs {
     pub pod_annotations: Option<BTreeMap<String, String>>,
     /// Laid over the workload's own.
     pub pod_labels: Option<PodLabels>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", default)]
+pub struct Service {
+    /// Annotations for the Service.
+    pub annotations: Option<BTreeMap<String, String>>,
+    /// The appProtocol of port 4466, such as grpc or kubernetes.io/h2c.
+    #[schemars(length(min = 1, max = 317))]
+    pub app_protocol: Option<String>,
+    /// Adds the Service NAME-headless, whose name resolves to each ready pod, for clients that spread their calls.
+    pub headless: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]

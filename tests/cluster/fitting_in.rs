@@ -105,3 +105,32 @@ async fn pods_take_a_teams_labels_account_and_environment() {
     assert_has(&site.kubectl("logs deployment/authz-keto -c sidecar"), r#""level":"DEBUG""#);
     assert!(site.items("pvc -l team=iot").is_empty(), "a tool that prunes by label must not find the claim");
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_headless_service_names_every_replica() {
+    let site = Site::new("headless", "").await;
+    site.apply(&site.bystander("client", "{}"));
+    site.authorizer(
+        "service: {headless: true, appProtocol: kubernetes.io/h2c, annotations: {acme.example/tier: gold}}",
+    );
+    site.settle();
+    let (service, headless) = (site.get("service/authz"), site.get("service/authz-headless"));
+    assert_eq!(service["metadata"]["annotations"]["acme.example/tier"], "gold");
+    let api =
+        json!({"name": "api", "port": 4466, "targetPort": 4466, "protocol": "TCP", "appProtocol": "kubernetes.io/h2c"});
+    assert_eq!((&service["spec"]["ports"][0], &headless["spec"]["ports"]), (&api, &json!([api])));
+    let addresses = site.pods("keto").into_iter().map(|pod| pod["status"]["podIP"].as_str().unwrap().to_owned());
+    let addresses: Vec<_> = addresses.collect();
+    assert_eq!(addresses.len(), 2);
+    eventually("its name resolves to both", async || {
+        let answer = site.shell("client", "nslookup -type=a authz-headless.headless.svc.cluster.local").out;
+        addresses.iter().all(|address| answer.lines().any(|line| line.ends_with(&format!(" {address}"))))
+    })
+    .await;
+
+    site.authorizer("");
+    site.settle();
+    eventually("it goes", async || site.get("service/authz-headless").is_null()).await;
+    let service = site.get("service/authz");
+    assert!(service["metadata"]["annotations"].is_null() && service["spec"]["ports"][0]["appProtocol"].is_null());
+}

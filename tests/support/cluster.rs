@@ -256,6 +256,10 @@ impl Site {
         format!("---\napiVersion: v1\nkind: Pod\nmetadata: {{name: {name}, labels: {labels}}}\nspec: {spec}\n")
     }
 
+    pub fn shell(&self, pod: &str, script: &str) -> Ran {
+        self.try_kubectl(&format!("exec -i {pod} -- sh"), script)
+    }
+
     /// So that it remembers nothing.
     pub async fn restart_operator(&self) {
         self.scale_operator(0).await;

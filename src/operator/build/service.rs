@@ -3,7 +3,7 @@
 use k8s_openapi::api::core::v1::Service;
 use serde_json::{Value, json};
 
-use super::{API_PORT, Blueprint, Component, HTTP_PORT, KETO_WRITE_PORT, METRICS_PORT, POSTGRES_PORT};
+use super::{API_PORT, Blueprint, Component, HTTP_PORT, KETO_WRITE_PORT, METRICS_PORT, POSTGRES_PORT, overlay};
 
 /// The ports on which the sidecar listens.
 pub fn ports(it: &Blueprint) -> impl Iterator<Item = (&'static str, u16)> {
@@ -12,25 +12,34 @@ pub fn ports(it: &Blueprint) -> impl Iterator<Item = (&'static str, u16)> {
     [Some(("api", API_PORT)), keto_write, http, Some(("metrics", METRICS_PORT))].into_iter().flatten()
 }
 
-fn service(
-    it: &Blueprint,
-    name: &str,
-    component: Component,
-    ports: impl Iterator<Item = (&'static str, u16)>,
-) -> Value {
-    let ports: Vec<_> =
-        ports.map(|(name, port)| json!({"name": name, "port": port, "targetPort": port, "protocol": "TCP"})).collect();
-    it.owned::<Service>(
-        name,
-        component,
-        json!({"spec": {"type": "ClusterIP", "selector": it.match_labels(component), "ports": ports}}),
-    )
+fn spec(it: &Blueprint, component: Component, ports: impl Iterator<Item = (&'static str, u16)>) -> Value {
+    let port = |(name, number)| {
+        let mut port = json!({"name": name, "port": number, "targetPort": number, "protocol": "TCP"});
+        if number == API_PORT {
+            overlay(&mut port, json!({"appProtocol": it.spec.service.app_protocol}));
+        }
+        port
+    };
+    json!({"type": "ClusterIP", "selector": it.match_labels(component), "ports": Vec::from_iter(ports.map(port))})
 }
 
 pub fn keto(it: &Blueprint) -> Value {
-    service(it, it.name, Component::Keto, ports(it))
+    let metadata = json!({"annotations": it.spec.service.annotations});
+    it.owned::<Service>(
+        it.name,
+        Component::Keto,
+        json!({"metadata": metadata, "spec": spec(it, Component::Keto, ports(it))}),
+    )
+}
+
+/// It leaves out the metrics, or each pod would be scraped twice.
+pub fn headless(it: &Blueprint) -> Value {
+    let mut spec = spec(it, Component::Keto, ports(it).filter(|(_, port)| *port != METRICS_PORT));
+    spec["clusterIP"] = "None".into();
+    it.owned::<Service>(&format!("{}-headless", it.name), Component::Keto, json!({"spec": spec}))
 }
 
 pub fn postgres(it: &Blueprint) -> Value {
-    service(it, &it.name_of(Component::Postgres), Component::Postgres, [("postgres", POSTGRES_PORT)].into_iter())
+    let spec = spec(it, Component::Postgres, [("postgres", POSTGRES_PORT)].into_iter());
+    it.owned::<Service>(&it.name_of(Component::Postgres), Component::Postgres, json!({"spec": spec}))
 }

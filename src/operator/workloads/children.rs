@@ -103,6 +103,16 @@ impl Children<'_> {
         Ok(applied)
     }
 
+    /// Applies an object that the spec can turn off, or deletes it.
+    pub async fn apply_if<K: Child>(&mut self, is_wanted: bool, object: Value) -> Step<()> {
+        if is_wanted {
+            self.apply::<K>(object).await?;
+            Ok(())
+        } else {
+            self.delete::<K>(name_of(&object)).await
+        }
+    }
+
     /// Server-side apply leaves alone what others have added. Making kubectl's fields ours has it remove them.
     async fn disown_hand_edits<K: Child>(&self, live: &K) -> Step<()> {
         let by_hand = |entry: &ManagedFieldsEntry| {
