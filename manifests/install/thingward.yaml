@@ -72,6 +72,7 @@ spec:
                 type: string
             type: object
           spec:
+            default: {}
             description: An Authorizer runs Keto and PostgreSQL, and serves the Users,
               Things, Groups and Policies of its namespace.
             properties:
@@ -2051,6 +2052,7 @@ spec:
                     or the other'
                   rule: '!has(self.external) || !has(self.image) && !has(self.storage)'
               replicas:
+                default: 2
                 description: How many pods answer checks. Defaults to 2.
                 format: int32
                 maximum: 50
@@ -2298,6 +2300,14 @@ spec:
                 description: How many pods can answer checks.
                 format: int64
                 type: integer
+              replicas:
+                description: How many pods there are, ready or not.
+                format: int64
+                type: integer
+              selector:
+                description: The label selector of those pods, for an autoscaler.
+                maxLength: 1024
+                type: string
             type: object
         type: object
         x-kubernetes-validations:
@@ -2307,6 +2317,10 @@ spec:
     served: true
     storage: true
     subresources:
+      scale:
+        labelSelectorPath: .status.selector
+        specReplicasPath: .spec.replicas
+        statusReplicasPath: .status.replicas
       status: {}
 
 ---
@@ -3223,6 +3237,9 @@ rules:
   - apiGroups: [thingward.dev]
     resources: [authorizers, users, things, groups, policies]
     verbs: [get, list, watch, create, update, patch, delete, deletecollection]
+  - apiGroups: [thingward.dev]
+    resources: [authorizers/scale]
+    verbs: [get, update, patch]
 
 ---
 apiVersion: rbac.authorization.k8s.io/v1

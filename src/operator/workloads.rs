@@ -42,6 +42,7 @@ const POLL: Duration = Duration::from_secs(10);
 pub struct Report {
     pub uid: String,
     pub generation: i64,
+    pub replicas: i64,
     pub ready_replicas: i64,
     /// Why the workloads are not yet as the spec asks.
     pub obstacle: Option<Progress>,
@@ -144,7 +145,9 @@ async fn round(namespace: &Namespace, served: Served, memory: &mut Memory) -> Re
     if let Ok(deployment) = deployments.get_opt(&Component::Keto.name(&name)).await {
         memory.deployment = deployment.and_then(|deployment| deployment.status).unwrap_or_default();
     }
-    Report { uid, generation, ready_replicas: memory.deployment.ready_replicas.unwrap_or_default().into(), obstacle }
+    let replicas = memory.deployment.replicas.unwrap_or_default().into();
+    let ready_replicas = memory.deployment.ready_replicas.unwrap_or_default().into();
+    Report { uid, generation, replicas, ready_replicas, obstacle }
 }
 
 fn publish(namespace: &Namespace, report: Report) {

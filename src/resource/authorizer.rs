@@ -14,6 +14,7 @@ use super::{
 };
 use crate::model::{RuntimeGrants, SelfRegistration, Settings};
 
+pub const DEFAULT_REPLICAS: i32 = 2;
 pub const SERVICE_NAME_PATTERN: &str = "^[a-z]([-a-z0-9]{0,38}[a-z0-9])?$";
 pub const SERVICE_NAME: &str =
     "metadata.name also names the Service: use at most 40 lower-case letters, digits and '-', starting with a letter";
@@ -176,7 +177,7 @@ impl AuthorizerSpec {
     }
 
     pub fn replicas(&self) -> i32 {
-        self.replicas.unwrap_or(2)
+        self.replicas.unwrap_or(DEFAULT_REPLICAS)
     }
 
     pub fn keto_writers(&self) -> Option<&[NetworkPolicyPeer]> {

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::{
     Status,
-    authorizer::{SERVICE_NAME, SERVICE_NAME_PATTERN},
+    authorizer::{DEFAULT_REPLICAS, SERVICE_NAME, SERVICE_NAME_PATTERN},
     schema::{self, RULES, rule},
 };
 use crate::model::{Id, Kind};
@@ -36,6 +36,14 @@ pub fn crd(kind: Kind) -> Value {
     if kind != Kind::Authorizer {
         names["shortNames"] = json!([format!("tw{singular}")]);
     }
+    let mut subresources = json!({"status": {}});
+    if kind == Kind::Authorizer {
+        subresources["scale"] = json!({
+            "specReplicasPath": ".spec.replicas",
+            "statusReplicasPath": ".status.replicas",
+            "labelSelectorPath": ".status.selector",
+        });
+    }
     json!({
         "apiVersion": "apiextensions.k8s.io/v1",
         "kind": "CustomResourceDefinition",
@@ -48,7 +56,7 @@ pub fn crd(kind: Kind) -> Value {
                 "name": VERSION,
                 "served": true,
                 "storage": true,
-                "subresources": {"status": {}},
+                "subresources": subresources,
                 "additionalPrinterColumns": columns(kind),
                 "schema": {"openAPIV3Schema": root_schema(kind)},
             }],
@@ -77,6 +85,9 @@ fn root_schema(kind: Kind) -> Value {
     let id = |of: &str| format!("(has({of}.spec) && has({of}.spec.id) ? {of}.spec.id : {of}.metadata.name)");
     match kind {
         Kind::Authorizer => {
+            // The scale subresource cannot be read, and so no autoscaler works, while there is no spec.replicas.
+            root["properties"]["spec"]["default"] = json!({});
+            root["properties"]["spec"]["properties"]["replicas"]["default"] = DEFAULT_REPLICAS.into();
             root[RULES] =
                 json!([rule(&format!("self.metadata.name.matches('{SERVICE_NAME_PATTERN}')"), "", SERVICE_NAME)]);
         }

@@ -25,6 +25,10 @@ pub struct Status {
     pub things: Option<i64>,
     /// Where clients connect.
     pub endpoint: Option<String>,
+    /// How many pods there are, ready or not.
+    pub replicas: Option<i64>,
+    /// The label selector of those pods, for an autoscaler.
+    pub selector: Option<String>,
     /// How many pods can answer checks.
     pub ready_replicas: Option<i64>,
     /// Index when checks are answered from memory alone. Keto when each one goes to Keto's database first.
@@ -38,7 +42,9 @@ impl Status {
 
     pub fn fields_of(kind: Kind) -> &'static [&'static str] {
         match kind {
-            Kind::Authorizer => &["observedGeneration", "conditions", "endpoint", "readyReplicas", "checks"],
+            Kind::Authorizer => {
+                &["observedGeneration", "conditions", "endpoint", "replicas", "selector", "readyReplicas", "checks"]
+            }
             Kind::User | Kind::Thing => &["observedGeneration", "conditions", "id", "runtimeGrants"],
             Kind::Group => &["observedGeneration", "conditions", "id", "users", "things"],
             Kind::Policy => &["observedGeneration", "conditions"],

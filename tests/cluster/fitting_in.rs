@@ -6,7 +6,7 @@ use crate::{
     support::{
         assert_has,
         cluster::{Site, kubectl},
-        eventually,
+        eventually, resource,
     },
     workloads::AUTHORIZER,
 };
@@ -133,4 +133,26 @@ async fn a_headless_service_names_every_replica() {
     eventually("it goes", async || site.get("service/authz-headless").is_null()).await;
     let service = site.get("service/authz");
     assert!(service["metadata"]["annotations"].is_null() && service["spec"]["ports"][0]["appProtocol"].is_null());
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn kubectl_and_an_autoscaler_scale_the_authorizer() {
+    let site = Site::new("scaled", "").await;
+    site.apply(&resource("Authorizer", "authz", "").replace("spec: {}\n", ""));
+    site.settle();
+    let scale = site.get(&format!("{AUTHORIZER} --subresource scale"));
+    assert_eq!(json!([scale["spec"]["replicas"], scale["status"]["replicas"]]), json!([2, 2]));
+    assert_eq!(site.items(&format!("pods -l {}", scale["status"]["selector"].as_str().unwrap())), site.pods("keto"));
+
+    site.kubectl("create rolebinding editor --clusterrole thingward-edit --user editor");
+    let scale_to =
+        |replicas: usize| site.try_kubectl(&format!("scale {AUTHORIZER} --replicas {replicas} --as editor"), "");
+    eventually("an editor may scale", async || scale_to(1).code == 0).await;
+    assert_has(&scale_to(0).err, "spec.replicas");
+    site.settle();
+    assert_eq!(site.pods("keto").len(), 1);
+
+    // With no metrics here, an autoscaler still keeps to its bounds.
+    site.kubectl(&format!("autoscale {AUTHORIZER} --min 3 --max 4"));
+    site.kubectl(&format!("wait {AUTHORIZER} --for jsonpath={{.status.readyReplicas}}=3 --timeout 240s"));
 }

@@ -21,4 +21,7 @@ rules:
   - apiGroups: [thingward.dev]
     resources: {{ include "thingward.kinds" . }}
     verbs: [get, list, watch, create, update, patch, delete, deletecollection]
+  - apiGroups: [thingward.dev]
+    resources: [authorizers/scale]
+    verbs: [get, update, patch]
 {{- end }}

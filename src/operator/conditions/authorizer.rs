@@ -33,6 +33,8 @@ pub fn status(state: &State, namespace: &str, verdict: &Verdict, now: Moment) ->
         observed_generation: object.generation,
         conditions,
         endpoint: Some(format!("{}:{API_PORT}", build::host(&source.name, namespace))),
+        replicas: Some(report.replicas),
+        selector: Some(build::Component::Keto.selector(&source.name)),
         ready_replicas: Some(report.ready_replicas),
         checks: checks.or_else(|| object.status.checks.clone()),
         ..Status::default()

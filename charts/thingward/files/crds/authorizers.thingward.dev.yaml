@@ -19,6 +19,10 @@ spec:
     storage: true
     subresources:
       status: {}
+      scale:
+        specReplicasPath: .spec.replicas
+        statusReplicasPath: .status.replicas
+        labelSelectorPath: .status.selector
     additionalPrinterColumns:
     - name: Replicas
       type: integer
@@ -79,6 +83,7 @@ spec:
                 description: How many pods answer checks. Defaults to 2.
                 minimum: 1
                 maximum: 50
+                default: 2
               serveStaleFor:
                 type: string
                 description: How long a replica may answer from memory while the database is unreachable, such as 30s or 5m. In that time it may allow what has been revoked. Defaults to 0s.
@@ -2165,6 +2170,7 @@ spec:
             - rule: '!has(self.runtimeGrants) || self.runtimeGrants == ''Allow'' || !has(self.platform) && !(has(self.selfRegistration) && self.selfRegistration == ''Runtime'')'
               message: 'must be Allow with selfRegistration: Runtime or with platform, which write at run time'
               fieldPath: .runtimeGrants
+            default: {}
           status:
             type: object
             properties:
@@ -2217,6 +2223,14 @@ spec:
               endpoint:
                 type: string
                 description: Where clients connect.
+                maxLength: 1024
+              replicas:
+                type: integer
+                format: int64
+                description: How many pods there are, ready or not.
+              selector:
+                type: string
+                description: The label selector of those pods, for an autoscaler.
                 maxLength: 1024
               readyReplicas:
                 type: integer
