@@ -1949,6 +1949,24 @@ spec:
                     type: boolean
                     description: Adds the Service NAME-headless, whose name resolves to each ready pod, for clients that spread their calls.
                 description: The Service in front of the sidecars.
+              tokens:
+                type: object
+                properties:
+                  secretName:
+                    type: string
+                    minLength: 1
+                    maxLength: 253
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    description: The name of a Secret in this namespace.
+                  key:
+                    type: string
+                    description: The key in it.
+                    minLength: 1
+                    maxLength: 253
+                    pattern: ^[-._a-zA-Z0-9]+$
+                required:
+                - secretName
+                description: A Secret of yours with the platform's tokens, one a line, in place of a generated one. The key defaults to platform.
               tls:
                 type: object
                 properties:

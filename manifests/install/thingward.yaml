@@ -2225,6 +2225,25 @@ spec:
                 required:
                 - secretName
                 type: object
+              tokens:
+                description: A Secret of yours with the platform's tokens, one a line,
+                  in place of a generated one. The key defaults to platform.
+                properties:
+                  key:
+                    description: The key in it.
+                    maxLength: 253
+                    minLength: 1
+                    pattern: ^[-._a-zA-Z0-9]+$
+                    type: string
+                  secretName:
+                    description: The name of a Secret in this namespace.
+                    maxLength: 253
+                    minLength: 1
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    type: string
+                required:
+                - secretName
+                type: object
             type: object
             x-kubernetes-validations:
             - fieldPath: .runtimeGrants

@@ -40,5 +40,5 @@ pub async fn connect(scope: &Scope, with_token: bool) -> Result<Connection> {
         }
     };
     let connection = Connection::new(dial, tls);
-    Ok(if with_token { connection.with_tokens(&access.tokens("platform").await?)? } else { connection })
+    Ok(if with_token { connection.with_tokens(&access.platform_tokens(&replica).await?)? } else { connection })
 }

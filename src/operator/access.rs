@@ -31,6 +31,8 @@ pub struct Replica {
     pub address: String,
     pub is_ready: bool,
     pub tls: Option<TlsSecrets>,
+    /// The name of a Secret, and the key in it.
+    platform_tokens: (String, String),
 }
 
 /// The contents of a replica's `TlsSecrets`, as far as a client needs them.
@@ -90,6 +92,8 @@ impl Access {
             address: pod.status.as_ref()?.pod_ip.clone()?,
             is_ready: is_ready(pod),
             tls: credentials::tls_of(pod, self.wanted_tls.as_ref()),
+            platform_tokens: credentials::platform_tokens_of(pod)
+                .unwrap_or_else(|| (build::tokens_name(&self.name), "platform".into())),
         })
     }
 
@@ -109,8 +113,17 @@ impl Access {
         Ok(Some(Certificates { server_name: build::host(&self.name, &self.namespace), ca, identity }))
     }
 
-    pub async fn tokens(&self, key: &str) -> Result<String, Error> {
-        let [tokens] = secret(&self.secrets(), &build::tokens_name(&self.name), [key]).await?;
+    pub async fn platform_tokens(&self, replica: &Replica) -> Result<String, Error> {
+        let (name, key) = &replica.platform_tokens;
+        self.tokens(name, key).await
+    }
+
+    pub(super) async fn operator_tokens(&self) -> Result<String, Error> {
+        self.tokens(&build::tokens_name(&self.name), "operator").await
+    }
+
+    async fn tokens(&self, name: &str, key: &str) -> Result<String, Error> {
+        let [tokens] = secret(&self.secrets(), name, [key]).await?;
         Ok(String::from_utf8_lossy(&tokens).into())
     }
 }

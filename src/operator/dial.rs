@@ -95,7 +95,7 @@ fn add_if_new<T: PartialEq>(list: &mut Vec<T>, item: T) {
 }
 
 async fn credentials(access: &Access, tls: Option<&TlsSecrets>) -> Result<Credentials, Error> {
-    Ok(Credentials { certificates: access.certificates(tls).await?, tokens: access.tokens("operator").await? })
+    Ok(Credentials { certificates: access.certificates(tls).await?, tokens: access.operator_tokens().await? })
 }
 
 async fn greet(address: &str, credentials: &Credentials) -> Result<Sidecar, Error> {

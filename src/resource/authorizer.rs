@@ -53,6 +53,8 @@ pub struct AuthorizerSpec {
     pub postgres: Postgres,
     /// The Service in front of the sidecars.
     pub service: Service,
+    /// A Secret of yours with the platform's tokens, one a line, in place of a generated one. The key defaults to platform.
+    pub tokens: Option<SecretKey>,
     /// Turns TLS on for ports 4466 and 8180.
     pub tls: Option<Tls>,
     /// NetworkPolicy peers that may call ports 4466 and 8180. Defaults to this namespace. The operator always may.
@@ -182,6 +184,12 @@ impl AuthorizerSpec {
 
     pub fn keto_writers(&self) -> Option<&[NetworkPolicyPeer]> {
         Some(&self.platform.as_ref()?.keto_writes.as_ref()?.from)
+    }
+
+    /// The name of the user's Secret, and the key in it.
+    pub fn platform_tokens(&self) -> Option<(&str, &str)> {
+        let secret = self.tokens.as_ref()?;
+        Some((&secret.secret_name.0, secret.key.as_deref().unwrap_or("platform")))
     }
 
     /// The name of the Secret, and the key in it.

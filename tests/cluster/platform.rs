@@ -110,3 +110,29 @@ async fn the_operator_and_the_command_line_work_with_mutual_tls_through_a_renewa
     assert_eq!((check("first"), site.pod_uids("keto")), (2, pods));
     assert_eq!(site.pods("keto")[0]["status"]["containerStatuses"][1]["restartCount"], 0);
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_platforms_tokens_can_come_from_a_secret_of_the_users() {
+    let site = Site::new("own-tokens", "").await;
+    site.authorizer("replicas: 1");
+    site.settle();
+    let generated = site.api().await;
+    site.authorizer("replicas: 1, tokens: {secretName: vault, key: token}");
+    site.reason(AUTHORIZER, "MissingSecret").await;
+    site.cli("grant u read before").ok();
+
+    site.put_secret("vault", "token", "first\nsecond\n");
+    site.settle();
+    eventually("the old pod goes", async || site.items("pods -l app.kubernetes.io/component=keto").len() == 1).await;
+    let with = |token: &str| Api { token: token.into(), ..Api::at(&generated.address) };
+    with("second").grant("t#read@u").await.unwrap();
+    site.cli("grant u write t").ok();
+    let refused = with(&generated.token).grant("t#delete@u").await.unwrap_err();
+    assert_eq!(refused.code(), tonic::Code::Unauthenticated);
+
+    // The operator's own token is not in that Secret, so losing it stops no revocation.
+    site.kubectl("delete secret vault");
+    site.restart_operator().await;
+    site.apply(&policy("p", "a#read@u", ""));
+    with("first").comes_to(true, "a#read@u").await;
+}

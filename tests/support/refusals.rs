@@ -92,7 +92,7 @@ pub fn accepted() -> String {
       selfRegistration: Disabled, runtimeGrants: Allow, replicas: 3, serveStaleFor: 1m30s, clients: [{podSelector: {}}],
       keto: {image: k, resources: {limits: {cpu: 1, memory: 1Gi}}, nodeSelector: {a: b}, tolerations: [{operator: Exists}],
              affinity: {podAntiAffinity: {}}, imagePullSecrets: [{name: s}], podSecurityContext: {}, securityContext: {runAsUser: 7}},
-      service: {annotations: {a: b}, appProtocol: grpc, headless: true},
+      service: {annotations: {a: b}, appProtocol: grpc, headless: true}, tokens: {secretName: t, key: k},
       jobs: {podLabels: {a: b}, podAnnotations: {a: b}},
       sidecar: {resources: {requests: {cpu: 100m}},
                 env: [{name: A, value: b}, {name: B, valueFrom: {resourceFieldRef: {resource: limits.memory, divisor: 1Mi}}}]},

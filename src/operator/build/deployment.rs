@@ -6,10 +6,10 @@ use serde_json::{Value, json};
 use super::{
     API_PORT, Blueprint, Component, HTTP_PORT, KETO_WRITE_PORT, METRICS_PORT,
     config_map::{self, HOST, READ_PORT, WRITE_PORT},
-    credentials::{CLIENT_CA_FLAG, CLIENT_SECRET_ANNOTATION, TLS_VOLUME},
+    credentials::{CLIENT_CA_FLAG, CLIENT_SECRET_ANNOTATION, TLS_VOLUME, tokens_volume},
     hash, overlay,
     pod::{mount, secret_volume},
-    service, tokens_name,
+    service,
 };
 
 /// Names the database that the pods use.
@@ -63,22 +63,23 @@ fn sidecar(it: &Blueprint, database: &str) -> (Value, Vec<Value>) {
         args.push(format!("--database-id={database}"));
     }
     let (mut volumes, mut mounts) = (it.shared_volumes(), Vec::new());
-    let mut folder = |name: &str, secret: &str| {
+    let mut folder = |volume: Value| {
+        let name = volume["name"].as_str().unwrap_or_default();
         let path = format!("/etc/thingward/{name}");
-        volumes.push(secret_volume(name, secret));
         mounts.push(mount(name, &path));
+        volumes.push(volume);
         path
     };
-    args.push(format!("--tokens={}", folder("tokens", &tokens_name(it.name))));
+    args.push(format!("--tokens={}", folder(tokens_volume(it))));
     if let Some(tls) = &it.spec.tls {
-        let path = folder(TLS_VOLUME, &tls.secret_name.0);
+        let path = folder(secret_volume(TLS_VOLUME, &tls.secret_name.0));
         args.extend([format!("--tls-cert={path}/tls.crt"), format!("--tls-key={path}/tls.key")]);
         args.extend(tls.client_secret_name.as_ref().map(|_| format!("{CLIENT_CA_FLAG}={path}/ca.crt")));
     }
     if let Some((secret, key)) = it.spec.signing_key() {
         args.extend([
             format!("--http-listen=[::]:{HTTP_PORT}"),
-            format!("--signing-key={}/{key}", folder("signing-key", secret)),
+            format!("--signing-key={}/{key}", folder(secret_volume("signing-key", secret))),
         ]);
     }
     args.extend(it.spec.keto_writers().map(|_| format!("--keto-write-listen=[::]:{KETO_WRITE_PORT}")));

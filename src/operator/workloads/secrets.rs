@@ -49,7 +49,7 @@ pub async fn generated<const N: usize>(
 /// Returns a fingerprint of the Secrets whose change rolls the pods. Certificates are picked up without that.
 pub async fn for_sidecars(children: &Children<'_>) -> Step<String> {
     let (spec, secrets) = (children.blueprint.spec, children.api());
-    let (tokens, _) = generated(children, build::secret::tokens(children.blueprint), ["platform", "operator"]).await?;
+    let tokens = tokens(children).await?;
     if let Some(tls) = &spec.tls {
         check_certificates(children, &tls.into()).await?;
     }
@@ -58,6 +58,17 @@ pub async fn for_sidecars(children: &Children<'_>) -> Step<String> {
         None => None,
     };
     Ok(build::hash(&json!([tokens, signing_key])))
+}
+
+/// The platform's, and the operator's.
+async fn tokens(children: &Children<'_>) -> Step<[Vec<u8>; 2]> {
+    let ours = build::secret::tokens(children.blueprint);
+    let Some((name, key)) = children.blueprint.spec.platform_tokens() else {
+        return Ok(generated(children, ours, ["platform", "operator"]).await?.0);
+    };
+    let ([operator], _) = generated(children, ours, ["operator"]).await?;
+    let [platform] = secret(&children.api(), name, [key]).await?;
+    Ok([platform, operator])
 }
 
 /// Pods with certificates that we cannot use would serve checks, and take no revocation.
