@@ -1663,6 +1663,27 @@ spec:
                     description: A Secret with the URL of a database to use instead
                       of the StatefulSet. The key defaults to dsn.
                     properties:
+                      ca:
+                        description: A Secret with the authority that signed the server's
+                          certificate. The key defaults to ca.crt. It stands in for
+                          sslrootcert and sslmode=verify-full, unless the URL gives
+                          those.
+                        properties:
+                          key:
+                            description: The key in it.
+                            maxLength: 253
+                            minLength: 1
+                            pattern: ^[-._a-zA-Z0-9]+$
+                            type: string
+                          secretName:
+                            description: The name of a Secret in this namespace.
+                            maxLength: 253
+                            minLength: 1
+                            pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                            type: string
+                        required:
+                        - secretName
+                        type: object
                       key:
                         description: The key in it.
                         maxLength: 253
@@ -2180,9 +2201,10 @@ spec:
                     maxItems: 100
                     type: array
                     x-kubernetes-validations:
-                    - message: 'the operator sets DSN and PASSWORD: name another database
-                        in postgres.external'
-                      rule: '!self.exists(variable, variable.name in ["DSN", "PASSWORD"])'
+                    - message: 'the operator sets DSN, PASSWORD, PGSSLMODE and PGSSLROOTCERT:
+                        use postgres.external'
+                      rule: '!self.exists(variable, variable.name in ["DSN", "PASSWORD",
+                        "PGSSLMODE", "PGSSLROOTCERT"])'
                   resources:
                     description: The container's requests and limits. They replace
                       the default requests.

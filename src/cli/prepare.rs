@@ -24,7 +24,10 @@ pub struct Args {
 /// The database, and the namespace that it must belong to.
 pub fn database(scope: &Scope) -> Result<(Database, String)> {
     let url = std::env::var("DSN").ok().context("DSN must hold the URL of Keto's database")?;
-    Ok((Database::parse(&url)?, scope.namespace.clone().context("-n must name the namespace that owns the database")?))
+    Ok((
+        Database::parse_in_environment(&url)?,
+        scope.namespace.clone().context("-n must name the namespace that owns the database")?,
+    ))
 }
 
 pub fn exit_code(error: &anyhow::Error) -> u8 {

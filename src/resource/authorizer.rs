@@ -23,8 +23,8 @@ const KEY_PATTERN: &str = "^[-._a-zA-Z0-9]+$";
 const NEEDS_RUNTIME: &str = "must be Allow with selfRegistration: Runtime or with platform, which write at run time";
 const EXTERNAL: &str = "external takes the place of image and storage: give one or the other";
 /// Keto gets these too, and must see the same database as the sidecar.
-const OWN_VARIABLES: [&str; 2] = ["DSN", "PASSWORD"];
-const OWN_VARIABLE: &str = "the operator sets DSN and PASSWORD: name another database in postgres.external";
+const OWN_VARIABLES: [&str; 4] = ["DSN", "PASSWORD", "PGSSLMODE", "PGSSLROOTCERT"];
+const OWN_VARIABLE: &str = "the operator sets DSN, PASSWORD, PGSSLMODE and PGSSLROOTCERT: use postgres.external";
 
 /// An Authorizer runs Keto and PostgreSQL, and serves the Users, Things, Groups and Policies of its namespace.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
@@ -100,9 +100,18 @@ pub struct Postgres {
     /// The volume. It outlives the Authorizer.
     pub storage: Option<Storage>,
     /// A Secret with the URL of a database to use instead of the StatefulSet. The key defaults to dsn.
-    pub external: Option<SecretKey>,
+    pub external: Option<External>,
     #[serde(flatten)]
     pub workload: Workload,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+pub struct External {
+    #[serde(flatten)]
+    pub url: SecretKey,
+    /// A Secret with the authority that signed the server's certificate. The key defaults to ca.crt. It stands in for
+    /// sslrootcert and sslmode=verify-full, unless the URL gives those.
+    pub ca: Option<SecretKey>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
@@ -123,6 +132,12 @@ pub struct SecretKey {
     /// The key in it.
     #[schemars(length(min = 1, max = 253), pattern(KEY_PATTERN))]
     pub key: Option<String>,
+}
+
+impl SecretKey {
+    fn name_and_key(&self, default_key: &'static str) -> (&str, &str) {
+        (&self.secret_name.0, self.key.as_deref().unwrap_or(default_key))
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
@@ -188,20 +203,22 @@ impl AuthorizerSpec {
 
     /// The name of the user's Secret, and the key in it.
     pub fn platform_tokens(&self) -> Option<(&str, &str)> {
-        let secret = self.tokens.as_ref()?;
-        Some((&secret.secret_name.0, secret.key.as_deref().unwrap_or("platform")))
+        Some(self.tokens.as_ref()?.name_and_key("platform"))
     }
 
     /// The name of the Secret, and the key in it.
     pub fn signing_key(&self) -> Option<(&str, &str)> {
-        let secret = &self.platform.as_ref()?.http.as_ref()?.signing_key;
-        Some((&secret.secret_name.0, secret.key.as_deref().unwrap_or("secret")))
+        Some(self.platform.as_ref()?.http.as_ref()?.signing_key.name_and_key("secret"))
     }
 
     /// The name of the Secret, and the key in it.
     pub fn external_database(&self) -> Option<(&str, &str)> {
-        let secret = self.postgres.external.as_ref()?;
-        Some((&secret.secret_name.0, secret.key.as_deref().unwrap_or("dsn")))
+        Some(self.postgres.external.as_ref()?.url.name_and_key("dsn"))
+    }
+
+    /// The name of the Secret, and the key in it.
+    pub fn database_ca(&self) -> Option<(&str, &str)> {
+        Some(self.postgres.external.as_ref()?.ca.as_ref()?.name_and_key("ca.crt"))
     }
 
     pub(super) fn problems(&self, name: &str) -> Vec<Problem> {

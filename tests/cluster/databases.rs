@@ -6,6 +6,7 @@ use tempfile::TempDir;
 use crate::{
     support::{
         assert_has,
+        certificates::Authority,
         cluster::{NODE, Site, pids, tool},
         eventually, policy,
         process::signal,
@@ -188,4 +189,20 @@ async fn an_external_database_works_with_tls_and_a_pooler_and_has_one_owner() {
     intruder.authorizer(external);
     assert_has(&intruder.reason(AUTHORIZER, "DatabaseNotOurs").await, r#""external""#);
     assert!(intruder.condition(AUTHORIZER, "Stalled") == "True" && intruder.pods("keto").is_empty());
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn an_external_servers_authority_can_be_in_a_secret_of_its_own() {
+    let (site, postgres) = (Site::new("own-ca", "").await, Postgres::start(NODE, &["fsync=off"]).await);
+    site.put_secret("db-app", "uri", &format!("postgresql://keto:{PASSWORD}@{}/keto", postgres.address()));
+    site.put_secret("db-ca", "ca.crt", "not a certificate");
+    site.authorizer("replicas: 1, postgres: {external: {secretName: db-app, key: uri, ca: {secretName: db-ca}}}");
+    assert_has(&site.reason(AUTHORIZER, "InvalidSecret").await, "db-ca");
+    site.put_certificate("db-ca", &Authority::new(), rcgen::CertificateParams::default());
+    assert_has(&site.reason(AUTHORIZER, "MigrationFailed").await, "invalid peer certificate");
+
+    site.put_secret("db-ca", "ca.crt", &std::fs::read_to_string(postgres.folder.path().join("ca.crt")).unwrap());
+    site.settle();
+    site.api().await.grant("t#read@u").await.unwrap();
+    assert_eq!(postgres.rows()[0], "t#read@u");
 }

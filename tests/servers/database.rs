@@ -8,7 +8,7 @@ use crate::support::{
     process::binary,
     relay::{Mode, Relay},
     run,
-    stack::{PASSWORD, Stack, dsn},
+    stack::{PASSWORD, Stack, dsn, keto_command},
 };
 
 fn prepare(dsn: &str, namespace: &str) -> Ran {
@@ -99,4 +99,29 @@ async fn prepare_keeps_trying_until_the_database_can_be_reached() {
     }
     let refused = prepare(&dsn(&relay.address).replace(PASSWORD, "wrong"), "tests");
     assert!(refused.err.contains("authentication failed") && !refused.err.contains("keep trying"), "{refused:?}");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_tls_variables_mean_to_us_what_they_mean_to_keto() {
+    let stack = Stack::start().await;
+    let folder = stack.postgres.folder.path();
+    Authority::new().issue("localhost", &folder.join("other"));
+    let port = stack.postgres.address().replace("127.0.0.1", "");
+    for (host, query, ca, connects) in [
+        ("localhost", "", "ca.crt", true),
+        ("localhost", "", "other/ca.crt", false),
+        ("127.0.0.1", "", "ca.crt", false),
+        ("127.0.0.1", "?sslmode=verify-ca", "ca.crt", true),
+    ] {
+        let environment = [
+            ("DSN", format!("postgres://keto:{PASSWORD}@{host}{port}/keto{query}")),
+            ("PGSSLMODE", "verify-full".into()),
+            ("PGSSLROOTCERT", folder.join(ca).display().to_string()),
+        ];
+        let ours = run(binary().envs(environment.clone()).args(["prepare", "-n", "tests"]), b"");
+        assert_eq!(ours.code == 0, connects, "{host}{query} {ca}: {}", ours.err);
+        let mut keto = keto_command();
+        keto.envs(environment).env("LOG_LEVEL", "warn").args(["migrate", "status", "--config"]);
+        Process::start(keto.arg(folder.join("keto.json"))).line_with(if connects { "Applied" } else { "x509" });
+    }
 }

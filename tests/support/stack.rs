@@ -38,7 +38,7 @@ pub struct Postgres {
     host: String,
     port: u16,
     settings: Vec<String>,
-    /// Holds the data, the socket, and a certificate for `localhost` with its authority.
+    /// Holds the data, the socket, and a certificate for its host with its authority.
     pub folder: TempDir,
 }
 
@@ -47,7 +47,7 @@ impl Postgres {
     pub async fn start(host: &str, settings: &[&str]) -> Self {
         let folder = TempDir::new().unwrap();
         let path = folder.path();
-        Authority::new().issue("localhost", path);
+        Authority::new().issue(if host == "127.0.0.1" { "localhost" } else { host }, path);
         fs::set_permissions(path.join("tls.key"), fs::Permissions::from_mode(0o600)).unwrap();
         [path, &path.join("tls.key")].iter().for_each(|path| chown(path, Some(NOBODY), None).unwrap());
         let flags =

@@ -7,6 +7,7 @@ use crate::resource::{Resources, Workload};
 
 /// Where the Secret of an external database is mounted, for a URL that names certificate files.
 const DATABASE_FILES: &str = "/etc/thingward/database";
+const DATABASE_CA: &str = "/etc/thingward/database-ca";
 
 /// Meets restricted Pod Security, unless the user's own security context says otherwise.
 pub fn container(workload: &Workload, resources: Option<&Resources>, [cpu, memory]: [&str; 2], own: Value) -> Value {
@@ -26,6 +27,11 @@ pub fn mount(name: &str, path: &str) -> Value {
 
 pub fn secret_volume(name: &str, secret: &str) -> Value {
     json!({"name": name, "secret": {"secretName": secret}})
+}
+
+/// Holds only one key of the Secret, which may have a private key beside it.
+pub fn secret_key_volume(name: &str, secret: &str, key: &str) -> Value {
+    json!({"name": name, "secret": {"secretName": secret, "items": [{"key": key, "path": key}]}})
 }
 
 pub fn from_secret(variable: &str, secret: &str, key: &str) -> Value {
@@ -72,7 +78,12 @@ impl Blueprint<'_> {
 
     fn database_env(&self) -> Vec<Value> {
         if let Some((secret, key)) = self.spec.external_database() {
-            return vec![from_secret("DSN", secret, key)];
+            let mut env = vec![from_secret("DSN", secret, key)];
+            if let Some((_, key)) = self.spec.database_ca() {
+                env.push(json!({"name": "PGSSLROOTCERT", "value": format!("{DATABASE_CA}/{key}")}));
+                env.push(json!({"name": "PGSSLMODE", "value": "verify-full"}));
+            }
+            return env;
         }
         let postgres = self.name_of(Component::Postgres);
         let url = format!(
@@ -81,8 +92,9 @@ impl Blueprint<'_> {
         vec![from_secret("PASSWORD", &postgres, "password"), json!({"name": "DSN", "value": url})]
     }
 
-    fn database_mount(&self) -> Option<Value> {
-        self.spec.external_database().map(|_| mount("database", DATABASE_FILES))
+    fn database_mounts(&self) -> impl Iterator<Item = Value> {
+        let files = self.spec.external_database().map(|_| mount("database", DATABASE_FILES));
+        files.into_iter().chain(self.spec.database_ca().map(|_| mount("database-ca", DATABASE_CA)))
     }
 
     /// The volumes that `keto_container` and `own_container` mount.
@@ -91,19 +103,20 @@ impl Blueprint<'_> {
         [config]
             .into_iter()
             .chain(self.spec.external_database().map(|(secret, _)| secret_volume("database", secret)))
+            .chain(self.spec.database_ca().map(|(secret, key)| secret_key_volume("database-ca", secret, key)))
             .collect()
     }
 
     pub(super) fn keto_container(&self, name: &str, args: &[&str]) -> Value {
         let args = [args, &["--config", "/etc/keto/keto.json"]].concat();
-        let mounts: Vec<_> = [mount("config", "/etc/keto")].into_iter().chain(self.database_mount()).collect();
+        let mounts: Vec<_> = [mount("config", "/etc/keto")].into_iter().chain(self.database_mounts()).collect();
         let own = json!({"name": name, "image": self.keto_image(), "args": args, "env": self.database_env(), "volumeMounts": mounts});
         container(&self.spec.keto, self.spec.keto.resources.as_ref(), ["50m", "64Mi"], own)
     }
 
     pub(super) fn own_container(&self, name: &str, mut args: Vec<String>, mut mounts: Vec<Value>) -> Value {
         args.push(format!("--namespace={}", self.namespace));
-        mounts.extend(self.database_mount());
+        mounts.extend(self.database_mounts());
         let mut env = self.database_env();
         env.extend(self.spec.sidecar.env.iter().flatten().map(|variable| json!(variable)));
         let own = json!({

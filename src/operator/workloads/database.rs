@@ -53,7 +53,18 @@ pub async fn provide(children: &mut Children<'_>) -> Step<Database> {
         ));
     }
     let identity = database_id(&Url::parse(&url).map_err(|error| unusable(error.to_string()))?);
-    Ok(Database { identity, fingerprint: build::hash(&json!(url)), ..Database::default() })
+    let fingerprint = build::hash(&json!([url, authority(children).await?]));
+    Ok(Database { identity, fingerprint, ..Database::default() })
+}
+
+/// The certificate of the authority that signed an external server's, if the spec names one.
+async fn authority(children: &Children<'_>) -> Step<Option<Vec<u8>>> {
+    let Some((name, key)) = children.blueprint.spec.database_ca() else { return Ok(None) };
+    let [pem] = secret(&children.api(), name, [key]).await?;
+    match crate::tls::roots(Some(&pem)) {
+        Ok(_) => Ok(Some(pem)),
+        Err(error) => Err(Reason::InvalidSecret.because(format!("in the key {key} of the Secret {name}, {error}"))),
+    }
 }
 
 async fn run_postgres(children: &mut Children<'_>) -> Step<Database> {

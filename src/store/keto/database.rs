@@ -78,6 +78,21 @@ pub struct Connection {
 impl Database {
     /// Parameters that only Keto knows, such as its pool's size, are passed over.
     pub fn parse(url: &str) -> Result<Self, Error> {
+        Self::parse_over(url, HashMap::new())
+    }
+
+    /// As in Keto's driver, two variables stand in for parameters that the URL leaves out.
+    pub fn parse_in_environment(url: &str) -> Result<Self, Error> {
+        let mut defaults = HashMap::new();
+        for (variable, parameter) in [("PGSSLMODE", "sslmode"), ("PGSSLROOTCERT", "sslrootcert")] {
+            if let Some(value) = std::env::var(variable).ok().filter(|value| !value.is_empty()) {
+                defaults.insert(parameter.into(), value);
+            }
+        }
+        Self::parse_over(url, defaults)
+    }
+
+    fn parse_over(url: &str, mut parameters: HashMap<String, String>) -> Result<Self, Error> {
         let form = || Error::Url("is not of the form postgres://USER:PASSWORD@HOST:PORT/NAME, percent-encoded".into());
         let (base, query) = url.trim().split_once('?').unwrap_or((url.trim(), ""));
         if !base.starts_with("postgres://") && !base.starts_with("postgresql://") {
@@ -86,7 +101,7 @@ impl Database {
         let mut config: Config = base.parse().map_err(|_| form())?;
         let decode = |text| percent_decode_str(text).decode_utf8_lossy().into_owned();
         let pairs = query.split('&').filter_map(|pair| pair.split_once('='));
-        let parameters: HashMap<_, _> = pairs.map(|(key, value)| (decode(key), decode(value))).collect();
+        parameters.extend(pairs.map(|(key, value)| (decode(key), decode(value))));
         for (key, value) in &parameters {
             match (key.as_str(), value.as_str()) {
                 ("user", _) => config.user(value),

@@ -1026,8 +1026,8 @@ spec:
                       - name
                     description: More environment, as in a container, for each one that runs the operator's image.
                     x-kubernetes-validations:
-                    - rule: '!self.exists(variable, variable.name in ["DSN", "PASSWORD"])'
-                      message: 'the operator sets DSN and PASSWORD: name another database in postgres.external'
+                    - rule: '!self.exists(variable, variable.name in ["DSN", "PASSWORD", "PGSSLMODE", "PGSSLROOTCERT"])'
+                      message: 'the operator sets DSN, PASSWORD, PGSSLMODE and PGSSLROOTCERT: use postgres.external'
                     maxItems: 100
                 description: The sidecar's container, which runs the operator's image.
               jobs:
@@ -1083,6 +1083,24 @@ spec:
                         minLength: 1
                         maxLength: 253
                         pattern: ^[-._a-zA-Z0-9]+$
+                      ca:
+                        type: object
+                        properties:
+                          secretName:
+                            type: string
+                            minLength: 1
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                            description: The name of a Secret in this namespace.
+                          key:
+                            type: string
+                            description: The key in it.
+                            minLength: 1
+                            maxLength: 253
+                            pattern: ^[-._a-zA-Z0-9]+$
+                        required:
+                        - secretName
+                        description: A Secret with the authority that signed the server's certificate. The key defaults to ca.crt. It stands in for sslrootcert and sslmode=verify-full, unless the URL gives those.
                     required:
                     - secretName
                     description: A Secret with the URL of a database to use instead of the StatefulSet. The key defaults to dsn.
