@@ -1039,6 +1039,10 @@ spec:
                     maxItems: 100
                     type: array
                 type: object
+              networkPolicies:
+                description: Whether the operator makes NetworkPolicies. Defaults
+                  to true. Without them, yours must guard port 4467.
+                type: boolean
               platform:
                 description: Ports for an unchanged platform. Each is closed unless
                   it is set here.

@@ -165,7 +165,7 @@ fn publish(namespace: &Namespace, report: Report) {
 async fn reconcile(children: &mut Children<'_>) -> Step<()> {
     let it = children.blueprint;
     // Who may connect is settled before anything listens.
-    children.apply::<NetworkPolicy>(build::network_policy::keto(it)).await?;
+    children.apply_if::<NetworkPolicy>(it.spec.has_network_policies(), build::network_policy::keto(it)).await?;
     children.apply::<Service>(build::service::keto(it)).await?;
     children.apply_if::<Service>(it.spec.service.headless, build::service::headless(it)).await?;
     children.apply::<ConfigMap>(build::config_map::keto(it)).await?;

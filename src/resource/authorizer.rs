@@ -60,6 +60,8 @@ pub struct AuthorizerSpec {
     /// NetworkPolicy peers that may call ports 4466 and 8180. Defaults to this namespace. The operator always may.
     #[schemars(length(min = 1), transform = borrowed)]
     pub clients: Option<Vec<NetworkPolicyPeer>>,
+    /// Whether the operator makes NetworkPolicies. Defaults to true. Without them, yours must guard port 4467.
+    pub network_policies: Option<bool>,
     /// Ports for an unchanged platform. Each is closed unless it is set here.
     pub platform: Option<Platform>,
 }
@@ -195,6 +197,10 @@ impl AuthorizerSpec {
 
     pub fn replicas(&self) -> i32 {
         self.replicas.unwrap_or(DEFAULT_REPLICAS)
+    }
+
+    pub fn has_network_policies(&self) -> bool {
+        self.network_policies.unwrap_or(true)
     }
 
     pub fn keto_writers(&self) -> Option<&[NetworkPolicyPeer]> {

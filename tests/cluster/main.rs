@@ -7,6 +7,7 @@ mod databases;
 mod fitting_in;
 mod gitops;
 mod half_made;
+mod network;
 mod operator;
 mod platform;
 mod policies;

@@ -89,7 +89,8 @@ pub fn refused() -> Vec<(String, Vec<&'static str>)> {
 
 pub fn accepted() -> String {
     let every_field = "
-      selfRegistration: Disabled, runtimeGrants: Allow, replicas: 3, serveStaleFor: 1m30s, clients: [{podSelector: {}}],
+      selfRegistration: Disabled, runtimeGrants: Allow, replicas: 3, serveStaleFor: 1m30s, networkPolicies: false,
+      clients: [{podSelector: {}}],
       keto: {image: k, resources: {limits: {cpu: 1, memory: 1Gi}}, nodeSelector: {a: b}, tolerations: [{operator: Exists}],
              affinity: {podAntiAffinity: {}}, imagePullSecrets: [{name: s}], podSecurityContext: {}, securityContext: {runAsUser: 7}},
       service: {annotations: {a: b}, appProtocol: grpc, headless: true}, tokens: {secretName: t, key: k},

@@ -71,7 +71,7 @@ async fn run_postgres(children: &mut Children<'_>) -> Step<Database> {
     let it = children.blueprint;
     let existing = children.get::<PersistentVolumeClaim>(&volume_claim::name(it)).await?;
     let password = password(children, existing.is_some()).await?;
-    children.apply::<NetworkPolicy>(build::network_policy::postgres(it)).await?;
+    children.apply_if::<NetworkPolicy>(it.spec.has_network_policies(), build::network_policy::postgres(it)).await?;
     children.apply::<Service>(build::service::postgres(it)).await?;
     let Volume { claim, id: volume_id, image, held_back } = volume::provide(children, existing).await?;
 

@@ -2085,6 +2085,9 @@ spec:
                 description: NetworkPolicy peers that may call ports 4466 and 8180. Defaults to this namespace. The operator always may.
                 minItems: 1
                 maxItems: 100
+              networkPolicies:
+                type: boolean
+                description: Whether the operator makes NetworkPolicies. Defaults to true. Without them, yours must guard port 4467.
               platform:
                 type: object
                 properties:
