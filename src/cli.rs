@@ -1,6 +1,7 @@
 //! The command line. Each verb has a file.
 
 mod argument;
+mod backup;
 mod can_access;
 mod check;
 mod cluster;
@@ -69,6 +70,8 @@ enum Verb {
     Sidecar(sidecar::Args),
     #[command(hide = true)]
     Prepare(prepare::Args),
+    #[command(hide = true)]
+    Backup(backup::Args),
     Crds(crds::Args),
     /// Print a script that completes commands in a shell
     #[command(after_help = "Example:\n  source <(thingward completions bash)")]
@@ -112,6 +115,7 @@ fn run(Cli { verb, scope }: Cli) -> Outcome {
         Verb::Operator(args) => block_on(args.run(&scope)),
         Verb::Sidecar(args) => args.run(&scope),
         Verb::Prepare(args) => block_on(args.run(&scope)),
+        Verb::Backup(args) => block_on(args.run(&scope)),
         Verb::Crds(args) => args.run(),
         Verb::Completions { shell } => {
             let mut script = Vec::new();

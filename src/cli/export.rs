@@ -1,11 +1,13 @@
 //! `thingward export`, and the format that it writes.
 
+use anyhow::Result;
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::{Deserialize, Serialize};
+use tonic::Status;
 
 use super::{
     Outcome, output,
-    target::{Scope, Server},
+    target::{Scope, Server, Session},
 };
 use crate::proto::v1;
 
@@ -56,21 +58,30 @@ fn list<T: Ord + Serialize>(mut items: Vec<T>) -> serde_json::Result<String> {
     Ok(format!("[{}\n]", lines.collect::<serde_json::Result<Vec<_>>>()?.join(",")))
 }
 
+pub fn document(groups: Vec<Group>, grants: Vec<Grant>) -> Result<String> {
+    let (groups, grants) = (list(groups)?, list(grants)?);
+    Ok(format!("{{\"thingwardExport\": {FORMAT}, \"groups\": {groups}, \"grants\": {grants}}}\n"))
+}
+
+/// Everything that was granted at run time, as of one moment.
+pub async fn fetch(session: &Session) -> Result<(Vec<Group>, Vec<Grant>), Status> {
+    let mut chunks = session.connection.administration().export(v1::ExportRequest {}).await?.into_inner();
+    let (mut grants, mut groups, bar) = (Vec::new(), Vec::new(), progress("Exporting", None));
+    while let Some(chunk) = chunks.message().await? {
+        bar.inc((chunk.grants.len() + chunk.groups.len()) as u64);
+        grants.extend(chunk.grants.into_iter().map(|v1::Tuple { subject, relation, object, subject_relation }| {
+            Grant { object, relation, subject, subject_relation }
+        }));
+        groups.extend(chunk.groups.into_iter().map(|v1::Group { id, name, owner }| Group { id, name, owner }));
+    }
+    bar.finish_and_clear();
+    Ok((groups, grants))
+}
+
 impl Args {
     pub async fn run(self, scope: &Scope) -> Outcome {
-        let session = self.server.connect(scope, true).await?;
-        let mut chunks = session.connection.administration().export(v1::ExportRequest {}).await?.into_inner();
-        let (mut grants, mut groups, bar) = (Vec::new(), Vec::new(), progress("Exporting", None));
-        while let Some(chunk) = chunks.message().await? {
-            bar.inc((chunk.grants.len() + chunk.groups.len()) as u64);
-            grants.extend(chunk.grants.into_iter().map(|v1::Tuple { subject, relation, object, subject_relation }| {
-                Grant { object, relation, subject, subject_relation }
-            }));
-            groups.extend(chunk.groups.into_iter().map(|v1::Group { id, name, owner }| Group { id, name, owner }));
-        }
-        bar.finish_and_clear();
-        let (groups, grants) = (list(groups)?, list(grants)?);
-        output::print(&format!("{{\"thingwardExport\": {FORMAT}, \"groups\": {groups}, \"grants\": {grants}}}\n"))
-            .map(|()| true)
+        let (groups, grants) = fetch(&self.server.connect(scope, true).await?).await?;
+        output::print(&document(groups, grants)?)?;
+        Ok(true)
     }
 }
