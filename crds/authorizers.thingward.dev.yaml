@@ -1948,6 +1948,29 @@ spec:
                   message: 'external takes the place of image and storage: give one or the other'
                   fieldPath: .external
                 description: The database.
+              backup:
+                type: object
+                properties:
+                  claimName:
+                    type: string
+                    minLength: 1
+                    maxLength: 253
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    description: A PersistentVolumeClaim of yours in this namespace, to write the exports to.
+                  schedule:
+                    type: string
+                    description: As in a CronJob, in UTC. Defaults to every day at 03:00.
+                    minLength: 1
+                    maxLength: 100
+                  keep:
+                    type: integer
+                    format: int32
+                    description: How many exports to keep. Defaults to 7.
+                    minimum: 1
+                    maximum: 10000
+                required:
+                - claimName
+                description: Scheduled exports of the runtime grants, which exist nowhere but in the database.
               service:
                 type: object
                 properties:
@@ -2254,7 +2277,7 @@ spec:
                   - message
                   - observedGeneration
                   - lastTransitionTime
-                description: Ready, Reconciling and Stalled. Ready is true when every replica enforces this generation. An Authorizer also has Synced, which is true while changes to manifests reach its pods.
+                description: Ready, Reconciling and Stalled. Ready is true when every replica enforces this generation. An Authorizer also has Synced, which is true while changes to manifests reach its pods, and with scheduled backups BackedUp.
                 maxItems: 8
                 x-kubernetes-list-type: map
                 x-kubernetes-list-map-keys:
@@ -2279,9 +2302,26 @@ spec:
                 type: string
                 description: Index when checks are answered from memory alone. Keto when each one goes to Keto's database first.
                 maxLength: 1024
+              backup:
+                type: object
+                properties:
+                  lastScheduleTime:
+                    type: string
+                    description: When a backup was last due.
+                    format: date-time
+                    maxLength: 1024
+                  lastSuccessfulTime:
+                    type: string
+                    description: When one was last written.
+                    format: date-time
+                    maxLength: 1024
+                description: The scheduled backups, if there are any.
             description: What the operator has seen and done.
             default:
               observedGeneration: -1
         x-kubernetes-validations:
         - rule: self.metadata.name.matches('^[a-z]([-a-z0-9]{0,38}[a-z0-9])?$')
           message: 'metadata.name also names the Service: use at most 40 lower-case letters, digits and ''-'', starting with a letter'
+        - rule: '!has(self.spec) || !has(self.spec.backup) || self.spec.backup.claimName != ''data-'' + self.metadata.name + ''-postgres-0'''
+          message: 'this is the database''s own claim: name another, which will be there when that one is lost'
+          fieldPath: .spec.backup.claimName

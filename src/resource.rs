@@ -1,6 +1,7 @@
 //! The five kinds of resource, their schemas, and the rules from a resource to its tuples.
 
 mod authorizer;
+mod backup;
 mod catalog;
 mod conform;
 mod crd;
@@ -17,6 +18,7 @@ mod user;
 mod workload;
 
 pub use authorizer::{AuthorizerSpec, Tls};
+pub use backup::{Backup, BackupStatus, database_claim};
 pub use catalog::{Catalog, Listing, Trouble, Verdict};
 pub use conform::conform;
 pub use crd::{API_VERSION, GROUP, VERSION, crd, plural};

@@ -60,3 +60,15 @@ tests:
       - expr: *firing
         eval_time: 6m
         exp_samples: [{labels: '{alertname="ThingwardWatchFailing", namespace="system", served_namespace="iot"}', value: 1}]
+
+  - name: one backup is written after two minutes, and another never
+    input_series:
+      - *leader
+      - {series: 'thingward_operator_backup_last_schedule_timestamp_seconds{served_namespace="well"}', values: 600x60}
+      - {series: 'thingward_operator_backup_last_success_timestamp_seconds{served_namespace="well"}', values: 1 1 720x58}
+      - {series: 'thingward_operator_backup_last_schedule_timestamp_seconds{served_namespace="iot"}', values: 600x60}
+      - {series: 'thingward_operator_backup_last_success_timestamp_seconds{served_namespace="iot"}', values: 0x60}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 40m
+        exp_samples: [{labels: '{alertname="ThingwardBackupFailing", served_namespace="iot"}', value: 1}]

@@ -76,6 +76,32 @@ spec:
             description: An Authorizer runs Keto and PostgreSQL, and serves the Users,
               Things, Groups and Policies of its namespace.
             properties:
+              backup:
+                description: Scheduled exports of the runtime grants, which exist
+                  nowhere but in the database.
+                properties:
+                  claimName:
+                    description: A PersistentVolumeClaim of yours in this namespace,
+                      to write the exports to.
+                    maxLength: 253
+                    minLength: 1
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    type: string
+                  keep:
+                    description: How many exports to keep. Defaults to 7.
+                    format: int32
+                    maximum: 10000
+                    minimum: 1
+                    type: integer
+                  schedule:
+                    description: As in a CronJob, in UTC. Defaults to every day at
+                      03:00.
+                    maxLength: 100
+                    minLength: 1
+                    type: string
+                required:
+                - claimName
+                type: object
               clients:
                 description: NetworkPolicy peers that may call ports 4466 and 8180.
                   Defaults to this namespace. The operator always may.
@@ -2283,6 +2309,20 @@ spec:
               observedGeneration: -1
             description: What the operator has seen and done.
             properties:
+              backup:
+                description: The scheduled backups, if there are any.
+                properties:
+                  lastScheduleTime:
+                    description: When a backup was last due.
+                    format: date-time
+                    maxLength: 1024
+                    type: string
+                  lastSuccessfulTime:
+                    description: When one was last written.
+                    format: date-time
+                    maxLength: 1024
+                    type: string
+                type: object
               checks:
                 description: Index when checks are answered from memory alone. Keto
                   when each one goes to Keto's database first.
@@ -2291,7 +2331,8 @@ spec:
               conditions:
                 description: Ready, Reconciling and Stalled. Ready is true when every
                   replica enforces this generation. An Authorizer also has Synced,
-                  which is true while changes to manifests reach its pods.
+                  which is true while changes to manifests reach its pods, and with
+                  scheduled backups BackedUp.
                 items:
                   properties:
                     lastTransitionTime:
@@ -2359,6 +2400,11 @@ spec:
         - message: 'metadata.name also names the Service: use at most 40 lower-case
             letters, digits and ''-'', starting with a letter'
           rule: self.metadata.name.matches('^[a-z]([-a-z0-9]{0,38}[a-z0-9])?$')
+        - fieldPath: .spec.backup.claimName
+          message: 'this is the database''s own claim: name another, which will be
+            there when that one is lost'
+          rule: '!has(self.spec) || !has(self.spec.backup) || self.spec.backup.claimName
+            != ''data-'' + self.metadata.name + ''-postgres-0'''
     served: true
     storage: true
     subresources:
@@ -2595,7 +2641,8 @@ spec:
               conditions:
                 description: Ready, Reconciling and Stalled. Ready is true when every
                   replica enforces this generation. An Authorizer also has Synced,
-                  which is true while changes to manifests reach its pods.
+                  which is true while changes to manifests reach its pods, and with
+                  scheduled backups BackedUp.
                 items:
                   properties:
                     lastTransitionTime:
@@ -2844,7 +2891,8 @@ spec:
               conditions:
                 description: Ready, Reconciling and Stalled. Ready is true when every
                   replica enforces this generation. An Authorizer also has Synced,
-                  which is true while changes to manifests reach its pods.
+                  which is true while changes to manifests reach its pods, and with
+                  scheduled backups BackedUp.
                 items:
                   properties:
                     lastTransitionTime:
@@ -2982,7 +3030,8 @@ spec:
               conditions:
                 description: Ready, Reconciling and Stalled. Ready is true when every
                   replica enforces this generation. An Authorizer also has Synced,
-                  which is true while changes to manifests reach its pods.
+                  which is true while changes to manifests reach its pods, and with
+                  scheduled backups BackedUp.
                 items:
                   properties:
                     lastTransitionTime:
@@ -3132,7 +3181,8 @@ spec:
               conditions:
                 description: Ready, Reconciling and Stalled. Ready is true when every
                   replica enforces this generation. An Authorizer also has Synced,
-                  which is true while changes to manifests reach its pods.
+                  which is true while changes to manifests reach its pods, and with
+                  scheduled backups BackedUp.
                 items:
                   properties:
                     lastTransitionTime:
@@ -3237,7 +3287,7 @@ rules:
     resources: [deployments, statefulsets]
     verbs: [get, list, watch, create, patch, delete]
   - apiGroups: [batch]
-    resources: [jobs]
+    resources: [jobs, cronjobs]
     verbs: [get, list, watch, create, patch, delete]
   - apiGroups: [networking.k8s.io]
     resources: [networkpolicies]

@@ -2,6 +2,7 @@
 
 pub mod config_map;
 pub mod credentials;
+pub mod cron_job;
 pub mod deployment;
 pub mod disruption_budget;
 pub mod job;
@@ -14,7 +15,7 @@ pub mod volume_claim;
 
 use k8s_openapi::api::{
     apps::v1::{Deployment, StatefulSet},
-    batch::v1::Job,
+    batch::v1::{CronJob, Job},
     core::v1::{ConfigMap, PersistentVolumeClaim, Pod, Service},
     networking::v1::NetworkPolicy,
     policy::v1::PodDisruptionBudget,
@@ -42,11 +43,12 @@ const METRICS_PORT: u16 = 9090;
 const POSTGRES_PORT: u16 = 5432;
 
 /// The kinds whose changes wake an Authorizer. Secrets are polled instead, so that we need no right to list them.
-pub fn child_kinds() -> [ApiResource; 9] {
+pub fn child_kinds() -> [ApiResource; 10] {
     [
         ApiResource::erase::<Deployment>(&()),
         ApiResource::erase::<StatefulSet>(&()),
         ApiResource::erase::<Job>(&()),
+        ApiResource::erase::<CronJob>(&()),
         ApiResource::erase::<Pod>(&()),
         ApiResource::erase::<Service>(&()),
         ApiResource::erase::<ConfigMap>(&()),
@@ -62,6 +64,7 @@ pub enum Component {
     Postgres,
     Migration,
     VersionCheck,
+    Backup,
 }
 
 impl Component {
@@ -71,6 +74,7 @@ impl Component {
             Self::Postgres => "postgres",
             Self::Migration => "migrate",
             Self::VersionCheck => "pg-version",
+            Self::Backup => "backup",
         }
     }
 

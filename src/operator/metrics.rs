@@ -3,6 +3,7 @@
 use std::{collections::HashMap, sync::Arc};
 
 use axum::{Router, extract::State, routing::get};
+use jiff::Timestamp;
 use parking_lot::Mutex;
 use prometheus_client::{
     metrics::{counter::Counter, family::Family, gauge::Gauge},
@@ -38,6 +39,8 @@ pub struct Metrics {
     authorizer_ready: ByNamespace,
     authorizer_synced: ByNamespace,
     ready_replicas: ByNamespace,
+    backup_due: ByNamespace,
+    backup_written: ByNamespace,
     failing_watches: ByNamespace,
     /// By namespace.
     watches: Mutex<HashMap<String, WatchHealth>>,
@@ -56,6 +59,13 @@ impl Metrics {
             authorizer_ready: register(to, "authorizer_ready", "Whether an Authorizer is Ready", Family::default()),
             authorizer_synced: register(to, "authorizer_synced", "Whether changes reach its pods", Family::default()),
             ready_replicas: register(to, "ready_replicas", "Its pods that can answer checks", Family::default()),
+            backup_due: register(to, "backup_last_schedule_timestamp_seconds", "When one was due", Family::default()),
+            backup_written: register(
+                to,
+                "backup_last_success_timestamp_seconds",
+                "When one was written",
+                Family::default(),
+            ),
             failing_watches: register(to, "failing_watches", "Kinds that cannot be watched", Family::default()),
             watches: Mutex::default(),
             registry,
@@ -95,9 +105,20 @@ impl<'a> AuthorizerGauges<'a> {
         set(&self.metrics.authorizer_ready, holds("Ready").into());
         set(&self.metrics.authorizer_synced, holds(SYNCED).into());
         set(&self.metrics.ready_replicas, status.ready_replicas.unwrap_or_default());
+        let Some(backup) = &status.backup else { return self.hide_backups() };
+        let seconds =
+            |time: &Option<String>| time.as_ref().and_then(|time| time.parse().ok()).map_or(0, Timestamp::as_second);
+        set(&self.metrics.backup_due, seconds(&backup.last_schedule_time));
+        set(&self.metrics.backup_written, seconds(&backup.last_successful_time));
+    }
+
+    fn hide_backups(&self) {
+        self.metrics.backup_due.remove(&self.label);
+        self.metrics.backup_written.remove(&self.label);
     }
 
     pub fn hide(&self) {
+        self.hide_backups();
         for family in [&self.metrics.authorizer_ready, &self.metrics.authorizer_synced, &self.metrics.ready_replicas] {
             family.remove(&self.label);
         }

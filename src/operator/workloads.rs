@@ -1,5 +1,6 @@
 //! Runs what an Authorizer is made of. Each round reads the cluster afresh, so a crash loses nothing.
 
+mod backups;
 mod children;
 mod database;
 mod events;
@@ -12,6 +13,7 @@ mod volume;
 
 use std::time::Duration;
 
+pub use backups::Backups;
 use children::Children;
 pub use database::database_id;
 use k8s_openapi::api::{
@@ -46,6 +48,8 @@ pub struct Report {
     pub ready_replicas: i64,
     /// Why the workloads are not yet as the spec asks.
     pub obstacle: Option<Progress>,
+    /// Set if the spec asks for any.
+    pub backups: Option<Backups>,
 }
 
 /// A step either gives what the next one needs, or says why the round ends here.
@@ -77,6 +81,7 @@ struct Memory {
     announced_template: Option<String>,
     /// As last read.
     deployment: DeploymentStatus,
+    backups: Option<Backups>,
 }
 
 /// The Authorizer that is served, as one round sees it.
@@ -137,7 +142,12 @@ async fn round(namespace: &Namespace, served: Served, memory: &mut Memory) -> Re
                 config: &context.config,
                 operator_namespace: context.client.default_namespace(),
             };
-            reconcile(&mut Children { namespace, blueprint, memory }).await.err()
+            let mut children = Children { namespace, blueprint, memory };
+            let obstacle = reconcile(&mut children).await.err();
+            if let Ok(backups) = backups::observe(&children).await {
+                memory.backups = backups;
+            }
+            obstacle
         }
         Err(obstacle) => Some(obstacle),
     };
@@ -147,7 +157,7 @@ async fn round(namespace: &Namespace, served: Served, memory: &mut Memory) -> Re
     }
     let replicas = memory.deployment.replicas.unwrap_or_default().into();
     let ready_replicas = memory.deployment.ready_replicas.unwrap_or_default().into();
-    Report { uid, generation, replicas, ready_replicas, obstacle }
+    Report { uid, generation, replicas, ready_replicas, obstacle, backups: memory.backups.clone() }
 }
 
 fn publish(namespace: &Namespace, report: Report) {
@@ -204,6 +214,7 @@ async fn roll_out(children: &mut Children<'_>, database: &str, secrets: &str) ->
         return Err(Reason::RollingOut.because("stopping the pods of the previous database"));
     }
     let deployment = children.apply::<Deployment>(build::deployment::keto(it, database, secrets)).await?;
+    backups::schedule(children, database).await?;
     let (status, wanted) = (deployment.status.clone().unwrap_or_default(), it.spec.replicas());
     let counts = [status.replicas, status.updated_replicas, status.available_replicas];
     if status.observed_generation == deployment.metadata.generation && counts == [Some(wanted); 3] {

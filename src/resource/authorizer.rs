@@ -7,7 +7,7 @@ use schemars::{JsonSchema, Schema};
 use serde::Deserialize;
 
 use super::{
-    Problem, Quantity, Resources, Workload,
+    Backup, Problem, Quantity, Resources, Workload,
     conform::matches,
     schema::{Name, RULES, rule},
     workload::{PodLabels, borrowed, label_problem},
@@ -51,6 +51,8 @@ pub struct AuthorizerSpec {
     pub jobs: Jobs,
     /// The database.
     pub postgres: Postgres,
+    /// Scheduled exports of the runtime grants, which exist nowhere but in the database.
+    pub backup: Option<Backup>,
     /// The Service in front of the sidecars.
     pub service: Service,
     /// A Secret of yours with the platform's tokens, one a line, in place of a generated one. The key defaults to platform.
@@ -239,6 +241,7 @@ impl AuthorizerSpec {
         ];
         let mut problems: Vec<_> =
             rules.into_iter().filter(|rule| rule.0).map(|(_, path, message)| Problem::at(path, message)).collect();
+        problems.extend(self.backup.as_ref().and_then(|backup| backup.problem(name)));
         problems.extend(label_problem("keto", self.keto.pod_labels.as_ref()));
         problems.extend(label_problem("postgres", self.postgres.workload.pod_labels.as_ref()));
         problems.extend(label_problem("jobs", self.jobs.pod_labels.as_ref()));

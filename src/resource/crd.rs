@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 use super::{
     Status,
     authorizer::{DEFAULT_REPLICAS, SERVICE_NAME, SERVICE_NAME_PATTERN},
+    backup,
     schema::{self, RULES, rule},
 };
 use crate::model::{Id, Kind};
@@ -88,8 +89,10 @@ fn root_schema(kind: Kind) -> Value {
             // The scale subresource cannot be read, and so no autoscaler works, while there is no spec.replicas.
             root["properties"]["spec"]["default"] = json!({});
             root["properties"]["spec"]["properties"]["replicas"]["default"] = DEFAULT_REPLICAS.into();
-            root[RULES] =
-                json!([rule(&format!("self.metadata.name.matches('{SERVICE_NAME_PATTERN}')"), "", SERVICE_NAME)]);
+            root[RULES] = json!([
+                rule(&format!("self.metadata.name.matches('{SERVICE_NAME_PATTERN}')"), "", SERVICE_NAME),
+                backup::claim_rule()
+            ]);
         }
         Kind::Policy => root["required"] = json!(["spec"]),
         Kind::User | Kind::Thing | Kind::Group => {

@@ -3,6 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::BackupStatus;
 use crate::model::Kind;
 
 /// What the operator has seen and done.
@@ -12,7 +13,8 @@ pub struct Status {
     /// The generation that this status describes, or -1 before the operator has seen any.
     pub observed_generation: i64,
     /// Ready, Reconciling and Stalled. Ready is true when every replica enforces this generation.
-    /// An Authorizer also has Synced, which is true while changes to manifests reach its pods.
+    /// An Authorizer also has Synced, which is true while changes to manifests reach its pods, and with
+    /// scheduled backups BackedUp.
     #[schemars(length(max = 8), extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["type"]))]
     pub conditions: Vec<Condition>,
     /// The id that this resource holds.
@@ -33,6 +35,8 @@ pub struct Status {
     pub ready_replicas: Option<i64>,
     /// Index when checks are answered from memory alone. Keto when each one goes to Keto's database first.
     pub checks: Option<String>,
+    /// The scheduled backups, if there are any.
+    pub backup: Option<BackupStatus>,
 }
 
 impl Status {
@@ -42,9 +46,16 @@ impl Status {
 
     pub fn fields_of(kind: Kind) -> &'static [&'static str] {
         match kind {
-            Kind::Authorizer => {
-                &["observedGeneration", "conditions", "endpoint", "replicas", "selector", "readyReplicas", "checks"]
-            }
+            Kind::Authorizer => &[
+                "observedGeneration",
+                "conditions",
+                "endpoint",
+                "replicas",
+                "selector",
+                "readyReplicas",
+                "checks",
+                "backup",
+            ],
             Kind::User | Kind::Thing => &["observedGeneration", "conditions", "id", "runtimeGrants"],
             Kind::Group => &["observedGeneration", "conditions", "id", "users", "things"],
             Kind::Policy => &["observedGeneration", "conditions"],

@@ -8,9 +8,9 @@ use crate::{
         assert_has,
         certificates::Authority,
         cluster::{NODE, Site, pids, tool},
-        eventually, policy,
+        documented_commands, eventually, policy,
         process::signal,
-        read, resource, run,
+        resource, run,
         stack::{PASSWORD, Postgres},
         traffic,
     },
@@ -100,9 +100,7 @@ async fn storage_and_version_changes_work_or_are_refused_while_revocations_flow(
 #[tokio::test(flavor = "multi_thread")]
 async fn backups_restore_onto_a_new_volume_as_the_docs_say() {
     let (site, folder) = (Site::new("iot", "").await, TempDir::new().unwrap());
-    let docs = read("docs/operations.md");
-    let section = docs.split_once("## Backup and restore").unwrap().1.split_once("\n## ").unwrap().0;
-    let blocks: Vec<_> = section.split("```sh").skip(1).map(|block| block.split_once("```").unwrap().0).collect();
+    let blocks = documented_commands("Backup and restore");
     let follow = |block: usize| {
         let script =
             blocks[block].replace("thingward-operator", "iot-operator").replace("release=thingward", "release=iot");

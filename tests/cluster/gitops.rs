@@ -43,7 +43,9 @@ async fn everything_at_once_in_reverse_is_progressing_then_healthy_and_never_deg
         ]))
     };
     let watches = ["authorizers", "users", "things", "groups", "policies"].map(watch);
-    let all = resource("Authorizer", "authz", "replicas: 1") + "---\n" + &recorded::manifests("small");
+    let all = resource("Authorizer", "authz", "replicas: 1, backup: {claimName: not-made-yet}")
+        + "---\n"
+        + &recorded::manifests("small");
     site.apply(&all.rsplit("---\n").collect::<Vec<_>>().join("---\n"));
     site.settle();
     let mut histories = BTreeMap::<String, Vec<String>>::new();

@@ -8,7 +8,7 @@ use crate::{
     workloads::AUTHORIZER,
 };
 
-fn named(name: &str) -> CertificateParams {
+pub fn named(name: &str) -> CertificateParams {
     CertificateParams::new([name.to_owned()]).unwrap()
 }
 

@@ -45,6 +45,13 @@ pub fn read(path: &str) -> String {
     std::fs::read_to_string(format!("{ROOT}/{path}")).unwrap()
 }
 
+/// The shell commands of one section of docs/operations.md, block by block.
+pub fn documented_commands(heading: &str) -> Vec<String> {
+    let docs = read("docs/operations.md");
+    let section = docs.split_once(&format!("## {heading}")).unwrap().1.split_once("\n## ").unwrap().0;
+    section.split("```sh").skip(1).map(|block| block.split_once("```").unwrap().0.to_owned()).collect()
+}
+
 /// One resource as a YAML document. `metadata` is its name, perhaps followed by more fields.
 pub fn resource(kind: &str, metadata: &str, spec: &str) -> String {
     format!("---\napiVersion: thingward.dev/v1alpha1\nkind: {kind}\nmetadata: {{name: {metadata}}}\nspec: {{{spec}}}\n")

@@ -77,6 +77,9 @@ pub fn refused() -> Vec<(String, Vec<&'static str>)> {
         ),
         (authorizer("keto: {podLabels: {team: 'a b'}}"), vec!["spec.keto.podLabels.team"]),
         (authorizer("sidecar: {env: [{name: DSN, value: x}]}"), vec!["spec.sidecar.env", "postgres.external"]),
+        (authorizer("backup: {keep: 3}"), vec!["spec.backup.claimName", "equired"]),
+        (authorizer("backup: {claimName: b, keep: 0}"), vec!["spec.backup.keep", "1"]),
+        (authorizer("backup: {claimName: data-authz-postgres-0}"), vec!["spec.backup.claimName", "own claim"]),
         (authorizer("replicas: 0"), vec!["spec.replicas", "1"]),
         (authorizer("serveStaleFor: soon"), vec!["spec.serveStaleFor"]),
         (authorizer("postgres: {storage: {size: big}}"), vec!["spec.postgres.storage.size"]),
@@ -89,7 +92,7 @@ pub fn refused() -> Vec<(String, Vec<&'static str>)> {
 
 pub fn accepted() -> String {
     let every_field = "
-      selfRegistration: Disabled, runtimeGrants: Allow, replicas: 3, serveStaleFor: 1m30s, networkPolicies: false,
+      selfRegistration: Disabled, runtimeGrants: Allow, replicas: 3, serveStaleFor: 1m30s, networkPolicies: false, backup: {claimName: b, schedule: '@hourly', keep: 3},
       clients: [{podSelector: {}}],
       keto: {image: k, resources: {limits: {cpu: 1, memory: 1Gi}}, nodeSelector: {a: b}, tolerations: [{operator: Exists}],
              affinity: {podAntiAffinity: {}}, imagePullSecrets: [{name: s}], podSecurityContext: {}, securityContext: {runAsUser: 7}},

@@ -64,6 +64,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The operator cannot watch {{ or $labels.served_namespace "the cluster" }}. Its log says why. If that namespace is gone, take it out of watchNamespaces.
+      - alert: ThingwardBackupFailing
+        expr: thingward_operator_backup_last_schedule_timestamp_seconds > thingward_operator_backup_last_success_timestamp_seconds
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: A backup in {{ $labels.served_namespace }} was due, and has not been written. The Authorizer's condition BackedUp says why.
       - alert: ThingwardDrift
         expr: increase(thingward_operator_repairs_total[15m]) > 0
         labels: {severity: warning}

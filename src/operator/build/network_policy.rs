@@ -27,6 +27,9 @@ pub fn keto(it: &Blueprint) -> Value {
         admit(Value::Null, [METRICS_PORT]),
     ];
     ingress.extend(it.spec.keto_writers().map(|peers| admit(json!(peers), [KETO_WRITE_PORT])));
+    if it.spec.backup.is_some() {
+        ingress.push(admit(json!([{"podSelector": {"matchLabels": it.match_labels(Component::Backup)}}]), [API_PORT]));
+    }
     policy(it, Component::Keto, ingress)
 }
 

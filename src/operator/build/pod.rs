@@ -41,7 +41,7 @@ pub fn from_secret(variable: &str, secret: &str, key: &str) -> Value {
 impl Blueprint<'_> {
     pub(super) fn template(&self, component: Component, fingerprint: &str, own: Value) -> Value {
         let (workload, user) = match component {
-            Component::Keto | Component::Migration => (&self.spec.keto, 65532),
+            Component::Keto | Component::Migration | Component::Backup => (&self.spec.keto, 65532),
             Component::Postgres | Component::VersionCheck => (&self.spec.postgres.workload, 999),
         };
         let identity = match &workload.pod_security_context {
@@ -68,7 +68,7 @@ impl Blueprint<'_> {
             &mut template,
             json!({"metadata": {"annotations": workload.pod_annotations, "labels": workload.pod_labels}, "spec": spec}),
         );
-        if matches!(component, Component::Migration | Component::VersionCheck) {
+        if matches!(component, Component::Migration | Component::VersionCheck | Component::Backup) {
             let jobs = &self.spec.jobs;
             overlay(&mut template["metadata"], json!({"annotations": jobs.pod_annotations, "labels": jobs.pod_labels}));
         }
@@ -114,10 +114,20 @@ impl Blueprint<'_> {
         container(&self.spec.keto, self.spec.keto.resources.as_ref(), ["50m", "64Mi"], own)
     }
 
+    /// A container of our image that uses the database.
     pub(super) fn own_container(&self, name: &str, mut args: Vec<String>, mut mounts: Vec<Value>) -> Value {
         args.push(format!("--namespace={}", self.namespace));
         mounts.extend(self.database_mounts());
-        let mut env = self.database_env();
+        self.thingward_container(name, args, mounts, self.database_env())
+    }
+
+    pub(super) fn thingward_container(
+        &self,
+        name: &str,
+        args: Vec<String>,
+        mounts: Vec<Value>,
+        mut env: Vec<Value>,
+    ) -> Value {
         env.extend(self.spec.sidecar.env.iter().flatten().map(|variable| json!(variable)));
         let own = json!({
             "name": name,

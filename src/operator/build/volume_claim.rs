@@ -4,7 +4,7 @@ use k8s_openapi::api::core::v1::PersistentVolumeClaim;
 use serde_json::{Value, json};
 
 use super::{Blueprint, Component};
-use crate::resource::Quantity;
+use crate::resource::{Quantity, database_claim};
 
 /// The major version that the volume's data belongs to.
 pub const MAJOR_ANNOTATION: &str = "thingward.dev/postgres-major";
@@ -14,7 +14,7 @@ pub const IMAGE_ANNOTATION: &str = "thingward.dev/postgres-image";
 pub const ID_ANNOTATION: &str = "thingward.dev/volume-id";
 
 pub fn name(it: &Blueprint) -> String {
-    format!("data-{}-0", it.name_of(Component::Postgres))
+    database_claim(it.name)
 }
 
 pub fn postgres(it: &Blueprint) -> Value {

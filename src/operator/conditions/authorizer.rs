@@ -7,8 +7,9 @@ use crate::{
         API_PORT, build,
         namespace::{Object, State},
         reason::{Progress, Reason},
+        workloads::Backups,
     },
-    resource::{Condition, Status, Verdict},
+    resource::{BackupStatus, Condition, Status, Verdict},
 };
 
 /// Whether changes to manifests reach the pods. It stands apart from Ready, whose one reason may be another.
@@ -28,6 +29,11 @@ pub fn status(state: &State, namespace: &str, verdict: &Verdict, now: Moment) ->
     };
     let mut conditions = kstatus(&progress, object, now);
     conditions.extend(synced(state, blockage, object, now));
+    let mut backup = None;
+    if let Some(backups) = &report.backups {
+        let status = backup.insert(backup_status(backups, object));
+        conditions.push(backed_up(backups, status, object, now));
+    }
     let checks = state.link.leased.map(|leased| if leased { "Index" } else { "Keto" }.into());
     let status = Status {
         observed_generation: object.generation,
@@ -37,6 +43,7 @@ pub fn status(state: &State, namespace: &str, verdict: &Verdict, now: Moment) ->
         selector: Some(build::Component::Keto.selector(&source.name)),
         ready_replicas: Some(report.ready_replicas),
         checks: checks.or_else(|| object.status.checks.clone()),
+        backup,
         ..Status::default()
     };
     Some((status, progress))
@@ -63,6 +70,25 @@ fn synced(state: &State, blockage: Option<Progress>, object: &Object, now: Momen
     let finding =
         Finding { name: SYNCED, holds: true, reason: "Connected", message: "changes to manifests reach the pods" };
     Some(finding.condition(object, now))
+}
+
+fn backup_status(backups: &Backups, object: &Object) -> BackupStatus {
+    // The status outlasts the pod that the last success was read from, and this process.
+    let recorded = object.status.backup.as_ref().and_then(|it| it.last_successful_time.as_ref()?.parse().ok());
+    BackupStatus {
+        last_schedule_time: backups.last_schedule.map(|time| time.to_string()),
+        last_successful_time: backups.last_success.max(recorded).map(|time| time.to_string()),
+    }
+}
+
+/// A backup that fails stops nothing else, so it has no bearing on Ready.
+fn backed_up(backups: &Backups, status: &BackupStatus, object: &Object, now: Moment) -> Condition {
+    let (holds, reason, message) = match (&backups.trouble, &status.last_successful_time) {
+        (Some(trouble), _) => (false, "BackupFailed", trouble.as_str()),
+        (None, None) => (false, "NoBackupYet", "the first backup has not been written yet"),
+        (None, Some(_)) => (true, "BackupWritten", "the last backup was written"),
+    };
+    Finding { name: "BackedUp", holds, reason, message }.condition(object, now)
 }
 
 fn once_running(state: &State, source: &Source, object: &Object) -> Option<Progress> {

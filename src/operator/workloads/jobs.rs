@@ -48,7 +48,7 @@ pub async fn run(children: &mut Children<'_>, component: Component, wanted: Valu
         children.delete::<Job>(&other.name_any()).await?;
         children.memory.failures.remove(&other.name_any());
     }
-    let mut pods = children.pods(component).await?;
+    let pods = children.pods(component).await?;
     let Some(job) = ours.into_iter().next() else {
         if may_start && others.is_empty() && pods.iter().all(pods::has_ended) {
             children.apply::<Job>(wanted).await?;
@@ -56,7 +56,7 @@ pub async fn run(children: &mut Children<'_>, component: Component, wanted: Valu
         }
         return Err(waiting);
     };
-    pods.retain(|pod| pod.owner_references().iter().any(|owner| Some(&owner.uid) == job.metadata.uid.as_ref()));
+    let pods = pods::owned_by(&job, pods);
     let status = job.status.clone().unwrap_or_default();
     let outcome = pods.first().map_or(Outcome::Undecided, |pod| outcome::of(pod, &wanted["spec"]["template"]));
     match outcome {

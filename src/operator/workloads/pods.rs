@@ -31,25 +31,39 @@ pub fn last_line(message: Option<&str>) -> &str {
     message.unwrap_or_default().trim().lines().last().unwrap_or_default()
 }
 
-/// Adds to `waiting` what the first pod in trouble says, or what their owner says if it could make none.
-pub async fn explain(children: &Children<'_>, owner: &impl Child, pods: &[Pod], waiting: Progress) -> Progress {
-    if pods.is_empty() {
-        return waiting.and(events::last_warning(children, owner).await);
-    }
+pub fn owned_by(owner: &impl Child, mut pods: Vec<Pod>) -> Vec<Pod> {
+    pods.retain(|pod| pod.owner_references().iter().any(|it| Some(&it.uid) == owner.meta().uid.as_ref()));
+    pods
+}
+
+pub struct Trouble {
+    pub message: String,
+    is_about_an_image: bool,
+}
+
+/// What the first pod in trouble says, or what their owner says if it could make none.
+pub async fn trouble(children: &Children<'_>, owner: &impl Child, pods: &[Pod]) -> Option<Trouble> {
     let mut staying = pods.iter().filter(|pod| pod.metadata.deletion_timestamp.is_none());
     for pod in staying.clone() {
-        let Some((reason, message)) = stuck(pod).or_else(|| unscheduled(pod)) else { continue };
-        let trouble = format!("the pod {} says {reason}: {message}", pod.name_any());
-        return if reason.contains("Image") {
-            Reason::ImageUnavailable.because(trouble)
-        } else {
-            waiting.and(Some(trouble))
-        };
+        if let Some((reason, message)) = stuck(pod).or_else(|| unscheduled(pod)) {
+            let message = format!("the pod {} says {reason}: {message}", pod.name_any());
+            return Some(Trouble { message, is_about_an_image: reason.contains("Image") });
+        }
     }
-    // A volume that cannot be mounted, or a sandbox that cannot be made, shows only as an Event.
-    match staying.find(|pod| is_slow_to_start(pod)) {
-        Some(pod) => waiting.and(events::last_warning(children, pod).await),
-        None => waiting,
+    let message = if pods.is_empty() {
+        events::last_warning(children, owner).await?
+    } else {
+        // A volume that cannot be mounted, or a sandbox that cannot be made, shows only as an Event.
+        events::last_warning(children, staying.find(|pod| is_slow_to_start(pod))?).await?
+    };
+    Some(Trouble { message, is_about_an_image: false })
+}
+
+/// Adds any trouble to `waiting`.
+pub async fn explain(children: &Children<'_>, owner: &impl Child, pods: &[Pod], waiting: Progress) -> Progress {
+    match trouble(children, owner, pods).await {
+        Some(trouble) if trouble.is_about_an_image => Reason::ImageUnavailable.because(trouble.message),
+        other => waiting.and(other.map(|trouble| trouble.message)),
     }
 }
 

@@ -1,0 +1,75 @@
+//! Keeps the backup CronJob, and finds out how its Jobs have gone.
+
+use jiff::Timestamp;
+use k8s_openapi::api::{
+    batch::v1::{CronJob, Job},
+    core::v1::Pod,
+};
+use kube::ResourceExt;
+use serde_json::{Value, json};
+
+use super::{
+    Step,
+    children::Children,
+    outcome::{self, Outcome},
+    pods,
+};
+use crate::operator::build::{self, Component};
+
+#[derive(Clone, Default, PartialEq)]
+pub struct Backups {
+    pub last_schedule: Option<Timestamp>,
+    pub last_success: Option<Timestamp>,
+    /// What went wrong since the last success.
+    pub trouble: Option<String>,
+}
+
+pub async fn schedule(children: &mut Children<'_>, database: &str) -> Step<()> {
+    let it = children.blueprint;
+    match &it.spec.backup {
+        Some(backup) => children.apply::<CronJob>(build::cron_job::backup(it, backup, database)).await.map(drop),
+        None => children.delete::<CronJob>(&it.name_of(Component::Backup)).await,
+    }
+}
+
+/// Brings what the last round knew up to date. A Job that somebody made from the CronJob by hand counts too.
+pub async fn observe(children: &Children<'_>) -> Step<Option<Backups>> {
+    if children.blueprint.spec.backup.is_none() {
+        return Ok(None);
+    }
+    let mut backups = children.memory.backups.clone().unwrap_or_default();
+    let Some(cron_job) = children.get::<CronJob>(&children.blueprint.name_of(Component::Backup)).await? else {
+        return Ok(Some(backups));
+    };
+    let template = &json!(cron_job)["spec"]["jobTemplate"]["spec"]["template"];
+    let status = cron_job.status.unwrap_or_default();
+    backups.last_schedule = status.last_schedule_time.map(|time| time.0);
+
+    let pods = children.pods(Component::Backup).await?;
+    let successes = pods.iter().filter_map(|pod| match outcome::of(pod, template) {
+        Outcome::Succeeded(ending) => ending.finished_at.clone(),
+        Outcome::Failed(..) | Outcome::Undecided => None,
+    });
+    let last_success = successes.chain(status.last_successful_time).map(|time| time.0).max();
+    backups.last_success = backups.last_success.max(last_success);
+
+    let jobs = children.list::<Job>(Component::Backup).await?;
+    if let Some(job) = jobs.iter().max_by_key(|job| job.creation_timestamp()) {
+        if backups.last_success >= job.creation_timestamp().map(|time| time.0) {
+            backups.trouble = None;
+        } else {
+            backups.trouble = trouble(children, job, &pods::owned_by(job, pods), template).await.or(backups.trouble);
+        }
+    }
+    Ok(Some(backups))
+}
+
+async fn trouble(children: &Children<'_>, job: &Job, pods: &[Pod], template: &Value) -> Option<String> {
+    for pod in pods {
+        if let Outcome::Failed(_, ending) = outcome::of(pod, template) {
+            let said = pods::last_line(ending.message.as_deref());
+            return Some(format!("the pod {} exited with {}. {said}", pod.name_any(), ending.exit_code));
+        }
+    }
+    Some(pods::trouble(children, job, pods).await?.message)
+}
