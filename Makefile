@@ -7,7 +7,7 @@ TEST_PACKAGES := graphviz lua5.4 pgbouncer prometheus shellcheck
 built = $$(cargo $(1) --locked --no-run --message-format json-render-diagnostics | grep -o '"executable":"[^"]*/deps/[^"]*' | cut -d '"' -f 4 | grep .)
 on_cluster = THINGWARD_CLUSTER=$(subst -,,$@) tools/cluster.sh with
 
-.PHONY: help needs node tools build generate lint test test-offline test-servers test-cluster soak bench demo demo-down
+.PHONY: help needs node tools build generate lint test test-offline test-servers test-cluster test-slow soak bench demo demo-down
 .NOTPARALLEL:
 
 help: ## List the tasks
@@ -36,7 +36,7 @@ generate: build ## Rewrite crds/, the chart's CRDs and manifests/install
 lint: tools build ## Check formatting, lints, the chart and the generated files
 	tools/lint.sh $(BINARY)
 
-test: lint test-offline test-servers test-cluster ## Run lint and every test but the soak
+test: lint test-offline test-servers test-cluster ## Run lint and every test but the slow ones
 
 test-offline: ## Run the tests that need only Rust
 	cargo test --locked
@@ -48,8 +48,11 @@ test-servers: tools ## Test sidecars against real Keto and PostgreSQL, and the p
 test-cluster: tools ## Test on a throw-away cluster; ONLY=name picks some
 	tests=$(call built,test --test cluster) && $(on_cluster) $(BINARY) $$tests --test-threads 3 $(ONLY)
 
-soak: tools ## Kill things at random for ten minutes on a throw-away cluster
-	tests=$(call built,test --test soak) && $(on_cluster) $(BINARY) $$tests --nocapture --test-threads 1
+test-slow: tools ## Drain and cut off a node, and kill things for ten minutes; ONLY=name picks some
+	tests=$(call built,test --test slow) && $(on_cluster) $(BINARY) $$tests --nocapture --test-threads 1 $(ONLY)
+
+soak: ## Run only the ten minutes of killing
+	$(MAKE) test-slow ONLY=soak
 
 bench: node ## Run the benchmarks; ONLY=checks, files or cluster picks one
 	@tools/build-go.sh spicedb

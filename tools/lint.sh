@@ -8,7 +8,7 @@ cd "$ROOT"
 set -x
 
 cargo fmt --check
-cargo clippy --locked --all-targets --test servers --test cluster --test soak -- --deny warnings
+cargo clippy --locked --all-targets --test servers --test cluster --test slow -- --deny warnings
 shellcheck --external-sources .ci/run tools/*.sh tools/cluster/*.sh src/operator/build/*.sh
 test -z "$(gofmt -l tools/go)"
 luac5.4 -p manifests/gitops/argocd/health.lua

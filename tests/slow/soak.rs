@@ -1,17 +1,13 @@
-//! Ten minutes of edits, runtime writes and checks, while everything is killed at random. `make soak` runs this.
-#![allow(clippy::unwrap_used, clippy::expect_used, reason = "a test fails by panicking")]
-
-#[path = "../support/mod.rs"]
-mod support;
+//! Ten minutes of edits, runtime writes and checks, while everything is killed at random.
 
 use std::{
     sync::Arc,
     time::{Duration, Instant},
 };
 
-use support::{
+use crate::support::{
     Api,
-    cluster::{Site, pids},
+    cluster::{Site, kubectl, pids},
     eventually,
     history::{History, Switch},
     policy, resource, run,
@@ -53,7 +49,7 @@ fn strike(site: &Site, random: &mut fastrand::Rng) -> String {
             run(std::process::Command::new("sh").args(["-c", &format!("kill -s KILL {pid}")]), b"");
             format!("killed a container of {name}")
         }
-        None => support::cluster::kubectl(&format!("delete pod -n {namespace} {name} --wait=false"), "").all(),
+        None => kubectl(&format!("delete pod -n {namespace} {name} --wait=false"), "").all(),
     }
 }
 
