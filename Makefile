@@ -1,5 +1,6 @@
 BINARY := target/debug/thingward
 RELEASE := target/release/thingward
+FIRST_RELEASE := b0b59a0
 NODE_PACKAGES := busybox-static conntrack containerd containernetworking-plugins iproute2 ipset iptables openssl postgresql runc
 TEST_PACKAGES := graphviz lua5.4 pgbouncer prometheus shellcheck
 
@@ -48,8 +49,9 @@ test-servers: tools ## Test sidecars against real Keto and PostgreSQL, and the p
 test-cluster: tools ## Test on a throw-away cluster; ONLY=name picks some
 	tests=$(call built,test --test cluster) && $(on_cluster) $(BINARY) $$tests --test-threads 3 $(ONLY)
 
-test-slow: tools ## Drain and cut off a node, and kill things for ten minutes; ONLY=name picks some
-	tests=$(call built,test --test slow) && $(on_cluster) $(BINARY) $$tests --nocapture --test-threads 1 $(ONLY)
+test-slow: tools ## Upgrade a release, drain and cut off a node, and kill things for ten minutes; ONLY=name picks some
+	THINGWARD_RELEASE=$$(tools/build-release.sh $(FIRST_RELEASE)) && export THINGWARD_RELEASE && \
+	  tests=$(call built,test --test slow) && $(on_cluster) $(BINARY) $$tests --nocapture --test-threads 1 $(ONLY)
 
 soak: ## Run only the ten minutes of killing
 	$(MAKE) test-slow ONLY=soak

@@ -7,6 +7,7 @@
 #        cluster.sh down                 stop it, and remove everything that it made
 #        cluster.sh with BINARY COMMAND...   all three, also cleaning up when interrupted
 # THINGWARD_CLUSTER names the cluster, so that several can run side by side.
+# THINGWARD_RELEASE names a folder from build-release.sh, to make an image of that release too.
 set -euo pipefail
 # shellcheck source=tools/common.sh
 . "$(dirname "$0")/common.sh"

@@ -5,3 +5,4 @@ mod nodes;
 mod soak;
 #[path = "../support/mod.rs"]
 mod support;
+mod upgrade;

@@ -71,21 +71,7 @@ async fn no_answer_is_wrong_and_no_write_is_lost() {
     let editors: Vec<_> = editors.collect();
     (0..4).for_each(|n| history.write(&format!("runtime-{n}#read@alice"), &clients));
     clients.iter().for_each(|client| history.check(client));
-    // These are written once and never again, so losing one cannot be hidden by a later write.
-    let writer = clients[0].clone();
-    let ledger = tokio::spawn(async move {
-        let mut acknowledged = Vec::new();
-        while Instant::now() < end {
-            let tuple = format!("once-{}#read@alice", acknowledged.len());
-            while writer.grant(&tuple).await.is_err() {
-                assert!(Instant::now() < end + LENGTH / 3, "writes have stopped");
-                tokio::time::sleep(Duration::from_millis(100)).await;
-            }
-            acknowledged.push(tuple);
-            tokio::time::sleep(Duration::from_millis(200)).await;
-        }
-        acknowledged
-    });
+    let single_writes = history.write_once_each(&clients[0]);
 
     let (mut random, mut strikes) = (fastrand::Rng::with_seed(7), 0);
     while Instant::now() < end {
@@ -93,9 +79,10 @@ async fn no_answer_is_wrong_and_no_write_is_lost() {
         println!("{}", strike(&site, &mut random).trim());
         strikes += 1;
     }
-    let (acknowledged, edits) = (ledger.await.unwrap(), futures::future::try_join_all(editors).await.unwrap());
-    println!("{strikes} strikes, {edits:?} edits, {} single writes", acknowledged.len());
+    let edits = futures::future::try_join_all(editors).await.unwrap();
     assert_eq!(history.finish().await, [""; 0]);
+    let acknowledged = single_writes.lock().clone();
+    println!("{strikes} strikes, {edits:?} edits, {} single writes", acknowledged.len());
     assert!(edits.iter().all(|&edits| edits > 20) && acknowledged.len() > 200);
 
     site.kubectl("wait pod/authz-postgres-0 --for create --timeout 120s");

@@ -106,6 +106,24 @@ impl History {
         });
     }
 
+    /// Grants new rights, each once, so that a later write cannot hide the loss of one.
+    /// The list that it returns holds those that were acknowledged.
+    pub fn write_once_each(&mut self, api: &Api) -> Arc<Mutex<Vec<String>>> {
+        let acknowledged = Arc::<Mutex<Vec<String>>>::default();
+        let (list, api, stop) = (acknowledged.clone(), api.clone(), self.stop.clone());
+        self.tasks.spawn(async move {
+            while !stop.is_cancelled() {
+                let tuple = format!("once-{}#read@u", list.lock().len());
+                while api.grant(&tuple).await.is_err() {
+                    tokio::time::sleep(Duration::from_millis(100)).await;
+                }
+                list.lock().push(tuple);
+                tokio::time::sleep(Duration::from_millis(200)).await;
+            }
+        });
+        acknowledged
+    }
+
     /// Checks every right made so far, round and round.
     pub fn check(&mut self, api: &Api) {
         let (switches, api, tally, stop) = (self.switches.clone(), api.clone(), self.tally.clone(), self.stop.clone());

@@ -28,9 +28,16 @@ copy_libraries() {
     xargs cp --dereference --parents --target-directory "$1"
 }
 
+# Usage: import_thingward FOLDER PROGRAM NAME
+import_thingward() {
+  install -D "$2" "$1/thingward"
+  copy_libraries "$1" "$2"
+  import_image "$1" 65532 /thingward "$3"
+}
+
 load_images() {
   local work=$DIR/images
-  mkdir -p "$work"/{pause/bin,keto,thingward,postgres/{bin,etc,usr/local/bin}}
+  mkdir -p "$work"/{pause/bin,keto,postgres/{bin,etc,usr/local/bin}}
 
   cp /bin/busybox "$work/pause/bin/sh"
   install /dev/stdin "$work/pause/bin/pause" <<<$'#!/bin/sh\ntrap exit TERM\nsleep 100000000 & wait'
@@ -39,9 +46,10 @@ load_images() {
   install -D "${KETO_BIN:-$(command -v keto)}" "$work/keto/usr/bin/keto"
   import_image "$work/keto" 65532 keto localhost/keto:{test,next} "$DEFAULT_KETO"
 
-  install "$DIR/bin/thingward" "$work/thingward/thingward"
-  copy_libraries "$work/thingward" "$DIR/bin/thingward"
-  import_image "$work/thingward" 65532 /thingward localhost/thingward:test
+  import_thingward "$work/thingward" "$DIR/bin/thingward" localhost/thingward:test
+  if [ -n "${THINGWARD_RELEASE:-}" ]; then
+    import_thingward "$work/release" "$THINGWARD_RELEASE/thingward" localhost/thingward:release
+  fi
 
   tar --directory / --create "${POSTGRES_HOME#/}" usr/share/{postgresql,zoneinfo} | tar --directory "$work/postgres" --extract
   rm -rf "$work/postgres$POSTGRES_HOME"/lib/{bitcode,llvmjit*}

@@ -1,0 +1,94 @@
+//! From the first release to this checkout, with checks and writes running.
+
+use serde_json::{Value, json};
+
+use crate::support::{
+    Process, SIGNING_KEY,
+    cluster::{Site, alone, helm, kubectl, tool, upgrade_main_release},
+    eventually, http, policy, resource, traffic,
+};
+
+/// Both releases run on their own default images, whose names differ.
+const VALUES: &str = "--set replicas=1,defaultImages.keto=,defaultImages.postgres=";
+const ADMIT_ALL: &str = "---\n{apiVersion: networking.k8s.io/v1, kind: NetworkPolicy, metadata: {name: admit-all},
+    spec: {podSelector: {}, ingress: [{}]}}";
+
+fn install(site: &Site) {
+    site.put_secret("auth", "secret", SIGNING_KEY);
+    let authorizer = resource("Authorizer", "authz", "platform: {http: {signingKey: {secretName: auth}}}");
+    let group = resource("Group", "crew", "users: [ann], things: [pump]");
+    let expired = policy("expired", "old#read@ann", "expiresAt: '2020-01-01T00:00:00Z'");
+    site.apply(&[authorizer, resource("User", "ann", ""), resource("Thing", "pump", ""), group, expired].concat());
+    site.settle();
+}
+
+/// The specs of the running pods, less what differs between any two installs.
+fn pods(site: &Site) -> Vec<Value> {
+    let comparable = |mut pod: Value| {
+        let mut metadata = pod["metadata"].take();
+        for label in ["pod-template-hash", "controller-revision-hash"] {
+            metadata["labels"].as_object_mut().unwrap().remove(label);
+        }
+        metadata["annotations"].as_object_mut().unwrap().remove("thingward.dev/fingerprint");
+        let text = json!([metadata["labels"], metadata["annotations"], pod["spec"]]).to_string();
+        serde_json::from_str(&text.replace(&format!("--namespace={}", site.name), "--namespace")).unwrap()
+    };
+    [site.pods("keto"), site.pods("postgres")].concat().into_iter().map(comparable).collect()
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn it_fails_no_check_loses_no_grant_and_ends_as_a_fresh_install() {
+    let release = std::env::var("THINGWARD_RELEASE").expect("this needs the first release: run it through make");
+    let _turn = alone().await;
+    helm("uninstall thingward -n thingward-system --wait");
+    kubectl("delete --ignore-not-found -f crds", "").ok();
+    upgrade_main_release(&format!("{release}/charts/thingward"), &format!("{VALUES},image.tag=release"));
+    let site = Site::without_operator("upgraded");
+    // That release tries the database once from each new pod, and the firewall takes a moment to admit one.
+    site.apply(ADMIT_ALL);
+    install(&site);
+    site.kubectl("delete networkpolicy admit-all");
+    assert_eq!(site.pods("postgres")[0]["spec"]["containers"][0]["image"], "postgres:17");
+    let api = site.api().await;
+    api.write(&(0..300).map(|n| format!("t{n}#read@ann")).collect::<Vec<_>>(), &[]).await.unwrap();
+    let made =
+        http::with_token(&site.address(8180), &http::log_in("ann"), "POST /groups", &json!({"name": "north"})).await;
+    assert_eq!(made.status, 201);
+    let export = || {
+        let mut export: Value = serde_json::from_str(&site.cli("export").ok()).unwrap();
+        export["grants"].as_array_mut().unwrap().retain(|grant| grant["subject"] != "u");
+        export
+    };
+    let before = export();
+
+    let mut history = traffic::start(&site).await;
+    for (tuple, is_on) in [("pump#write@ann", true), ("t7#read@ann", true), ("old#read@ann", false)] {
+        let switch = history.switch(tuple);
+        if is_on {
+            switch.begin();
+            switch.end();
+        }
+    }
+    history.check(&api);
+    let single_writes = history.write_once_each(&api);
+    let jobs = Process::start(tool("kubectl").args(["get", "jobs", "-n", "upgraded", "--watch", "-o", "name"]));
+
+    upgrade_main_release("charts/thingward", VALUES);
+    let is_new = |pod: &Value| pod["spec"]["containers"][0]["image"] == "docker.io/library/postgres:17";
+    eventually("PostgreSQL is replaced", async || site.pods("postgres").iter().any(is_new)).await;
+    site.kubectl("wait pod/authz-postgres-0 --for condition=Ready --timeout 240s");
+    site.settle();
+    let history = traffic::assert_unharmed(history).await;
+
+    assert_eq!(export(), before);
+    let mut expected: Vec<_> = history.granted().into_iter().chain(single_writes.lock().clone()).collect();
+    expected.retain(|tuple| tuple.ends_with("@u"));
+    expected.sort();
+    assert_eq!(Vec::from_iter(site.rows().into_iter().filter(|row| row.ends_with("@u"))), expected);
+    assert!(jobs.log().contains("migrate") && !jobs.log().contains("pg-version"), "{}", jobs.log());
+
+    let fresh = Site::without_operator("fresh");
+    install(&fresh);
+    assert_eq!(pods(&site), pods(&fresh));
+    upgrade_main_release("charts/thingward", "--set replicas=0");
+}
