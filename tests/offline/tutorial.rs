@@ -63,14 +63,14 @@ fn each_test_and_reason_in_the_docs_exists() {
     let files =
         ["src", "tests"].into_iter().flat_map(|top| walkdir::WalkDir::new(format!("{ROOT}/{top}"))).map(Result::unwrap);
     let code: String =
-        files.filter(|it| it.file_type().is_file()).map(|it| std::fs::read_to_string(it.path()).unwrap()).collect();
+        files.filter(|it| it.path().extension().is_some_and(|it| it == "rs")).map(|it| std::fs::read_to_string(it.path()).unwrap()).collect();
     let page = read("docs/testing.md");
     let tests: Vec<_> = page.split('`').skip(1).step_by(2).filter_map(|name| Some(name.rsplit_once("::")?.1)).collect();
     assert!(tests.len() > 27);
     tests.iter().for_each(|test| assert!(code.contains(&format!("fn {test}()")), "{test}"));
 
-    let (conditions, operations) = (read("src/operator/conditions.rs"), read("docs/operations.md"));
-    let reasons = conditions.split_once("pub enum Reason {").unwrap().1.split_once('}').unwrap().0;
+    let (source, operations) = (read("src/operator/reason.rs"), read("docs/operations.md"));
+    let reasons = source.split_once("pub enum Reason {").unwrap().1.split_once('}').unwrap().0;
     for reason in reasons.split(',').map(str::trim).filter(|reason| !reason.is_empty()) {
         assert!(operations.contains(&format!("| `{reason}` |")), "{reason} has no remedy");
     }

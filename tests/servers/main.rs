@@ -4,6 +4,7 @@
 mod agreement;
 mod database;
 mod feed;
+mod formats;
 mod freshness;
 mod keto_clients;
 mod restarts;

@@ -1,0 +1,62 @@
+//! What earlier releases stored.
+
+use std::process::Command;
+
+use crate::support::{
+    ROOT,
+    process::binary,
+    read, run,
+    stack::{Postgres, Stack, dsn},
+    thingward,
+};
+
+const FIXTURE: &str = "tests/data/database-1";
+
+/// With the flags that docs/operations.md gives.
+fn restore(postgres: &Postgres) {
+    let url = dsn(&postgres.address());
+    let flags = ["--clean", "--if-exists", "--single-transaction", "-d", url.split_once('?').unwrap().0];
+    run(Command::new("pg_restore").args(flags).arg(format!("{ROOT}/{FIXTURE}/keto.dump")), b"").ok();
+}
+
+fn prepare(stack: &Stack) {
+    run(binary().env("DSN", dsn(&stack.postgres.address())).args(["prepare", "-n", "tests"]), b"").ok();
+}
+
+async fn assert_opens_whole(postgres: Postgres) {
+    let stack = Stack::on(postgres).await;
+    let rows = stack.postgres.rows();
+    prepare(&stack);
+    let sidecar = stack.sidecar().await;
+    assert_eq!(sidecar.cli("export").ok(), read(&format!("{FIXTURE}/export.json")));
+    for question in ["who-can read thing/pump", "who-can create user", "who-can read valve", "who-can write valve"] {
+        let declared = thingward(&format!("{question} -f {FIXTURE}/manifests.yaml"));
+        assert_eq!(sidecar.cli(question), declared, "{question}");
+    }
+    for (question, allowed) in [("meter#read@carol", true), ("valve#read@bob", true), ("valve#write@bob", false)] {
+        assert_eq!(sidecar.api.allows(question).await, allowed, "{question}");
+    }
+    assert_eq!(stack.postgres.rows(), rows);
+
+    // The marks, the modes and the term came through too.
+    assert!(sidecar.api.revoke("valve#read@bob").await.is_err() && sidecar.api.grant("user#create@*").await.is_err());
+    assert_eq!(sidecar.api.claim().await, 2);
+    sidecar.api.revoke("meter#write@bob").await.unwrap();
+    assert!(!sidecar.api.allows("meter#write@bob").await);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_dump_of_format_1_opens_whole_in_an_empty_database() {
+    let postgres = Postgres::start("127.0.0.1", &["fsync=off"]).await;
+    restore(&postgres);
+    assert_opens_whole(postgres).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_dump_of_format_1_opens_whole_over_this_releases_database() {
+    let stack = Stack::start().await;
+    prepare(&stack);
+    drop(stack.keto);
+    restore(&stack.postgres);
+    assert_opens_whole(stack.postgres).await;
+}
