@@ -62,8 +62,10 @@ fn the_readme_shows_real_output() {
 fn each_test_and_reason_in_the_docs_exists() {
     let files =
         ["src", "tests"].into_iter().flat_map(|top| walkdir::WalkDir::new(format!("{ROOT}/{top}"))).map(Result::unwrap);
-    let code: String =
-        files.filter(|it| it.path().extension().is_some_and(|it| it == "rs")).map(|it| std::fs::read_to_string(it.path()).unwrap()).collect();
+    let code: String = files
+        .filter(|it| it.path().extension().is_some_and(|it| it == "rs"))
+        .map(|it| std::fs::read_to_string(it.path()).unwrap())
+        .collect();
     let page = read("docs/testing.md");
     let tests: Vec<_> = page.split('`').skip(1).step_by(2).filter_map(|name| Some(name.rsplit_once("::")?.1)).collect();
     assert!(tests.len() > 27);

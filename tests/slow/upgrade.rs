@@ -26,11 +26,10 @@ fn install(site: &Site) {
 fn pods(site: &Site) -> Vec<Value> {
     let comparable = |mut pod: Value| {
         let mut metadata = pod["metadata"].take();
-        for label in ["pod-template-hash", "controller-revision-hash"] {
-            metadata["labels"].as_object_mut().unwrap().remove(label);
-        }
         metadata["annotations"].as_object_mut().unwrap().remove("thingward.dev/fingerprint");
-        let text = json!([metadata["labels"], metadata["annotations"], pod["spec"]]).to_string();
+        let labels = &metadata["labels"];
+        let revision = labels["pod-template-hash"].as_str().or(labels["controller-revision-hash"].as_str()).unwrap();
+        let text = json!([labels, metadata["annotations"], pod["spec"]]).to_string().replace(revision, "");
         serde_json::from_str(&text.replace(&format!("--namespace={}", site.name), "--namespace")).unwrap()
     };
     [site.pods("keto"), site.pods("postgres")].concat().into_iter().map(comparable).collect()

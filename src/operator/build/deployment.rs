@@ -29,10 +29,10 @@ pub fn keto(it: &Blueprint, database: &str, secrets: &str) -> Value {
     overlay(&mut keto, json!({"livenessProbe": probe("/healthz/keto", 10, 6), "lifecycle": outlast_sidecar}));
     let (sidecar, volumes) = sidecar(it, database);
     let selector = json!({"matchLabels": it.match_labels(Component::Keto)});
-    let spread = ["kubernetes.io/hostname", "topology.kubernetes.io/zone"].map(|key| {
-        json!({"maxSkew": 1, "topologyKey": key, "whenUnsatisfiable": "ScheduleAnyway", "labelSelector": selector})
-    });
-    let pod = json!({"containers": [sidecar, keto], "volumes": volumes, "topologySpreadConstraints": spread});
+    let mut pod = json!({"containers": [sidecar, keto], "volumes": volumes});
+    if it.spec.keto.topology_spread_constraints.is_none() {
+        overlay(&mut pod, spread(&selector));
+    }
     let mut template = it.template(Component::Keto, &hash(&json!([config_map::keto_config(), secrets])), pod);
     template["metadata"]["annotations"][SIDECAR_ANNOTATION] = it.config.image.clone().into();
     if let Some(client_secret) = it.spec.tls.as_ref().and_then(|tls| tls.client_secret_name.as_ref()) {
@@ -47,6 +47,23 @@ pub fn keto(it: &Blueprint, database: &str, secrets: &str) -> Value {
     });
     let body = json!({"metadata": {"annotations": {DATABASE_ANNOTATION: database}}, "spec": spec});
     it.owned::<Deployment>(&it.name_of(Component::Keto), Component::Keto, body)
+}
+
+/// Prefers different nodes and zones, among the pods of one rollout.
+fn spread(selector: &Value) -> Value {
+    let among =
+        |key: &str| json!({"topologyKey": key, "labelSelector": selector, "matchLabelKeys": ["pod-template-hash"]});
+    let constraints = ["kubernetes.io/hostname", "topology.kubernetes.io/zone"].map(|key| {
+        let mut constraint = among(key);
+        overlay(&mut constraint, json!({"maxSkew": 1, "whenUnsatisfiable": "ScheduleAnyway"}));
+        constraint
+    });
+    // The scheduler applies neither constraint to a node that has no zone, as on most clusters outside a cloud.
+    let apart = json!([{"weight": 100, "podAffinityTerm": among("kubernetes.io/hostname")}]);
+    json!({
+        "topologySpreadConstraints": constraints,
+        "affinity": {"podAntiAffinity": {"preferredDuringSchedulingIgnoredDuringExecution": apart}},
+    })
 }
 
 /// The container, and the pod's volumes.
