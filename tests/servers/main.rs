@@ -10,4 +10,5 @@ mod keto_clients;
 mod restarts;
 #[path = "../support/mod.rs"]
 mod support;
+mod urls;
 mod writes;

@@ -184,6 +184,8 @@ pub struct Keto {
 pub struct Stack {
     pub keto: Keto,
     pub postgres: Postgres,
+    /// How Keto and the sidecars reach the database.
+    pub url: String,
 }
 
 impl Stack {
@@ -192,7 +194,12 @@ impl Stack {
     }
 
     pub async fn on(postgres: Postgres) -> Self {
-        let (config, url) = (postgres.folder.path().join("keto.json"), dsn(&postgres.address()));
+        let url = dsn(&postgres.address());
+        Self::with_url(postgres, &url).await
+    }
+
+    pub async fn with_url(postgres: Postgres, url: &str) -> Self {
+        let config = postgres.folder.path().join("keto.json");
         let ports = [(); 4].map(|()| next_port());
         let [read, write, metrics, opl] = ports.map(|port| json!({"host": "127.0.0.1", "port": port}));
         let settings = json!({
@@ -212,7 +219,7 @@ impl Stack {
             })
             .await;
         }
-        Self { keto: Keto { process, read, write }, postgres }
+        Self { keto: Keto { process, read, write }, postgres, url: url.into() }
     }
 
     /// Starts a sidecar, without waiting for it to be ready.
@@ -239,13 +246,17 @@ impl Stack {
 
     /// A sidecar that holds a lease, reaching the database and Keto at these addresses.
     pub async fn sidecar_via(&self, database: &str, keto_write: &str, flags: &[&str]) -> Server {
-        let sidecar = self.launch(&dsn(database), keto_write, flags);
+        self.leased_sidecar(&dsn(database), keto_write, flags).await
+    }
+
+    pub async fn leased_sidecar(&self, url: &str, keto_write: &str, flags: &[&str]) -> Server {
+        let sidecar = self.launch(url, keto_write, flags);
         eventually("the sidecar holds a lease", async || sidecar.metric("thingward_lease_held").await == 1.0).await;
         sidecar
     }
 
     pub async fn sidecar(&self) -> Server {
-        self.sidecar_via(&self.postgres.address(), &self.keto.write.address, &[]).await
+        self.leased_sidecar(&self.url, &self.keto.write.address, &[]).await
     }
 
     /// A sidecar through which runtime grants have been allowed, in term 1.

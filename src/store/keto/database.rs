@@ -1,18 +1,19 @@
 //! Connections to PostgreSQL from the URL that Keto is given.
 
+mod url;
 mod verifier;
 
-use std::{collections::HashMap, io, ops, sync::Arc, time::Duration};
+use std::{io, ops, sync::Arc, time::Duration};
 
 use futures::future::poll_fn;
-use percent_encoding::percent_decode_str;
 use tokio::{sync::mpsc, task::AbortHandle};
 use tokio_postgres::{
     AsyncMessage, Client, Config,
-    config::{SslMode, TargetSessionAttrs},
+    config::{self, TargetSessionAttrs},
     error::SqlState,
 };
 use tokio_postgres_rustls::MakeRustlsConnect;
+use url::{SslMode, Url};
 use verifier::Verifier;
 
 use super::PATIENCE;
@@ -44,7 +45,7 @@ impl Error {
         if let Some(code) = error.code() {
             return [SqlState::CANNOT_CONNECT_NOW, SqlState::TOO_MANY_CONNECTIONS].contains(code);
         }
-        // A certificate that does not verify comes as invalid data.
+        // A certificate that does not verify comes as invalid data. A standby may yet be promoted.
         let cause = std::error::Error::source(error).and_then(|cause| cause.downcast_ref::<io::Error>());
         error.is_closed() || cause.is_some_and(|cause| cause.kind() != io::ErrorKind::InvalidData)
     }
@@ -64,8 +65,7 @@ pub async fn within<T, E: Into<Error>>(limit: Duration, work: impl Future<Output
 
 #[derive(Clone)]
 pub struct Database {
-    config: Arc<Config>,
-    parameters: Arc<HashMap<String, String>>,
+    url: Arc<Url>,
 }
 
 /// Dropping it closes the socket at once, even if the server has stopped answering.
@@ -76,68 +76,52 @@ pub struct Connection {
 }
 
 impl Database {
-    /// Parameters that only Keto knows, such as its pool's size, are passed over.
     pub fn parse(url: &str) -> Result<Self, Error> {
-        Self::parse_over(url, HashMap::new())
+        Ok(Self { url: Arc::new(Url::parse(url, |_| None)?) })
     }
 
-    /// As in Keto's driver, two variables stand in for parameters that the URL leaves out.
+    /// As in Keto's driver, variables such as PGSSLMODE stand in for what the URL leaves out.
     pub fn parse_in_environment(url: &str) -> Result<Self, Error> {
-        let mut defaults = HashMap::new();
-        for (variable, parameter) in [("PGSSLMODE", "sslmode"), ("PGSSLROOTCERT", "sslrootcert")] {
-            if let Some(value) = std::env::var(variable).ok().filter(|value| !value.is_empty()) {
-                defaults.insert(parameter.into(), value);
-            }
-        }
-        Self::parse_over(url, defaults)
+        Ok(Self { url: Arc::new(Url::parse(url, |name| std::env::var(name).ok())?) })
     }
 
-    fn parse_over(url: &str, mut parameters: HashMap<String, String>) -> Result<Self, Error> {
-        let form = || Error::Url("is not of the form postgres://USER:PASSWORD@HOST:PORT/NAME, percent-encoded".into());
-        let (base, query) = url.trim().split_once('?').unwrap_or((url.trim(), ""));
-        if !base.starts_with("postgres://") && !base.starts_with("postgresql://") {
-            return Err(form());
-        }
-        let mut config: Config = base.parse().map_err(|_| form())?;
-        let decode = |text| percent_decode_str(text).decode_utf8_lossy().into_owned();
-        let pairs = query.split('&').filter_map(|pair| pair.split_once('='));
-        parameters.extend(pairs.map(|(key, value)| (decode(key), decode(value))));
-        for (key, value) in &parameters {
-            match (key.as_str(), value.as_str()) {
-                ("user", _) => config.user(value),
-                ("password", _) => config.password(value),
-                ("options", _) => config.options(value),
-                ("search_path", _) => config.options(format!("-c search_path={value}")),
-                ("target_session_attrs", "read-write") => config.target_session_attrs(TargetSessionAttrs::ReadWrite),
-                ("sslmode", "disable") => config.ssl_mode(SslMode::Disable),
-                ("sslmode", "allow" | "prefer") => config.ssl_mode(SslMode::Prefer),
-                ("sslmode", "require" | "verify-ca" | "verify-full") => config.ssl_mode(SslMode::Require),
-                ("sslmode", _) => return Err(Error::Url("has an sslmode that PostgreSQL does not know".into())),
-                _ => continue,
-            };
-        }
-        config.application_name("thingward").keepalives_idle(Duration::from_secs(10));
-        Ok(Self { config: Arc::new(config), parameters: Arc::new(parameters) })
-    }
-
-    /// Where the data is, without the credentials.
     pub fn location(&self) -> String {
-        let name = self.config.get_dbname().or(self.config.get_user());
-        format!("{:?} {:?} {name:?}", self.config.get_hosts(), self.config.get_ports())
+        self.url.location()
+    }
+
+    fn config(&self) -> Config {
+        let mut config = Config::new();
+        for (host, port) in &self.url.hosts {
+            config.host(host).port(*port);
+        }
+        config.user(&self.url.user).dbname(&self.url.database);
+        if let Some(password) = &self.url.password {
+            config.password(password);
+        }
+        if let Some(options) = &self.url.options {
+            config.options(options);
+        }
+        config.ssl_mode(match self.url.ssl_mode {
+            SslMode::Disable => config::SslMode::Disable,
+            SslMode::Prefer => config::SslMode::Prefer,
+            SslMode::Require | SslMode::VerifyCa | SslMode::VerifyFull => config::SslMode::Require,
+        });
+        config.target_session_attrs(TargetSessionAttrs::ReadWrite);
+        config.application_name("thingward").keepalives_idle(Duration::from_secs(10));
+        config
     }
 
     /// Reads the files anew for each connection, so that renewed certificates are used.
     fn tls(&self) -> Result<MakeRustlsConnect, Error> {
-        let file = |key: &str| {
-            let path = self.parameters.get(key).filter(|path| *path != "system");
-            let unreadable = |error| Error::Url(format!("names a file in {key} that cannot be read: {error}"));
-            path.map(std::fs::read).transpose().map_err(unreadable)
+        let read = |parameter: &str, path: &Option<String>| {
+            let unreadable = |error| Error::Url(format!("names a file in {parameter} that cannot be read: {error}"));
+            path.as_ref().map(std::fs::read).transpose().map_err(unreadable)
         };
-        let (ca, chain, key) = (file("sslrootcert")?, file("sslcert")?, file("sslkey")?);
-        let mode = self.parameters.get("sslmode").map_or("prefer", String::as_str);
+        let ca = read("sslrootcert", &self.url.ssl_root_cert)?;
+        let (chain, key) = (read("sslcert", &self.url.ssl_cert)?, read("sslkey", &self.url.ssl_key)?);
         let mut config = tls::client(ca.as_deref(), chain.as_deref().zip(key.as_deref()))?;
-        if mode != "verify-full" {
-            let checks_chain = mode == "verify-ca" || mode == "require" && ca.is_some();
+        if self.url.ssl_mode != SslMode::VerifyFull {
+            let checks_chain = self.url.ssl_mode == SslMode::VerifyCa;
             let roots = checks_chain.then(|| tls::roots(ca.as_deref())).transpose()?;
             let algorithms = config.crypto_provider().signature_verification_algorithms;
             config.dangerous().set_certificate_verifier(Arc::new(Verifier { roots, algorithms }));
@@ -146,7 +130,7 @@ impl Database {
     }
 
     pub(super) async fn connect(&self) -> Result<Connection, Error> {
-        let (client, mut connection) = within(2 * PATIENCE, self.config.connect(self.tls()?)).await?;
+        let (client, mut connection) = within(2 * PATIENCE, self.config().connect(self.tls()?)).await?;
         let (sender, notifications) = mpsc::unbounded_channel();
         let driver = tokio::spawn(async move {
             while let Some(Ok(message)) = poll_fn(|context| connection.poll_message(context)).await {

@@ -1,6 +1,8 @@
 -- What Thingward adds to Keto's database. Running it again is safe, and starts a new epoch of the change log.
 CREATE SCHEMA IF NOT EXISTS thingward;
-SELECT set_config('search_path', quote_ident(current_schema()) || ', pg_temp', true);
+-- The functions below keep this path, on which Keto finds its tables. They run as their owner, whom "$user" may not name.
+SELECT set_config('search_path', string_agg(quote_ident(name), ', ' ORDER BY place) || ', pg_temp', true)
+FROM unnest(current_schemas(false)) WITH ORDINALITY AS path (name, place);
 
 CREATE TABLE IF NOT EXISTS thingward.state (
     only_row boolean PRIMARY KEY DEFAULT true CHECK (only_row),
