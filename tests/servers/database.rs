@@ -1,5 +1,7 @@
 //! Databases that are not ours to run: poolers, TLS and owners.
 
+use std::{fs, process::Command};
+
 use crate::support::{
     Process, Ran, assert_has,
     certificates::Authority,
@@ -123,5 +125,43 @@ async fn the_tls_variables_mean_to_us_what_they_mean_to_keto() {
         let mut keto = keto_command();
         keto.envs(environment).env("LOG_LEVEL", "warn").args(["migrate", "status", "--config"]);
         Process::start(keto.arg(folder.join("keto.json"))).line_with(if connects { "Applied" } else { "x509" });
+    }
+}
+
+/// The two recipes under "Creating Certificates" in PostgreSQL's manual, and the first with a name as TLS now wants it.
+const RECIPES: &str = r#"
+    key() { echo "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout $1.key"; }
+    openssl req -new -x509 $(key self) -subj /CN=localhost -out self.crt
+    openssl req -new -x509 $(key named) -subj /CN=localhost -addext subjectAltName=DNS:localhost -out named.crt
+    openssl req -new -x509 $(key root) -subj /CN=root -out root.crt
+    openssl req -new $(key v1) -subj /CN=localhost | openssl x509 -req -CA root.crt -CAkey root.key -CAcreateserial -out v1.crt
+    chown nobody *.key"#;
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_certificates_of_postgresqls_manual_work_or_the_message_says_what_to_change() {
+    let mut stack = Stack::start().await;
+    let folder = stack.postgres.folder.path().to_owned();
+    run(Command::new("sh").args(["-ec", RECIPES]).current_dir(&folder), b"").ok();
+    let port = stack.postgres.address().replace("127.0.0.1", "");
+    // From OpenSSL 3.2 on, the second recipe makes a certificate of version 3.
+    let v1 = run(Command::new("openssl").args(["x509", "-text", "-in", "v1.crt"]).current_dir(&folder), b"").ok();
+    let v1_refusal = v1.contains("Version: 1").then_some("issue it again with a subjectAltName");
+    for (served, mode, trusted, refusal) in [
+        ("v1", "prefer", "root", None),
+        ("v1", "verify-ca", "root", v1_refusal),
+        ("self", "verify-ca", "self", None),
+        ("self", "verify-ca", "named", Some("invalid peer certificate")),
+        ("self", "verify-full", "self", Some("not valid for name")),
+        ("named", "verify-full", "named", None),
+    ] {
+        stack.postgres.crash();
+        for ending in ["crt", "key"] {
+            fs::copy(folder.join(format!("{served}.{ending}")), folder.join(format!("tls.{ending}"))).unwrap();
+        }
+        stack.postgres.resume().await;
+        let query = format!("sslmode={mode}&sslrootcert={}/{trusted}.crt", folder.display());
+        let ran = prepare(&format!("postgres://keto:{PASSWORD}@localhost{port}/keto?{query}"), "tests");
+        assert_eq!(ran.code == 0, refusal.is_none(), "{served} {mode}: {}", ran.err);
+        assert_has(&ran.err, refusal.unwrap_or_default());
     }
 }

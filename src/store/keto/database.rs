@@ -120,12 +120,9 @@ impl Database {
         let ca = read("sslrootcert", &self.url.ssl_root_cert)?;
         let (chain, key) = (read("sslcert", &self.url.ssl_cert)?, read("sslkey", &self.url.ssl_key)?);
         let mut config = tls::client(ca.as_deref(), chain.as_deref().zip(key.as_deref()))?;
-        if self.url.ssl_mode != SslMode::VerifyFull {
-            let checks_chain = self.url.ssl_mode == SslMode::VerifyCa;
-            let roots = checks_chain.then(|| tls::roots(ca.as_deref())).transpose()?;
-            let algorithms = config.crypto_provider().signature_verification_algorithms;
-            config.dangerous().set_certificate_verifier(Arc::new(Verifier { roots, algorithms }));
-        }
+        let algorithms = config.crypto_provider().signature_verification_algorithms;
+        let verifier = Verifier::new(self.url.ssl_mode, ca.as_deref(), algorithms)?;
+        config.dangerous().set_certificate_verifier(Arc::new(verifier));
         Ok(MakeRustlsConnect::new(config))
     }
 

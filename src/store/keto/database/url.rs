@@ -28,13 +28,19 @@ const SERVER_SETTINGS: [&str; 3] = ["search_path", "role", "default_transaction_
 
 type Parameters = HashMap<String, String>;
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum SslMode {
     Disable,
     Prefer,
     Require,
     VerifyCa,
     VerifyFull,
+}
+
+impl SslMode {
+    pub fn checks_chain(self) -> bool {
+        matches!(self, Self::VerifyCa | Self::VerifyFull)
+    }
 }
 
 pub struct Url {
