@@ -1,13 +1,17 @@
 //! Rows that are written past the sidecars.
 
-use std::time::Duration;
+use std::{
+    fs::{self, Permissions},
+    os::unix::fs::PermissionsExt,
+    time::Duration,
+};
 
 use crate::support::{
     Server,
     api::{CURRENT, deltas, settings},
     eventually,
     relay::{Mode, Relay},
-    stack::{Stack, insert_by_sql, object_is},
+    stack::{Postgres, Stack, insert_by_sql, object_is},
     within,
 };
 
@@ -106,4 +110,19 @@ async fn a_replica_that_missed_more_than_the_log_holds_loads_again() {
     stack.postgres.sql(&insert_by_sql("SELECT 'bulk' || n, 'read', 'u', NULL FROM generate_series(1, 51000) n"));
     eventually("it loads the bulk", async || absent.metric("thingward_tuples").await == 51000.0).await;
     assert_eq!(absent.metric("thingward_index_loads_total").await, 3.0);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_load_needs_no_shared_memory() {
+    // The planner goes parallel on small tables, and keeps its shared memory in files, so that it can be left with none.
+    let eager = ["parallel_setup_cost=0", "parallel_tuple_cost=0", "min_parallel_table_scan_size=64kB"];
+    let settings = [&eager[..], &["fsync=off", "dynamic_shared_memory_type=mmap"]].concat();
+    let stack = Stack::on(Postgres::start("127.0.0.1", &settings).await).await;
+    let first = stack.first_sidecar().await;
+    stack.postgres.sql(&insert_by_sql("SELECT 'bulk' || n, 'read', 'u', NULL FROM generate_series(1, 5000) n"));
+    stack.postgres.sql("ANALYZE");
+    first.api.comes_to(true, "bulk7#read@u").await;
+    let segments = stack.postgres.folder.path().join("data/pg_dynshmem");
+    fs::set_permissions(segments, Permissions::from_mode(0o500)).unwrap();
+    assert_eq!(stack.sidecar().await.metric("thingward_tuples").await, 5000.0);
 }

@@ -23,6 +23,9 @@ use crate::{
 /// Past this many changed rows it is as quick to load again, and checks are not locked out meanwhile.
 const MOST_CHANGES: i32 = 50_000;
 
+/// A parallel hash join keeps its table in /dev/shm, of which a pod has 64 MB.
+const LOAD_SETTINGS: &str = "SET LOCAL max_parallel_workers_per_gather = 0";
+
 const ALL_ROWS: &str = "
     SELECT t.namespace, o.string_representation, t.relation, s.string_representation,
            t.subject_set_namespace, t.subject_set_relation
@@ -129,6 +132,7 @@ pub async fn follow_log(store: &KetoStore, client: &Client) -> Result<Option<u64
 pub async fn load(store: &KetoStore, client: &mut Client) -> Result<u64, Error> {
     let begin = client.build_transaction().isolation_level(IsolationLevel::RepeatableRead).read_only(true).start();
     let transaction = within(PATIENCE, begin).await?;
+    within(PATIENCE, transaction.batch_execute(LOAD_SETTINGS)).await?;
     let head = head(store, &transaction, None).await?;
     let (mut state, mut mirror, patience) = (State::default(), Mirror::default(), Duration::from_secs(60));
     {

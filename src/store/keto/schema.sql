@@ -102,7 +102,7 @@ FROM (SELECT id AS network FROM networks ORDER BY created_at LIMIT 1) AS oldest,
 -- With no `since`, or one from before the horizon, `rows` is NULL.
 CREATE OR REPLACE FUNCTION thingward.catch_up(since pg_snapshot, most integer) RETURNS text
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET plan_cache_mode = force_generic_plan SET jit = off
-SET enable_seqscan = off AS $$
+SET enable_seqscan = off SET max_parallel_workers_per_gather = 0 AS $$
 DECLARE
     head record;
     changed json;
