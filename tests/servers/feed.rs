@@ -126,3 +126,27 @@ async fn a_load_needs_no_shared_memory() {
     fs::set_permissions(segments, Permissions::from_mode(0o500)).unwrap();
     assert_eq!(stack.sidecar().await.metric("thingward_tuples").await, 5000.0);
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn nothing_of_ours_is_in_the_way_of_a_migration_of_ketos() {
+    let stack = Stack::start().await;
+    let sidecar = stack.first_sidecar().await;
+    let widen = "ALTER TABLE keto_relation_tuples ALTER relation TYPE text, ALTER namespace TYPE text;
+                 ALTER TABLE networks ALTER created_at TYPE timestamptz";
+    // As Keto did when it moved to UUIDs.
+    let replace = |table: &str| {
+        format!(
+            "CREATE TABLE next (LIKE {table} INCLUDING ALL); INSERT INTO next TABLE {table};
+             DROP TABLE {table}; ALTER TABLE next RENAME TO {table}"
+        )
+    };
+    sidecar.api.grant("kept#read@u").await.unwrap();
+    for migration in [widen.into(), replace("keto_relation_tuples"), replace("keto_uuid_mappings"), replace("networks")]
+    {
+        sidecar.api.grant("a#read@u").await.unwrap();
+        stack.postgres.sql(&format!("BEGIN; SET ROLE keto; {migration}; COMMIT"));
+        eventually("a revocation returns", async || sidecar.api.revoke("a#read@u").await.is_ok()).await;
+        assert!(!sidecar.api.allows("a#read@u").await && sidecar.api.allows("kept#read@u").await, "{migration}");
+        assert_eq!(stack.postgres.rows(), ["kept#read@u"]);
+    }
+}

@@ -49,6 +49,8 @@ type Logged = (bool, Option<String>, Option<String>, Option<String>, Option<Stri
 
 #[derive(Deserialize)]
 struct Head {
+    #[serde(default)]
+    code: i32,
     format: i32,
     owner: String,
     revision: u64,
@@ -100,6 +102,9 @@ async fn head(store: &KetoStore, client: &impl GenericClient, since: Option<&str
     let json = json.ok_or_else(|| Error::Log("the server restarted, or the triggers were changed".into()))?;
     let head: Head = serde_json::from_str(json).map_err(|error| Error::Log(error.to_string()))?;
     schema::check_ours(head.format, &head.owner, &store.config.owner)?;
+    if head.code < schema::CODE {
+        return Err(Error::Log("an earlier release has put its own triggers back".into()));
+    }
     Ok(head)
 }
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use tokio_postgres::{Client, GenericClient, types::Type};
+use tokio_postgres::{Client, GenericClient, IsolationLevel, Transaction, types::Type};
 
 use super::{
     Database, PATIENCE,
@@ -12,6 +12,20 @@ use super::{
 
 /// The version of what is stored. See "Stored formats" in docs/architecture.md.
 const FORMAT: i32 = 1;
+/// The version of schema.sql. Each works for the sidecars of earlier releases too, so the latest one stays in place.
+pub(super) const CODE: i32 = 2;
+
+/// The revision shuts out every write that was planned in the old epoch.
+const NEW_EPOCH: &str = "
+    DELETE FROM keto_relation_tuples WHERE namespace = 'declared' AND relation LIKE 'revision:%';
+    DELETE FROM thingward.changes;
+    DELETE FROM thingward.epoch;
+    INSERT INTO thingward.epoch VALUES (gen_random_uuid(), '', '0', '0', now());
+    UPDATE thingward.state SET revision = revision + 1";
+/// The epoch lasts for as long as this stays true.
+const SEAL_EPOCH: &str = "
+    UPDATE thingward.epoch SET fingerprint =
+        (SELECT fingerprint FROM thingward.fingerprint) || ' ' || (SELECT id FROM networks ORDER BY created_at LIMIT 1)";
 
 /// Refuses a database that is another namespace's, or a later release's.
 pub(super) fn check_ours(format: i32, stored_owner: &str, owner: &str) -> Result<(), Error> {
@@ -46,30 +60,46 @@ pub async fn prepare(database: &Database, owner: &str) -> Result<(), Error> {
     install(&mut *database.connect().await?, owner).await
 }
 
+/// The version of the functions that keep the change log, or nothing if there may be a gap in it.
+async fn code_of_whole_log(transaction: &Transaction<'_>) -> Result<Option<i32>, Error> {
+    transaction.batch_execute("SAVEPOINT probe").await?;
+    let sql =
+        "SELECT coalesce((head::json ->> 'code')::int, 1) FROM thingward.catch_up(NULL, 0) head WHERE head IS NOT NULL";
+    match transaction.query_typed(sql, &[]).await {
+        Ok(rows) => Ok(rows.first().map(|row| row.try_get(0)).transpose()?),
+        Err(_) => {
+            transaction.batch_execute("ROLLBACK TO probe; RELEASE probe").await?;
+            Ok(None)
+        }
+    }
+}
+
 /// Installs schema.sql, unless it is in place and the change log is whole.
 pub(super) async fn install(client: &mut Client, owner: &str) -> Result<(), Error> {
-    let transaction = client.transaction().await?;
+    let transaction = client.build_transaction().isolation_level(IsolationLevel::ReadCommitted).start().await?;
     // Waiting for the table holds up its writers, so it is better to fail and come back.
     let lock = "SET LOCAL lock_timeout = '3s'; SET LOCAL idle_in_transaction_session_timeout = '5s';
                 SET LOCAL client_min_messages = warning; SELECT pg_advisory_xact_lock(hashtext('thingward'))";
     transaction.batch_execute(lock).await?;
-    if is_installed(&transaction, owner).await? {
-        transaction.batch_execute("SAVEPOINT probe").await?;
-        match transaction.query_typed("SELECT WHERE thingward.catch_up(NULL, 0) IS NOT NULL", &[]).await {
-            Ok(rows) if !rows.is_empty() => {
-                hold::install(&transaction).await?;
-                return Ok(transaction.commit().await?);
-            }
-            _ => transaction.batch_execute("ROLLBACK TO probe; RELEASE probe").await?,
-        }
+    if !is_installed(&transaction, owner).await? || code_of_whole_log(&transaction).await? < Some(CODE) {
+        replace_code(&transaction, owner).await?;
     }
-    transaction.batch_execute("LOCK keto_relation_tuples IN SHARE ROW EXCLUSIVE MODE").await?;
-    transaction.batch_execute(include_str!("schema.sql")).await?;
     hold::install(&transaction).await?;
+    Ok(transaction.commit().await?)
+}
+
+async fn replace_code(transaction: &Transaction<'_>, owner: &str) -> Result<(), Error> {
+    transaction.batch_execute("LOCK keto_relation_tuples IN SHARE ROW EXCLUSIVE MODE").await?;
+    // No row can change from here on. So a log that is whole stays whole, and an upgrade makes no replica load again.
+    let is_whole = code_of_whole_log(transaction).await?.is_some();
+    transaction.batch_execute(include_str!("schema.sql")).await?;
+    if !is_whole {
+        transaction.batch_execute(NEW_EPOCH).await?;
+    }
+    transaction.batch_execute(SEAL_EPOCH).await?;
     let own = "INSERT INTO thingward.state (format, owner) VALUES ($1, $2) ON CONFLICT DO NOTHING";
     transaction.query_typed(own, &[(&FORMAT, Type::INT4), (&owner, Type::TEXT)]).await?;
-    transaction.commit().await?;
-    tracing::info!("installed the triggers and started a new change log");
+    tracing::info!(new_change_log = !is_whole, "installed the triggers");
     Ok(())
 }
 

@@ -1,4 +1,4 @@
--- What Thingward adds to Keto's database. Running it again is safe, and starts a new epoch of the change log.
+-- What Thingward adds to Keto's database. Running it again is safe. schema.rs then starts or carries on the epoch.
 CREATE SCHEMA IF NOT EXISTS thingward;
 -- The functions below keep this path, on which Keto finds its tables. They run as their owner, whom "$user" may not name.
 SELECT set_config('search_path', string_agg(quote_ident(name), ', ' ORDER BY place) || ', pg_temp', true)
@@ -59,8 +59,12 @@ END $$;
 CREATE OR REPLACE FUNCTION thingward.take_revision() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 DECLARE
-    parts text[] := string_to_array(NEW.relation, ':');
+    parts text[];
 BEGIN
+    IF NEW.namespace <> 'declared' OR NEW.relation NOT LIKE 'revision:%' THEN
+        RETURN NEW;
+    END IF;
+    parts := string_to_array(NEW.relation, ':');
     UPDATE thingward.state SET revision = revision + 1, repairs = repairs + parts[4]::bigint
     WHERE revision + 1 = parts[2]::bigint;
     IF NOT FOUND THEN
@@ -72,8 +76,9 @@ BEGIN
     RETURN NULL;
 END $$;
 
+-- No trigger names a column, as a WHEN would. That would keep Keto's migrations from changing it.
 CREATE OR REPLACE TRIGGER thingward_revision BEFORE INSERT ON keto_relation_tuples FOR EACH ROW
-    WHEN (NEW.namespace = 'declared' AND NEW.relation LIKE 'revision:%') EXECUTE FUNCTION thingward.take_revision();
+    EXECUTE FUNCTION thingward.take_revision();
 CREATE OR REPLACE TRIGGER thingward_insert AFTER INSERT ON keto_relation_tuples
     REFERENCING NEW TABLE AS new_rows EXECUTE FUNCTION thingward.log_changes();
 CREATE OR REPLACE TRIGGER thingward_update AFTER UPDATE ON keto_relation_tuples
@@ -92,14 +97,15 @@ INSERT INTO networks (id, created_at, updated_at)
 SELECT gen_random_uuid(), now(), now() WHERE NOT EXISTS (SELECT FROM networks);
 
 -- Changes with anything that could leave a gap in the log: a trigger touched, a restart, a failover, a restore.
-CREATE OR REPLACE VIEW thingward.fingerprint AS
-SELECT concat_ws(' ', extract(epoch FROM pg_postmaster_start_time()), network, triggers) AS fingerprint, network
-FROM (SELECT id AS network FROM networks ORDER BY created_at LIMIT 1) AS oldest,
-     (SELECT string_agg(oid || '.' || xmin, ' ' ORDER BY oid) AS triggers FROM pg_trigger
-      WHERE tgrelid = 'keto_relation_tuples'::regclass AND tgname LIKE 'thingward%') AS ours;
+-- It finds Keto's table by name, when it is read. To refer to the table would keep Keto from dropping it.
+DROP VIEW IF EXISTS thingward.fingerprint;
+CREATE VIEW thingward.fingerprint AS
+SELECT concat_ws(' ', extract(epoch FROM pg_postmaster_start_time()), string_agg(oid || '.' || xmin, ' ' ORDER BY oid))
+       AS fingerprint
+FROM pg_trigger WHERE tgrelid = to_regclass('keto_relation_tuples'::text) AND tgname LIKE 'thingward%';
 
 -- The state, and the rows changed between `since` and the caller's snapshot. NULL if this file must be run again.
--- With no `since`, or one from before the horizon, `rows` is NULL.
+-- With no `since`, or one from before the horizon, `rows` is NULL. `code` is CODE in schema.rs.
 CREATE OR REPLACE FUNCTION thingward.catch_up(since pg_snapshot, most integer) RETURNS text
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET plan_cache_mode = force_generic_plan SET jit = off
 SET enable_seqscan = off SET max_parallel_workers_per_gather = 0 AS $$
@@ -107,8 +113,9 @@ DECLARE
     head record;
     changed json;
 BEGIN
-    SELECT s.*, e.id, e.horizon, f.network INTO head
-    FROM thingward.state s, thingward.epoch e, thingward.fingerprint f WHERE e.fingerprint = f.fingerprint;
+    SELECT s.*, e.id, e.horizon, n.id AS network INTO head
+    FROM thingward.state s, thingward.epoch e, thingward.fingerprint f, (SELECT id FROM networks ORDER BY created_at LIMIT 1) n
+    WHERE e.fingerprint = f.fingerprint || ' ' || n.id;
     IF NOT FOUND THEN
         RETURN NULL;
     END IF;
@@ -126,7 +133,7 @@ BEGIN
         HAVING count(*) <= most;
     END IF;
     RETURN json_build_object(
-        'format', head.format, 'owner', head.owner, 'revision', head.revision, 'term', head.term,
+        'code', 2, 'format', head.format, 'owner', head.owner, 'revision', head.revision, 'term', head.term,
         'repairs', head.repairs, 'epoch', head.id, 'network', head.network,
         'snapshot', pg_current_snapshot()::text, 'rows', changed);
 END $$;
@@ -153,9 +160,3 @@ BEGIN
     END IF;
     RETURN taken;
 END $$;
-
-DELETE FROM keto_relation_tuples WHERE namespace = 'declared' AND relation LIKE 'revision:%';
-DELETE FROM thingward.changes;
-DELETE FROM thingward.epoch;
-INSERT INTO thingward.epoch SELECT gen_random_uuid(), fingerprint, '0', '0', now() FROM thingward.fingerprint;
-UPDATE thingward.state SET revision = revision + 1;
