@@ -11,7 +11,7 @@ use crate::support::{
     api::{CURRENT, deltas, settings},
     eventually,
     relay::{Mode, Relay},
-    stack::{Postgres, Stack, insert_by_sql, object_is},
+    stack::{Postgres, Stack, dsn, insert_by_sql, object_is},
     within,
 };
 
@@ -149,4 +149,31 @@ async fn nothing_of_ours_is_in_the_way_of_a_migration_of_ketos() {
         assert!(!sidecar.api.allows("a#read@u").await && sidecar.api.allows("kept#read@u").await, "{migration}");
         assert_eq!(stack.postgres.rows(), ["kept#read@u"]);
     }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_slow_load_is_not_left_behind_by_the_log() {
+    let stack = Stack::start().await;
+    let (writer, relay) = (stack.first_sidecar().await, Relay::to(&stack.postgres.address()).await);
+    writer.api.grant("a#read@u").await.unwrap();
+    relay.set(Mode::Holding("JOIN keto_uuid_mappings"));
+    let slow = stack.launch(&dsn(&relay.address), &stack.keto.write.address, &[]);
+    eventually("it is loading", async || relay.take_requests().iter().any(|it| it.contains("JOIN keto_uuid"))).await;
+
+    // Minutes go by for the log, and more changes than a catch-up otherwise takes.
+    writer.api.revoke("a#read@u").await.unwrap();
+    stack.postgres.sql(&insert_by_sql("SELECT 'bulk' || n, 'read', 'u', NULL FROM generate_series(1, 51000) n"));
+    let trim = || {
+        stack.postgres.sql(&"UPDATE thingward.epoch SET trimmed_at = '-infinity'; SELECT thingward.trim();".repeat(2))
+    };
+    trim();
+    relay.set(Mode::Open);
+    slow.api.comes_to(true, "bulk7#read@u").await;
+    assert!(!slow.api.allows("a#read@u").await);
+    assert_eq!(slow.metric("thingward_index_loads_total").await, 1.0);
+    let is_trimmed = async || {
+        trim();
+        stack.postgres.sql("SELECT count(*) FROM thingward.changes") == "0"
+    };
+    eventually("the log is trimmed again", is_trimmed).await;
 }

@@ -22,9 +22,17 @@ use crate::{
 
 /// Past this many changed rows it is as quick to load again, and checks are not locked out meanwhile.
 const MOST_CHANGES: i32 = 50_000;
+const MOST_CHANGES_IN_A_LOAD: i32 = 1_000_000;
 
-/// A parallel hash join keeps its table in /dev/shm, of which a pod has 64 MB.
-const LOAD_SETTINGS: &str = "SET LOCAL max_parallel_workers_per_gather = 0";
+/// A parallel hash join keeps its table in /dev/shm, of which a pod has 64 MB. The lock keeps the log from being
+/// trimmed past this snapshot however long the load takes, and the time limits free it if we are lost.
+const BEGIN_LOAD: &str = "
+    SET LOCAL max_parallel_workers_per_gather = 0;
+    SET LOCAL idle_in_transaction_session_timeout = '10min';
+    SET LOCAL tcp_user_timeout = '2min';
+    SELECT pg_advisory_xact_lock_shared(hashtext('thingward log'))";
+/// How long a load may go without progress.
+const LOAD_PATIENCE: Duration = Duration::from_secs(60);
 
 const ALL_ROWS: &str = "
     SELECT t.namespace, o.string_representation, t.relation, s.string_representation,
@@ -40,6 +48,8 @@ pub struct Mirror {
     pub revision: u64,
     epoch: String,
     snapshot: Option<String>,
+    /// What changed during a load is applied even if it is much, or a long load could be followed by another for ever.
+    is_just_loaded: bool,
     /// Keto stores duplicates. This counts the copies beyond the first.
     copies: HashMap<Fact, u32>,
 }
@@ -97,7 +107,10 @@ fn row([namespace, object, relation, subject, set_namespace, set_relation]: [Opt
 
 async fn head(store: &KetoStore, client: &impl GenericClient, since: Option<&str>) -> Result<Head, Error> {
     let sql = "SELECT thingward.catch_up($1::pg_snapshot, $2)";
-    let rows = within(PATIENCE, client.query_typed(sql, &[(&since, Type::TEXT), (&MOST_CHANGES, Type::INT4)])).await?;
+    let is_just_loaded = store.mirror.lock().is_just_loaded;
+    let (most, patience) =
+        if is_just_loaded { (MOST_CHANGES_IN_A_LOAD, LOAD_PATIENCE) } else { (MOST_CHANGES, PATIENCE) };
+    let rows = within(patience, client.query_typed(sql, &[(&since, Type::TEXT), (&most, Type::INT4)])).await?;
     let json = rows.first().map(|row| row.try_get::<_, Option<&str>>(0)).transpose()?.flatten();
     let json = json.ok_or_else(|| Error::Log("the server restarted, or the triggers were changed".into()))?;
     let head: Head = serde_json::from_str(json).map_err(|error| Error::Log(error.to_string()))?;
@@ -127,6 +140,7 @@ pub async fn follow_log(store: &KetoStore, client: &Client) -> Result<Option<u64
         consistent &= mirror.count(&mut state.ledger, fact, added);
     }
     let revision = mirror.reach(&mut state, head);
+    mirror.is_just_loaded = false;
     if !consistent {
         mirror.snapshot = None;
     }
@@ -137,13 +151,13 @@ pub async fn follow_log(store: &KetoStore, client: &Client) -> Result<Option<u64
 pub async fn load(store: &KetoStore, client: &mut Client) -> Result<u64, Error> {
     let begin = client.build_transaction().isolation_level(IsolationLevel::RepeatableRead).read_only(true).start();
     let transaction = within(PATIENCE, begin).await?;
-    within(PATIENCE, transaction.batch_execute(LOAD_SETTINGS)).await?;
+    within(PATIENCE, transaction.batch_execute(BEGIN_LOAD)).await?;
     let head = head(store, &transaction, None).await?;
-    let (mut state, mut mirror, patience) = (State::default(), Mirror::default(), Duration::from_secs(60));
+    let (mut state, mut mirror) = (State::default(), Mirror { is_just_loaded: true, ..Mirror::default() });
     {
-        let rows = within(patience, transaction.query_typed_raw(ALL_ROWS, [(&head.network, Type::TEXT)])).await?;
+        let rows = within(LOAD_PATIENCE, transaction.query_typed_raw(ALL_ROWS, [(&head.network, Type::TEXT)])).await?;
         let mut chunks = pin!(rows.try_chunks(1024).map_err(|error| error.1));
-        while let Some(chunk) = within(patience, chunks.try_next()).await? {
+        while let Some(chunk) = within(LOAD_PATIENCE, chunks.try_next()).await? {
             for texts in &chunk {
                 let row = row(std::array::from_fn(|column| texts.try_get(column).ok()));
                 if let Some(fact) = row.as_ref().and_then(Fact::from_row) {
