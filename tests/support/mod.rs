@@ -7,6 +7,8 @@ pub mod cluster;
 pub mod fleet;
 pub mod history;
 pub mod http;
+pub mod keto;
+pub mod postgres;
 pub mod process;
 pub mod recorded;
 pub mod refusals;
