@@ -22,13 +22,14 @@ use std::{
 };
 
 use async_trait::async_trait;
+use database::{Connection, within};
 pub use database::{Database, Error as DatabaseError};
 use follower::Prompt;
 use mirror::Mirror;
 use parking_lot::{Mutex, RwLock, RwLockReadGuard};
 use peers::Peers;
 use tokio::{
-    sync::{mpsc, oneshot},
+    sync::{Semaphore, mpsc, oneshot},
     task::JoinSet,
 };
 use tonic::transport::Channel;
@@ -60,6 +61,8 @@ pub struct KetoStore {
     peers: Peers,
     prompts: mpsc::UnboundedSender<Prompt>,
     queue: writer::Queue,
+    /// Beside the follower's and the listener's connections there is one more at a time.
+    spare_connection: Semaphore,
 }
 
 /// How this replica stands with the database.
@@ -99,12 +102,29 @@ impl KetoStore {
             peers: Peers::default(),
             prompts,
             queue,
+            spare_connection: Semaphore::new(1),
         });
         tasks.spawn(follower::run(store.clone(), prompted));
         tasks.spawn(listener::run(store.clone()));
         tasks.spawn(writer::run(store.clone(), jobs));
-        tasks.spawn(schema::keep_log_short(store.config.database.clone()));
+        tasks.spawn(schema::keep_log_short(store.clone()));
         store
+    }
+
+    /// The time limit covers waiting for the connection too.
+    async fn with_spare_connection<T>(
+        &self,
+        limit: Duration,
+        work: impl AsyncFnOnce(&mut Connection) -> Result<T, DatabaseError>,
+    ) -> Result<T, DatabaseError> {
+        let connect_and_work = async {
+            let _turn = self.spare_connection.acquire().await;
+            let mut connection = self.config.database.connect().await?;
+            let done = work(&mut connection).await?;
+            connection.close();
+            Ok::<_, DatabaseError>(done)
+        };
+        within(limit, connect_and_work).await
     }
 
     /// Brings the state up to a snapshot of the database taken after this call. Callers share one query.
@@ -131,7 +151,7 @@ impl KetoStore {
     /// Starts an operator's term, which must follow the current one.
     pub async fn claim(&self, term: u64) -> Result<(), Error> {
         self.catch_up().await?;
-        let claimed = schema::claim(&self.config.database, term, &self.id).await;
+        let claimed = schema::claim(self, term).await;
         let revision = claimed.map_err(|error| Error::Unavailable(error.to_string()))?;
         let revision = revision.ok_or_else(|| Refusal::StaleTerm(self.state().term))?;
         self.spread(revision, Instant::now()).await;

@@ -6,6 +6,7 @@ mod database;
 mod feed;
 mod formats;
 mod freshness;
+mod hosts;
 mod keto_clients;
 mod restarts;
 #[path = "../support/mod.rs"]

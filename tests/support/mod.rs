@@ -8,6 +8,7 @@ pub mod fleet;
 pub mod history;
 pub mod http;
 pub mod keto;
+pub mod pair;
 pub mod postgres;
 pub mod process;
 pub mod recorded;

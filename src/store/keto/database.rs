@@ -1,22 +1,23 @@
 //! Connections to PostgreSQL from the URL that Keto is given.
 
+mod connection;
 mod url;
 mod verifier;
 
-use std::{io, ops, sync::Arc, time::Duration};
+use std::{io, sync::Arc, time::Duration};
 
-use futures::future::poll_fn;
-use tokio::{sync::mpsc, task::AbortHandle};
+use connection::Timeline;
+pub use connection::{Connection, SERVER};
+use parking_lot::Mutex;
 use tokio_postgres::{
-    AsyncMessage, Client, Config,
-    config::{self, TargetSessionAttrs},
+    Config,
+    config::{self, LoadBalanceHosts, TargetSessionAttrs},
     error::SqlState,
 };
 use tokio_postgres_rustls::MakeRustlsConnect;
 use url::{SslMode, Url};
 use verifier::Verifier;
 
-use super::PATIENCE;
 use crate::tls;
 
 /// No message here may hold the URL, which holds the password.
@@ -30,6 +31,10 @@ pub enum Error {
     Postgres(#[from] tokio_postgres::Error),
     #[error("PostgreSQL did not answer in time")]
     Timeout,
+    #[error("PostgreSQL has stopped taking writes, or is another server now")]
+    NotWritable,
+    #[error("this PostgreSQL server is a former primary. If it was restored on purpose, restart the sidecar")]
+    Deposed,
     #[error("the change log cannot be read: {0}")]
     Log(String),
     #[error("the database belongs to the namespace {0:?}: give this Authorizer a database of its own")]
@@ -41,7 +46,9 @@ pub enum Error {
 impl Error {
     /// Whether the server is out of reach or still starting, as opposed to having refused us.
     pub fn may_pass(&self) -> bool {
-        let Self::Postgres(error) = self else { return matches!(self, Self::Timeout) };
+        let Self::Postgres(error) = self else {
+            return matches!(self, Self::Timeout | Self::NotWritable | Self::Deposed);
+        };
         if let Some(code) = error.code() {
             return [SqlState::CANNOT_CONNECT_NOW, SqlState::TOO_MANY_CONNECTIONS].contains(code);
         }
@@ -66,35 +73,30 @@ pub async fn within<T, E: Into<Error>>(limit: Duration, work: impl Future<Output
 #[derive(Clone)]
 pub struct Database {
     url: Arc<Url>,
-}
-
-/// Dropping it closes the socket at once, even if the server has stopped answering.
-pub struct Connection {
-    client: Client,
-    driver: AbortHandle,
-    pub notifications: mpsc::UnboundedReceiver<String>,
+    latest_timeline: Arc<Mutex<Option<Timeline>>>,
 }
 
 impl Database {
+    fn at(url: Url) -> Self {
+        Self { url: Arc::new(url), latest_timeline: Arc::default() }
+    }
+
     pub fn parse(url: &str) -> Result<Self, Error> {
-        Ok(Self { url: Arc::new(Url::parse(url, |_| None)?) })
+        Ok(Self::at(Url::parse(url, |_| None)?))
     }
 
     /// As in Keto's driver, variables such as PGSSLMODE stand in for what the URL leaves out.
     pub fn parse_in_environment(url: &str) -> Result<Self, Error> {
-        Ok(Self { url: Arc::new(Url::parse(url, |name| std::env::var(name).ok())?) })
+        Ok(Self::at(Url::parse(url, |name| std::env::var(name).ok())?))
     }
 
     pub fn location(&self) -> String {
         self.url.location()
     }
 
-    fn config(&self) -> Config {
+    fn config(&self, host: &str, port: u16) -> Config {
         let mut config = Config::new();
-        for (host, port) in &self.url.hosts {
-            config.host(host).port(*port);
-        }
-        config.user(&self.url.user).dbname(&self.url.database);
+        config.host(host).port(port).user(&self.url.user).dbname(&self.url.database);
         if let Some(password) = &self.url.password {
             config.password(password);
         }
@@ -106,7 +108,8 @@ impl Database {
             SslMode::Prefer => config::SslMode::Prefer,
             SslMode::Require | SslMode::VerifyCa | SslMode::VerifyFull => config::SslMode::Require,
         });
-        config.target_session_attrs(TargetSessionAttrs::ReadWrite);
+        // A name may have several addresses, of which one is a standby and another is silent.
+        config.target_session_attrs(TargetSessionAttrs::ReadWrite).load_balance_hosts(LoadBalanceHosts::Random);
         config.application_name("thingward").keepalives_idle(Duration::from_secs(10));
         config
     }
@@ -124,38 +127,5 @@ impl Database {
         let verifier = Verifier::new(self.url.ssl_mode, ca.as_deref(), algorithms)?;
         config.dangerous().set_certificate_verifier(Arc::new(verifier));
         Ok(MakeRustlsConnect::new(config))
-    }
-
-    pub(super) async fn connect(&self) -> Result<Connection, Error> {
-        let (client, mut connection) = within(2 * PATIENCE, self.config().connect(self.tls()?)).await?;
-        let (sender, notifications) = mpsc::unbounded_channel();
-        let driver = tokio::spawn(async move {
-            while let Some(Ok(message)) = poll_fn(|context| connection.poll_message(context)).await {
-                if let AsyncMessage::Notification(notification) = message {
-                    let _ = sender.send(notification.payload().to_owned());
-                }
-            }
-        });
-        Ok(Connection { client, driver: driver.abort_handle(), notifications })
-    }
-}
-
-impl ops::Deref for Connection {
-    type Target = Client;
-
-    fn deref(&self) -> &Client {
-        &self.client
-    }
-}
-
-impl ops::DerefMut for Connection {
-    fn deref_mut(&mut self) -> &mut Client {
-        &mut self.client
-    }
-}
-
-impl Drop for Connection {
-    fn drop(&mut self) {
-        self.driver.abort();
     }
 }

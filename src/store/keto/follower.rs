@@ -13,14 +13,16 @@ use tokio::{
 use tokio_postgres::Client;
 
 use super::{
-    KetoStore, LEASE,
-    database::{Error, within},
+    KetoStore, LEASE, PATIENCE,
+    database::{Connection, Error, within},
     hold, mirror, schema,
     signal::Signal,
 };
 use crate::backoff::Backoff;
 
 const HEARTBEAT: Duration = Duration::from_millis(200);
+/// When the server has said nothing for this long, we look whether another has taken its place.
+const SILENCE: Duration = Duration::from_millis(500);
 
 pub enum Prompt {
     CatchUp(oneshot::Sender<()>),
@@ -33,7 +35,7 @@ pub enum Prompt {
 }
 
 pub async fn run(store: Arc<KetoStore>, mut prompts: mpsc::UnboundedReceiver<Prompt>) {
-    let mut backoff = Backoff::up_to(Duration::from_secs(1));
+    let mut backoff = Backoff::up_to(Duration::from_millis(400));
     loop {
         let Err(error) = follow(&store, &mut prompts, &mut backoff).await;
         let fault = format!("this replica cannot follow the database: {error}");
@@ -56,6 +58,35 @@ async fn follow(
 ) -> Result<Infallible, Error> {
     let mut connection = store.config.database.connect().await?;
     connection.notifications.close();
+    store.link.lock().worked_at = Instant::now();
+    let server = connection.server.clone();
+    tokio::select! {
+        outcome = follow_on(connection, store, prompts, backoff) => outcome,
+        () = until_replaced(store, &server) => Err(Error::NotWritable),
+    }
+}
+
+/// A server that is frozen or cut off closes no connection. Waiting out a statement would prolong each failover.
+async fn until_replaced(store: &KetoStore, server: &str) {
+    loop {
+        tokio::time::sleep(SILENCE / 4).await;
+        if store.link.lock().worked_at.elapsed() < SILENCE {
+            continue;
+        }
+        match store.with_spare_connection(2 * PATIENCE, async |other| Ok(other.server == server)).await {
+            Ok(false) => return,
+            Ok(true) => tokio::time::sleep(SILENCE).await,
+            Err(_) => {}
+        }
+    }
+}
+
+async fn follow_on(
+    mut connection: Connection,
+    store: &KetoStore,
+    prompts: &mut mpsc::UnboundedReceiver<Prompt>,
+    backoff: &mut Backoff,
+) -> Result<Infallible, Error> {
     within(Duration::from_secs(60), schema::install(&mut connection, &store.config.owner)).await?;
     catch_up(store, &mut connection).await?;
     tracing::info!("following the database");
@@ -115,7 +146,7 @@ async fn release_hold(store: &KetoStore, client: &Client) -> Result<(), Error> {
     hold::release(client, &store.id).await
 }
 
-async fn answer(store: &KetoStore, client: &mut Client, prompt: Prompt) -> Result<(), Error> {
+async fn answer(store: &KetoStore, client: &mut Connection, prompt: Prompt) -> Result<(), Error> {
     match prompt {
         Prompt::CatchUp(reply) => drop(reply.send(())),
         Prompt::Acknowledge => {}

@@ -1,12 +1,12 @@
 //! Installs our tables and triggers in Keto's database, and calls the functions that change them.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use tokio_postgres::{Client, GenericClient, IsolationLevel, Transaction, types::Type};
 
 use super::{
-    Database, PATIENCE,
-    database::{Error, within},
+    Database, KetoStore, PATIENCE,
+    database::{Connection, Error, within},
     hold,
 };
 
@@ -52,12 +52,18 @@ async fn is_installed(client: &impl GenericClient, owner: &str) -> Result<bool, 
 
 /// Fails unless the database can be reached and is free for this namespace to migrate.
 pub async fn check(database: &Database, owner: &str) -> Result<(), Error> {
-    within(PATIENCE, is_installed(&*database.connect().await?, owner)).await.map(drop)
+    let connection = database.connect().await?;
+    within(PATIENCE, is_installed(&*connection, owner)).await?;
+    connection.close();
+    Ok(())
 }
 
 /// Makes a database that Keto has migrated ready for sidecars.
 pub async fn prepare(database: &Database, owner: &str) -> Result<(), Error> {
-    install(&mut *database.connect().await?, owner).await
+    let mut connection = database.connect().await?;
+    install(&mut connection, owner).await?;
+    connection.close();
+    Ok(())
 }
 
 /// The version of the functions that keep the change log, or nothing if there may be a gap in it.
@@ -104,18 +110,20 @@ async fn replace_code(transaction: &Transaction<'_>, owner: &str) -> Result<(), 
 }
 
 /// Returns the revision that the claim took, or nothing if the term is not the next one.
-pub(super) async fn claim(database: &Database, term: u64, writer: &str) -> Result<Option<u64>, Error> {
-    let client = database.connect().await?;
-    let (term, sql) = (term as i64, "SELECT thingward.claim($1, $2)");
-    let row = within(2 * PATIENCE, client.query_typed_one(sql, &[(&term, Type::INT8), (&writer, Type::TEXT)])).await?;
-    Ok(row.try_get::<_, Option<i64>>(0)?.map(|revision| revision as u64))
+pub(super) async fn claim(store: &KetoStore, term: u64) -> Result<Option<u64>, Error> {
+    let claim = async |connection: &mut Connection| {
+        let (term, sql) = (term as i64, "SELECT thingward.claim($1, $2)");
+        let row = connection.query_typed_one(sql, &[(&term, Type::INT8), (&store.id, Type::TEXT)]).await?;
+        Ok(row.try_get::<_, Option<i64>>(0)?.map(|revision| revision as u64))
+    };
+    store.with_spare_connection(3 * PATIENCE, claim).await
 }
 
-pub(super) async fn keep_log_short(database: Database) {
+pub(super) async fn keep_log_short(store: Arc<KetoStore>) {
     loop {
         tokio::time::sleep(Duration::from_secs(30)).await;
-        let trim = async { Ok::<_, Error>(database.connect().await?.batch_execute("SELECT thingward.trim()").await?) };
-        if let Err(error) = within(Duration::from_secs(60), trim).await {
+        let trim = async |connection: &mut Connection| Ok(connection.batch_execute("SELECT thingward.trim()").await?);
+        if let Err(error) = store.with_spare_connection(Duration::from_secs(60), trim).await {
             tracing::debug!(%error, "cannot trim the change log");
         }
     }

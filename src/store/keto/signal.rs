@@ -1,10 +1,10 @@
 //! What replicas tell each other through PostgreSQL's NOTIFY, which delivers in commit order.
 
-use tokio_postgres::{Client, types::Type};
+use tokio_postgres::types::{ToSql, Type};
 
 use super::{
     PATIENCE,
-    database::{Error, within},
+    database::{Connection, Error, SERVER, within},
 };
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -40,7 +40,7 @@ impl Signal {
         Some((sender, signal))
     }
 
-    pub async fn send(self, client: &Client, sender: &str) -> Result<(), Error> {
+    pub async fn send(self, connection: &Connection, sender: &str) -> Result<(), Error> {
         let payload = match self {
             Self::Heartbeat => format!("heartbeat {sender}"),
             Self::Commit(revision) => format!("commit {sender} {revision}"),
@@ -49,7 +49,13 @@ impl Signal {
             Self::Leave => format!("leave {sender}"),
             Self::Restart => format!("restart {sender}"),
         };
-        let parameters: [(&(dyn tokio_postgres::types::ToSql + Sync), _); 1] = [(&payload, Type::TEXT)];
-        within(PATIENCE, client.query_typed("SELECT pg_notify('thingward', $1)", &parameters)).await.map(drop)
+        // A notification holds a lock on all others until its commit ends, so that must never wait for a standby.
+        let notify = "SELECT pg_notify('thingward', $1), set_config('synchronous_commit', 'off', true)";
+        // A server that has been made read-only still passes notifications on, while another takes the writes.
+        let still_the_server = if self == Self::Heartbeat { SERVER } else { "$2" };
+        let sql = format!("{notify} WHERE {still_the_server} = $2");
+        let parameters: [(&(dyn ToSql + Sync), _); 2] = [(&payload, Type::TEXT), (&connection.server, Type::TEXT)];
+        let sent = within(PATIENCE, connection.query_typed(&sql, &parameters)).await?;
+        if sent.is_empty() { Err(Error::NotWritable) } else { Ok(()) }
     }
 }

@@ -1,0 +1,137 @@
+//! Finds the writable server among a URL's hosts, and connects to it.
+
+use std::{ops, time::Duration};
+
+use futures::{StreamExt, future::poll_fn, stream::FuturesUnordered};
+use tokio::{sync::mpsc, task::AbortHandle, time::MissedTickBehavior};
+use tokio_postgres::{AsyncMessage, Client};
+use tokio_postgres_rustls::MakeRustlsConnect;
+
+use super::{Database, Error, within};
+use crate::store::keto::PATIENCE;
+
+/// A host that is frozen never answers, and a standby may be promoted at any moment. So no try waits for the last.
+const NEXT_TRY: Duration = Duration::from_millis(600);
+
+/// An SQL expression for which server this is, and whether it takes writes. A setting that is made for a database or a
+/// role reaches only new sessions, so it counts as it is stored.
+pub const SERVER: &str = "concat_ws(' ',
+    extract(epoch FROM pg_postmaster_start_time()), current_setting('transaction_read_only'),
+    (SELECT string_agg(setting, ' ' ORDER BY setting) FROM pg_db_role_setting, unnest(setconfig) AS setting
+     WHERE setting LIKE 'default_transaction_read_only=%'))";
+
+/// A cluster of servers, and how many promotions lie behind this one of them.
+#[derive(Clone)]
+pub struct Timeline {
+    cluster: String,
+    number: i32,
+}
+
+/// Dropping it closes the socket at once, even if the server has stopped answering, and cancels whatever is under way.
+pub struct Connection {
+    client: Client,
+    driver: AbortHandle,
+    /// For the connection that carries a cancellation. There is none once we know that nothing is under way.
+    canceller: Option<MakeRustlsConnect>,
+    /// The value of `SERVER` when it was opened.
+    pub server: String,
+    pub notifications: mpsc::UnboundedReceiver<String>,
+}
+
+impl Database {
+    /// Tries every host side by side, until one takes us or each has failed once.
+    pub(in crate::store::keto) async fn connect(&self) -> Result<Connection, Error> {
+        let mut failures: Vec<Option<Error>> = self.url.hosts.iter().map(|_| None).collect();
+        let mut tries = FuturesUnordered::new();
+        let mut ticks = tokio::time::interval(NEXT_TRY);
+        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        while failures.iter().any(Option::is_none) {
+            tokio::select! {
+                _ = ticks.tick() => {
+                    for (index, (host, port)) in self.url.hosts.iter().enumerate() {
+                        tries.push(async move { (index, within(2 * PATIENCE, self.connect_to(host, *port)).await) });
+                    }
+                }
+                Some((index, outcome)) = tries.next() => match outcome {
+                    Ok(connection) => return Ok(connection),
+                    Err(error) => failures[index] = Some(error),
+                },
+            }
+        }
+        // One host's refusal says more than another's silence.
+        Err(failures.into_iter().flatten().min_by_key(Error::may_pass).unwrap_or(Error::Timeout))
+    }
+
+    async fn connect_to(&self, host: &str, port: u16) -> Result<Connection, Error> {
+        let tls = self.tls()?;
+        let (client, mut socket) = self.config(host, port).connect(tls.clone()).await?;
+        let (sender, notifications) = mpsc::unbounded_channel();
+        let driver = tokio::spawn(async move {
+            while let Some(Ok(message)) = poll_fn(|context| socket.poll_message(context)).await {
+                if let AsyncMessage::Notification(notification) = message {
+                    let _ = sender.send(notification.payload().to_owned());
+                }
+            }
+        });
+        let mut connection =
+            Connection { client, driver: driver.abort_handle(), canceller: None, server: String::new(), notifications };
+        let sql = format!("SELECT {SERVER} WHERE NOT current_setting('transaction_read_only')::boolean");
+        let rows = connection.query_typed(&sql, &[]).await?;
+        connection.server = rows.first().ok_or(Error::NotWritable)?.try_get(0)?;
+        if let Some(timeline) = timeline(&connection).await {
+            self.admit(timeline)?;
+        }
+        connection.canceller = Some(tls);
+        Ok(connection)
+    }
+
+    /// A primary that wakes up after its standby was promoted still takes itself for writable.
+    fn admit(&self, found: Timeline) -> Result<(), Error> {
+        let mut latest = self.latest_timeline.lock();
+        if latest.as_ref().is_some_and(|latest| latest.cluster == found.cluster && latest.number > found.number) {
+            return Err(Error::Deposed);
+        }
+        *latest = Some(found);
+        Ok(())
+    }
+}
+
+/// Some managed servers do not tell.
+async fn timeline(client: &Client) -> Option<Timeline> {
+    let sql = "SELECT system_identifier::text, ('x' || left(pg_walfile_name(pg_current_wal_lsn()), 8))::bit(32)::int
+               FROM pg_control_system()";
+    let row = client.query_typed_one(sql, &[]).await.ok()?;
+    Some(Timeline { cluster: row.try_get(0).ok()?, number: row.try_get(1).ok()? })
+}
+
+impl Connection {
+    /// For when every statement has been answered.
+    pub fn close(mut self) {
+        self.canceller = None;
+    }
+}
+
+impl ops::Deref for Connection {
+    type Target = Client;
+
+    fn deref(&self) -> &Client {
+        &self.client
+    }
+}
+
+impl ops::DerefMut for Connection {
+    fn deref_mut(&mut self) -> &mut Client {
+        &mut self.client
+    }
+}
+
+impl Drop for Connection {
+    fn drop(&mut self) {
+        // A server that waits for a lock does not notice a closed socket. It would keep the connection's place.
+        if let (Some(tls), Ok(runtime)) = (self.canceller.take(), tokio::runtime::Handle::try_current()) {
+            let token = self.client.cancel_token();
+            runtime.spawn(async move { within(PATIENCE, token.cancel_query(tls)).await });
+        }
+        self.driver.abort();
+    }
+}
