@@ -41,6 +41,8 @@ use crate::model::{Refusal, Write};
 const LEASE: Duration = Duration::from_secs(1);
 /// How long a caller waits for the database before it is told UNAVAILABLE.
 const PATIENCE: Duration = Duration::from_secs(3);
+/// Under `serveStaleFor`, how long the database may be silent before checks stop waiting for it. A lease outlasts this.
+const STALE_AFTER: Duration = Duration::from_millis(750);
 
 pub struct Config {
     pub database: Database,
@@ -139,8 +141,18 @@ impl KetoStore {
         }
     }
 
+    /// For a check that may be answered stale. It waits only while the database has lately been heard from.
+    async fn catch_up_unless_silent(&self) -> Result<(), Error> {
+        let silent = || Error::Unavailable("the database is not answering".into());
+        let current_at = self.link.lock().current_at;
+        let deadline = current_at.map(|at| at + STALE_AFTER).filter(|deadline| Instant::now() < *deadline);
+        let caught_up = tokio::time::timeout_at(deadline.ok_or_else(silent)?.into(), self.catch_up()).await;
+        caught_up.unwrap_or_else(|_| Err(silent()))
+    }
+
     /// Waits until no replica, this one included, can answer from before `revision`, which has just committed.
     async fn spread(&self, revision: u64, committed: Instant) {
+        let _ = self.prompts.send(Prompt::AnnounceCommit(revision));
         if self.catch_up().await.is_ok() {
             self.peers.wait_for(revision, committed).await;
         } else {
@@ -193,7 +205,9 @@ impl Store for KetoStore {
         if self.is_leased() {
             return Ok(Freshness::Leased);
         }
-        match self.catch_up().await {
+        let caught_up =
+            if self.may_serve_stale() { self.catch_up_unless_silent().await } else { self.catch_up().await };
+        match caught_up {
             Ok(()) => Ok(Freshness::Confirmed),
             Err(_) if self.may_serve_stale() => Ok(Freshness::Stale),
             Err(error) => Err(error),

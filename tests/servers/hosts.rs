@@ -1,7 +1,10 @@
 //! Which of several servers a sidecar follows.
 
+use std::{sync::atomic::Ordering::SeqCst, time::Duration};
+
 use crate::support::{
     eventually,
+    history::History,
     pair::{Failure, Pair, url_of},
     stack::{Stack, dsn},
 };
@@ -62,4 +65,46 @@ async fn a_sidecar_never_goes_back_to_a_former_primary() {
         answer.is_err_and(|it| it.message().contains("former primary"))
     })
     .await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn checks_go_on_while_the_synchronous_standby_is_away() {
+    let mut pair = Pair::start().await;
+    let (first, second) = (pair.stack.first_sidecar().await, pair.sidecar(&[]).await);
+    first.api.grant("t#read@u").await.unwrap();
+    let mut history = History::default();
+    let right = history.switch("t#read@u");
+    right.begin();
+    right.end();
+    history.check(&first.api);
+    history.check(&second.api);
+    pair.standby.crash();
+
+    // As the operator does: it declares, and after each failure it claims a term.
+    let keep_failing = async {
+        assert!(first.api.declare(1, &[], &["policy/p tuple a#read@u"]).await.is_err());
+        for _ in 0..2 {
+            assert!(second.api.try_claim().await.is_err());
+        }
+    };
+    let sql = |sql: &str| pair.stack.postgres.sql(sql).parse::<usize>().unwrap();
+    let count_connections = async {
+        loop {
+            let ours = sql("SELECT count(*) FROM pg_stat_activity WHERE application_name = 'thingward'");
+            assert!(ours <= 2 * 3, "{ours} connections");
+            tokio::time::sleep(Duration::from_millis(200)).await;
+        }
+    };
+    tokio::select! { () = keep_failing => {}, () = count_connections => {} }
+    let abandoned = "SELECT count(*) FROM pg_stat_activity WHERE query LIKE 'SELECT thingward.claim%'";
+    eventually("what was given up on has been cancelled", async || sql(abandoned) == 0).await;
+    assert_eq!(history.finish().await, [""; 0]);
+    assert_eq!(history.tally.unavailable.load(SeqCst), 0);
+
+    // A new epoch begins without the standby too.
+    pair.stack.postgres.crash();
+    pair.stack.postgres.resume().await;
+    assert!(pair.sidecar(&[]).await.api.allows("t#read@u").await);
+    pair.standby.resume().await;
+    eventually("writes return again", async || first.api.revoke("t#read@u").await.is_ok()).await;
 }

@@ -171,11 +171,14 @@ impl Api {
 
     /// Starts an operator's term, and returns it.
     pub async fn claim(&self) -> u64 {
+        self.try_claim().await.unwrap()
+    }
+
+    pub async fn try_claim(&self) -> Result<u64, Status> {
         let mut client = DeclarationsClient::new(self.channel.clone());
-        let term =
-            client.get_state(bearing(OPERATOR_TOKEN, operator::GetStateRequest {})).await.unwrap().get_ref().term + 1;
-        client.claim_term(bearing(OPERATOR_TOKEN, operator::ClaimTermRequest { term })).await.unwrap();
-        term
+        let term = client.get_state(bearing(OPERATOR_TOKEN, operator::GetStateRequest {})).await?.get_ref().term + 1;
+        client.claim_term(bearing(OPERATOR_TOKEN, operator::ClaimTermRequest { term })).await?;
+        Ok(term)
     }
 
     pub async fn announce_restart(&self) {

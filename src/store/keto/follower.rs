@@ -28,6 +28,8 @@ pub enum Prompt {
     CatchUp(oneshot::Sender<()>),
     /// Another replica has written, and waits to hear that we know.
     Acknowledge,
+    /// A transaction of ours has taken this revision.
+    AnnounceCommit(u64),
     AskForTurn,
     AnnounceRestart,
     TakeHold,
@@ -110,7 +112,13 @@ async fn follow_on(
         if beat {
             Signal::Heartbeat.send(&connection, &store.id).await?;
         }
-        // A write that commits after this snapshot comes after the heartbeat too, so its writer waits for us.
+        // The others catch up while we do.
+        for prompt in &waiting {
+            if let Prompt::AnnounceCommit(revision) = prompt {
+                Signal::Commit(*revision).send(&connection, &store.id).await?;
+            }
+        }
+        // A write that commits after this snapshot is announced after the heartbeat too, so its writer waits for us.
         let revision = catch_up(store, &mut connection).await?;
         if let Some(sent) = sent.filter(|_| store.peers.hears_itself()) {
             store.link.lock().lease_until = Some(sent + LEASE);
@@ -149,7 +157,7 @@ async fn release_hold(store: &KetoStore, client: &Client) -> Result<(), Error> {
 async fn answer(store: &KetoStore, client: &mut Connection, prompt: Prompt) -> Result<(), Error> {
     match prompt {
         Prompt::CatchUp(reply) => drop(reply.send(())),
-        Prompt::Acknowledge => {}
+        Prompt::Acknowledge | Prompt::AnnounceCommit(_) => {}
         Prompt::AskForTurn => Signal::Turn.send(client, &store.id).await?,
         Prompt::AnnounceRestart => Signal::Restart.send(client, &store.id).await?,
         Prompt::TakeHold => take_hold(store, client).await?,

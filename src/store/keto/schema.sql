@@ -72,7 +72,6 @@ BEGIN
     END IF;
     -- This transaction now holds up every other writer, so a frozen Keto must not keep it open.
     PERFORM set_config('idle_in_transaction_session_timeout', '3s', true);
-    PERFORM pg_notify('thingward', 'commit ' || parts[3] || ' ' || parts[2]);
     RETURN NULL;
 END $$;
 
@@ -150,14 +149,12 @@ CREATE OR REPLACE FUNCTION thingward.trim() RETURNS void LANGUAGE sql AS $$
 $$;
 
 -- Starts the term after the current one. Taking a revision shuts out every write that was planned before.
+-- Sidecars of the first release pass `writer`.
 CREATE OR REPLACE FUNCTION thingward.claim(new_term bigint, writer text) RETURNS bigint LANGUAGE plpgsql AS $$
 DECLARE
     taken bigint;
 BEGIN
     UPDATE thingward.state SET term = new_term, revision = revision + 1 WHERE term + 1 = new_term
     RETURNING revision INTO taken;
-    IF FOUND THEN
-        PERFORM pg_notify('thingward', 'commit ' || writer || ' ' || taken);
-    END IF;
     RETURN taken;
 END $$;

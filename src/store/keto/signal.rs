@@ -11,7 +11,7 @@ use super::{
 pub enum Signal {
     /// The sender may answer from memory for one lease.
     Heartbeat,
-    /// The sender's transaction took this revision. The database sends it.
+    /// The sender's transaction took this revision, and has committed.
     Commit(u64),
     /// The sender has applied everything up to this revision.
     Applied(u64),
