@@ -45,6 +45,16 @@ pub enum Error {
     Busy(usize),
 }
 
+/// Whether the Keto beside us uses the database that we follow.
+#[derive(Clone, Copy, PartialEq)]
+pub enum KetoHealth {
+    Trusted,
+    /// It does not, and is to be restarted.
+    Astray,
+    /// It has been, and has yet to write. It is not restarted again, since each restart takes the pod out of service.
+    Restarted,
+}
+
 #[derive(Clone, Copy)]
 pub struct Vitals {
     pub can_answer: bool,
@@ -53,6 +63,7 @@ pub struct Vitals {
     pub alive: bool,
     /// How often the whole state has been read.
     pub loads: u64,
+    pub keto: KetoHealth,
 }
 
 #[async_trait]

@@ -6,7 +6,7 @@ use axum::{Router, extract::State, routing::get};
 use tokio_util::sync::CancellationToken;
 
 use super::Service;
-use crate::probes::verdict;
+use crate::{probes::verdict, store::KetoHealth};
 
 pub fn routes(service: &Arc<Service>, stop: &CancellationToken) -> Router {
     type Shared = State<Arc<Service>>;
@@ -14,7 +14,10 @@ pub fn routes(service: &Arc<Service>, stop: &CancellationToken) -> Router {
     let ready =
         |State(service): Shared| async move { verdict(service.store.vitals().can_answer && !stop.is_cancelled()) };
     // The kubelet cannot reach Keto on loopback. Restarting Keto helps only if the database is there.
-    let keto = async |State(service): Shared| verdict(!service.store.vitals().leased || keto_answers(&service).await);
+    let keto = async |State(service): Shared| {
+        let vitals = service.store.vitals();
+        verdict(vitals.keto != KetoHealth::Astray && (!vitals.leased || keto_answers(&service).await))
+    };
     let started =
         async |State(service): Shared| verdict(service.store.vitals().can_answer && keto_answers(&service).await);
     Router::new()

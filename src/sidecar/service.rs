@@ -7,7 +7,7 @@ use tokio::sync::Semaphore;
 use super::{Secrets, Upstream, failure::Failure, metrics::Metrics};
 use crate::{
     model::{Ledger, Moment, Write},
-    store::{Freshness, Store},
+    store::{Freshness, KetoHealth, Store},
 };
 
 /// Marks an answer that was given under `serveStaleFor`.
@@ -55,6 +55,14 @@ impl<T, E> Answer<Result<T, E>> {
 impl Service {
     pub fn new(store: Arc<dyn Store>, secrets: Secrets, keto: Option<Upstream>, at: Option<Moment>) -> Arc<Self> {
         Arc::new(Self { store, secrets, keto, metrics: Metrics::new(), at, scans: Arc::new(Semaphore::new(2)) })
+    }
+
+    /// For what only Keto can answer.
+    pub(super) fn upstream(&self) -> Result<&Upstream, Failure> {
+        if self.store.vitals().keto != KetoHealth::Trusted {
+            return Err(Failure::unavailable("this replica's Keto is not on the current database"));
+        }
+        self.keto.as_ref().ok_or(Failure::NoKeto)
     }
 
     /// For questions that take microseconds.

@@ -2,7 +2,7 @@
 
 use crate::model::{Caller, Claim, Declaration, Fact, Plan};
 
-/// `outcome` is `stored`, or `unknown` when Keto's reply was lost.
+/// `outcome` is `stored`, or `unknown` when the database has not shown it.
 pub fn log(caller: &Caller, plan: &Plan, outcome: &str) {
     let mut last_mark = None;
     for (fact, present) in &plan.changes {

@@ -7,6 +7,8 @@
 //! ```
 
 mod database;
+mod evidence;
+mod examiner;
 mod follower;
 mod hold;
 mod listener;
@@ -14,6 +16,7 @@ mod mirror;
 mod peers;
 pub mod schema;
 mod signal;
+mod transaction;
 mod writer;
 
 use std::{
@@ -29,12 +32,12 @@ use mirror::Mirror;
 use parking_lot::{Mutex, RwLock, RwLockReadGuard};
 use peers::Peers;
 use tokio::{
-    sync::{Semaphore, mpsc, oneshot},
+    sync::{Notify, Semaphore, mpsc, oneshot},
     task::JoinSet,
 };
 use tonic::transport::Channel;
 
-use super::{Error, Freshness, State, Store, Vitals};
+use super::{Error, Freshness, KetoHealth, State, Store, Vitals};
 use crate::model::{Refusal, Write};
 
 /// How long after sending a heartbeat a replica may answer from memory.
@@ -65,6 +68,11 @@ pub struct KetoStore {
     queue: writer::Queue,
     /// Beside the follower's and the listener's connections there is one more at a time.
     spare_connection: Semaphore,
+    /// Held from planning a transaction until its evidence has been read.
+    writing: tokio::sync::Mutex<()>,
+    /// Wakes the examiner.
+    doubt: Notify,
+    server_changed: Notify,
 }
 
 /// How this replica stands with the database.
@@ -79,6 +87,9 @@ struct Link {
     worked_at: Instant,
     loads: u64,
     leaving: bool,
+    /// The server that the follower last connected to.
+    server: String,
+    keto: KetoHealth,
 }
 
 impl KetoStore {
@@ -94,6 +105,8 @@ impl KetoStore {
             worked_at: Instant::now(),
             loads: 0,
             leaving: false,
+            server: String::new(),
+            keto: KetoHealth::Trusted,
         };
         let store = Arc::new(Self {
             config,
@@ -105,10 +118,14 @@ impl KetoStore {
             prompts,
             queue,
             spare_connection: Semaphore::new(1),
+            writing: tokio::sync::Mutex::default(),
+            doubt: Notify::new(),
+            server_changed: Notify::new(),
         });
         tasks.spawn(follower::run(store.clone(), prompted));
         tasks.spawn(listener::run(store.clone()));
         tasks.spawn(writer::run(store.clone(), jobs));
+        tasks.spawn(examiner::run(store.clone()));
         tasks.spawn(schema::keep_log_short(store.clone()));
         store
     }
@@ -230,6 +247,6 @@ impl Store for KetoStore {
         let link = self.link.lock();
         let following = link.fault.is_none() && link.current_at.is_some_and(|at| at.elapsed() < PATIENCE);
         let alive = link.worked_at.elapsed() < Duration::from_secs(120);
-        Vitals { can_answer: leased || following || stale, leased, alive, loads: link.loads }
+        Vitals { can_answer: leased || following || stale, leased, alive, loads: link.loads, keto: link.keto }
     }
 }

@@ -4,7 +4,7 @@ use async_trait::async_trait;
 use hashbrown::HashSet;
 use parking_lot::{RwLock, RwLockReadGuard};
 
-use super::{Error, Freshness, State, Store, Vitals, audit};
+use super::{Error, Freshness, KetoHealth, State, Store, Vitals, audit};
 use crate::model::{Action, Caller, Declaration, Ledger, Moment, Write, plan};
 
 pub struct MemoryStore(RwLock<State>);
@@ -54,6 +54,6 @@ impl Store for MemoryStore {
     }
 
     fn vitals(&self) -> Vitals {
-        Vitals { can_answer: true, leased: true, alive: true, loads: 1 }
+        Vitals { can_answer: true, leased: true, alive: true, loads: 1, keto: KetoHealth::Trusted }
     }
 }

@@ -3,6 +3,7 @@
 
 mod agreement;
 mod database;
+mod evidence;
 mod feed;
 mod formats;
 mod freshness;

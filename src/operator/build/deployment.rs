@@ -26,7 +26,7 @@ fn probe(path: &str, period: u32, failures: u32) -> Value {
 pub fn keto(it: &Blueprint, database: &str, secrets: &str) -> Value {
     let mut keto = it.keto_container("keto", &["serve", "--sqa-opt-out"]);
     let outlast_sidecar = json!({"preStop": {"sleep": {"seconds": DRAIN_SECONDS + 2}}});
-    overlay(&mut keto, json!({"livenessProbe": probe("/healthz/keto", 10, 6), "lifecycle": outlast_sidecar}));
+    overlay(&mut keto, json!({"livenessProbe": probe("/healthz/keto", 5, 4), "lifecycle": outlast_sidecar}));
     let (sidecar, volumes) = sidecar(it, database);
     let selector = json!({"matchLabels": it.match_labels(Component::Keto)});
     let mut pod = json!({"containers": [sidecar, keto], "volumes": volumes});

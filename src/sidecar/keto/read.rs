@@ -97,7 +97,7 @@ impl ReadService for Front {
 #[tonic::async_trait]
 impl ExpandService for Front {
     async fn expand(&self, request: Request<wire::ExpandRequest>) -> Reply<wire::ExpandResponse> {
-        self.0.keto.as_ref().ok_or(Failure::NoKeto)?.expand(request.into_inner()).await.map(Response::new)
+        self.0.upstream()?.expand(request.into_inner()).await.map(Response::new)
     }
 }
 

@@ -28,7 +28,7 @@ pub async fn pass_on(State(service): Shared, request: Request) -> Result<Respons
         return Ok(tonic::Status::unimplemented("this port does not serve that service").into_http::<Body>());
     }
     let (head, body) = request.into_parts();
-    service.keto.as_ref().ok_or(Failure::NoKeto)?.rest(head, read_body(body).await?).await
+    service.upstream()?.rest(head, read_body(body).await?).await
 }
 
 fn delta(verb: Verb, tuple: &JsonTuple) -> wire::RelationTupleDelta {

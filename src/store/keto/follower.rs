@@ -60,8 +60,15 @@ async fn follow(
 ) -> Result<Infallible, Error> {
     let mut connection = store.config.database.connect().await?;
     connection.notifications.close();
-    store.link.lock().worked_at = Instant::now();
     let server = connection.server.clone();
+    {
+        let mut link = store.link.lock();
+        link.worked_at = Instant::now();
+        if link.server != server {
+            link.server = server.clone();
+            store.server_changed.notify_waiters();
+        }
+    }
     tokio::select! {
         outcome = follow_on(connection, store, prompts, backoff) => outcome,
         () = until_replaced(store, &server) => Err(Error::NotWritable),

@@ -13,6 +13,7 @@ use tokio_postgres::{Client, GenericClient, IsolationLevel, types::Type};
 use super::{
     KetoStore, PATIENCE,
     database::{Error, within},
+    evidence::Evidence,
     schema,
 };
 use crate::{
@@ -52,6 +53,8 @@ pub struct Mirror {
     is_just_loaded: bool,
     /// Keto stores duplicates. This counts the copies beyond the first.
     copies: HashMap<Fact, u32>,
+    /// Of our transaction that is under way. A load cannot tell who wrote what, and leaves none.
+    pub evidence: Option<Evidence>,
 }
 
 /// Whether the row was added, then its texts as in `ALL_ROWS`.
@@ -73,6 +76,11 @@ struct Head {
 }
 
 impl Mirror {
+    pub fn await_evidence(&mut self, receipt: String, rows: &HashMap<Fact, bool>) {
+        let copies = |fact: &Fact| 1 + self.copies.get(fact).copied().unwrap_or_default();
+        self.evidence = Some(Evidence::awaited(receipt, rows, copies));
+    }
+
     /// Returns false for the removal of a row that we do not hold.
     fn count(&mut self, ledger: &mut Ledger, fact: Fact, added: bool) -> bool {
         if added {
@@ -127,14 +135,25 @@ pub async fn follow_log(store: &KetoStore, client: &Client) -> Result<Option<u64
     let Some(since) = store.mirror.lock().snapshot.clone() else { return Ok(None) };
     let mut head = head(store, client, Some(&since)).await?;
     let Some(logged) = head.rows.take().filter(|_| head.epoch == store.mirror.lock().epoch) else { return Ok(None) };
-    let mut changes = Vec::with_capacity(logged.len());
+    let (mut changes, mut other_relations) = (Vec::with_capacity(logged.len()), Vec::new());
     for (added, a, b, c, d, e, f) in &logged {
         let Some(row) = row([a, b, c, d, e, f].map(Option::as_deref)) else { return Ok(None) };
-        changes.extend(Fact::from_row(&row).map(|fact| (fact, *added)));
+        match Fact::from_row(&row) {
+            Some(fact) => changes.push((fact, *added)),
+            None => other_relations.push(row.relation),
+        }
     }
     // Additions first, so that no count dips below zero on the way.
     changes.sort_by_key(|(_, added)| !added);
     let (mut state, mut mirror) = (store.state.write(), store.mirror.lock());
+    if let Some(evidence) = &mut mirror.evidence {
+        for relation in other_relations {
+            evidence.see_relation(relation);
+        }
+        for (fact, added) in &changes {
+            evidence.see_change(fact, *added);
+        }
+    }
     let mut consistent = true;
     for (fact, added) in changes {
         consistent &= mirror.count(&mut state.ledger, fact, added);
@@ -173,7 +192,11 @@ pub async fn load(store: &KetoStore, client: &mut Client) -> Result<u64, Error> 
     {
         let mut current = store.state.write();
         std::mem::swap(&mut *current, &mut state);
-        *store.mirror.lock() = mirror;
+        let old = std::mem::replace(&mut *store.mirror.lock(), mirror);
+        // Whatever ended the epoch may have left Keto behind.
+        if !old.epoch.is_empty() && old.epoch != store.mirror.lock().epoch {
+            store.doubt.notify_one();
+        }
     }
     store.link.lock().loads += 1;
     Ok(revision)

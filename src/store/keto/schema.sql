@@ -56,6 +56,7 @@ BEGIN
 END $$;
 
 -- Takes the tuple whose relation is revision:NUMBER:WRITER:REPAIRS, and aborts unless NUMBER is the next one.
+-- The tuple is not stored. One from Keto is logged, as a receipt for its writer.
 CREATE OR REPLACE FUNCTION thingward.take_revision() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 DECLARE
@@ -64,11 +65,19 @@ BEGIN
     IF NEW.namespace <> 'declared' OR NEW.relation NOT LIKE 'revision:%' THEN
         RETURN NEW;
     END IF;
+    -- A Keto keeps the network that it found when it started, and under another one its deletions match nothing.
+    IF NEW.nid <> (SELECT id FROM networks ORDER BY created_at LIMIT 1) THEN
+        RAISE EXCEPTION 'thingward: this Keto is on the network %, which is not the database''s', NEW.nid;
+    END IF;
     parts := string_to_array(NEW.relation, ':');
     UPDATE thingward.state SET revision = revision + 1, repairs = repairs + parts[4]::bigint
     WHERE revision + 1 = parts[2]::bigint;
     IF NOT FOUND THEN
         RAISE EXCEPTION 'thingward: revision % is not the next one', parts[2];
+    END IF;
+    IF NEW.object IS NOT NULL THEN
+        INSERT INTO thingward.changes (added, nid, namespace, object, relation, subject)
+        VALUES (true, NEW.nid, NEW.namespace, NEW.object, NEW.relation, NEW.subject_id);
     END IF;
     -- This transaction now holds up every other writer, so a frozen Keto must not keep it open.
     PERFORM set_config('idle_in_transaction_session_timeout', '3s', true);

@@ -6,17 +6,15 @@ use std::{
     time::{Duration, Instant},
 };
 
-use hashbrown::HashMap;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
-use tonic::{Code, Status};
 
-use super::{KetoStore, follower::Prompt};
+use super::{
+    KetoStore,
+    follower::Prompt,
+    transaction::{Outcome, Transaction},
+};
 use crate::{
-    model::{Action, Caller, Fact, Moment, Plan, Refusal, Row, Write, plan},
-    proto::keto::{
-        RelationTupleDelta, TransactRelationTuplesRequest, relation_tuple_delta::Action as Verb,
-        write_service_client::WriteServiceClient,
-    },
+    model::{Action, Caller, Moment, Plan, Refusal, Write, plan},
     store::{Error, audit},
 };
 
@@ -61,9 +59,8 @@ impl Queue {
 
 /// The writes that share a transaction, and its net effect.
 struct Batch {
-    revision: u64,
     plans: Vec<Result<Plan, Refusal>>,
-    rows: HashMap<Fact, bool>,
+    transaction: Transaction,
 }
 
 pub async fn run(store: Arc<KetoStore>, mut arrivals: mpsc::UnboundedReceiver<Job>) {
@@ -74,6 +71,7 @@ pub async fn run(store: Arc<KetoStore>, mut arrivals: mpsc::UnboundedReceiver<Jo
             if job.place.is_some() { waiting.push_back(job) } else { waiting.push_front(job) }
         }
         store.peers.wait_for_turn(&store.id).await;
+        let _writing = store.writing.lock().await;
         // Rows written past us take no revision, so only a fresh look shows them.
         if let Err(error) = store.catch_up().await {
             waiting.drain(..).for_each(|job| drop(job.reply.send(Err(error.clone()))));
@@ -91,20 +89,21 @@ pub async fn run(store: Arc<KetoStore>, mut arrivals: mpsc::UnboundedReceiver<Jo
             }
             continue;
         }
-        match transact(&store, &batch).await {
-            Ok(()) => {
+        match batch.transaction.send(&store, DEADLINE).await {
+            Outcome::Stored(revision) => {
                 lost_races = 0;
-                finish(&store, batch, &mut waiting);
+                finish(&store, revision, batch.plans, &mut waiting);
             }
-            Err(status) if lost_race(&store, &status, batch.revision).await => {
+            Outcome::LostRace => {
                 lost_races += 1;
                 if lost_races % 3 == 2 {
                     let _ = store.prompts.send(Prompt::AskForTurn);
                 }
             }
-            Err(status) => {
-                tracing::warn!(code = ?status.code(), error = status.message(), "Keto did not confirm a write");
-                let error = "Keto did not confirm the write, which may yet be stored and is safe to send again";
+            Outcome::NoEffect(error) | Outcome::Unreachable(error) | Outcome::Unknown(error) => {
+                tracing::warn!(error, "a write was not seen to be stored");
+                store.doubt.notify_one();
+                let error = "the write was not seen in the database, but may yet be stored, and is safe to send again";
                 for (plan, job) in batch.plans.iter().zip(waiting.drain(..batch.plans.len())) {
                     plan.iter().for_each(|plan| audit::log(&job.write.caller, plan, "unknown"));
                     let _ = job.reply.send(Err(Error::Unavailable(error.into())));
@@ -117,20 +116,21 @@ pub async fn run(store: Arc<KetoStore>, mut arrivals: mpsc::UnboundedReceiver<Jo
 /// Plans each write on the state that those before it leave, then puts the ledger back as it was.
 fn assemble(store: &KetoStore, waiting: &VecDeque<Job>) -> Batch {
     let (mut state, now) = (store.state.write(), Moment::now());
-    let mut batch = Batch { revision: store.mirror.lock().revision + 1, plans: Vec::new(), rows: HashMap::new() };
+    let mut batch = Batch { plans: Vec::new(), transaction: Transaction::next(store) };
     let mut undo = Vec::new();
     for job in waiting {
         let planned = plan(&state.ledger, state.term, &job.write, now);
         let changes = planned.as_ref().map_or(&[][..], |plan| &plan.changes);
         for (fact, present) in changes {
-            if batch.rows.remove(fact).is_none() {
-                batch.rows.insert(fact.clone(), *present);
+            if batch.transaction.rows.remove(fact).is_none() {
+                batch.transaction.rows.insert(fact.clone(), *present);
             }
         }
-        let last = batch.rows.len() >= FULL || batch.plans.len() + 1 == waiting.len();
+        let last = batch.transaction.rows.len() >= FULL || batch.plans.len() + 1 == waiting.len();
         if !last {
             undo.extend(changes.iter().filter(|(fact, present)| state.ledger.set(fact, *present)).cloned());
         }
+        batch.transaction.repairs += planned.as_ref().map_or(0, |plan| plan.repairs);
         batch.plans.push(planned);
         if last {
             break;
@@ -142,34 +142,12 @@ fn assemble(store: &KetoStore, waiting: &VecDeque<Job>) -> Batch {
     batch
 }
 
-async fn transact(store: &KetoStore, batch: &Batch) -> Result<(), Status> {
-    let repairs: u64 = batch.plans.iter().flatten().map(|plan| plan.repairs).sum();
-    let relation = format!("revision:{}:{}:{repairs}", batch.revision, store.id);
-    let revision = (Row::own(["revision".into(), relation, "revision".into()]), true);
-    let rows = [revision].into_iter().chain(batch.rows.iter().map(|(fact, present)| (fact.to_row(), *present)));
-    let deltas = rows.map(|(row, present)| RelationTupleDelta {
-        action: if present { Verb::Insert } else { Verb::Delete }.into(),
-        relation_tuple: Some(row.into()),
-    });
-    let request = TransactRelationTuplesRequest { relation_tuple_deltas: deltas.collect() };
-    let mut keto = WriteServiceClient::new(store.config.keto_writes.clone());
-    let reply = tokio::time::timeout(DEADLINE, keto.transact_relation_tuples(request)).await;
-    reply.unwrap_or_else(|_| Err(Status::deadline_exceeded("no reply"))).map(drop)
-}
-
-/// Whether Keto itself refused the transaction, and another has taken its revision.
-async fn lost_race(store: &KetoStore, status: &Status, revision: u64) -> bool {
-    let from_keto =
-        std::error::Error::source(status).is_none() && matches!(status.code(), Code::Unknown | Code::Internal);
-    from_keto && store.catch_up().await.is_ok() && store.mirror.lock().revision >= revision
-}
-
 /// Answers the callers once every replica knows, without holding up the next transaction.
-fn finish(store: &Arc<KetoStore>, batch: Batch, waiting: &mut VecDeque<Job>) {
+fn finish(store: &Arc<KetoStore>, revision: u64, plans: Vec<Result<Plan, Refusal>>, waiting: &mut VecDeque<Job>) {
     let committed = Instant::now();
-    let jobs: Vec<_> = waiting.drain(..batch.plans.len()).collect();
+    let jobs: Vec<_> = waiting.drain(..plans.len()).collect();
     let mut replies = Vec::new();
-    for (mut job, plan) in jobs.into_iter().zip(batch.plans) {
+    for (mut job, plan) in jobs.into_iter().zip(plans) {
         plan.iter().for_each(|plan| audit::log(&job.write.caller, plan, "stored"));
         job.revoked += plan.as_ref().map_or(0, |plan| plan.revoked);
         if plan.as_ref().is_ok_and(|plan| plan.unfinished) {
@@ -182,7 +160,7 @@ fn finish(store: &Arc<KetoStore>, batch: Batch, waiting: &mut VecDeque<Job>) {
     }
     let store = store.clone();
     tokio::spawn(async move {
-        store.spread(batch.revision, committed).await;
+        store.spread(revision, committed).await;
         replies.into_iter().for_each(|(outcome, job)| drop(job.reply.send(outcome)));
     });
 }

@@ -1,0 +1,54 @@
+//! Finds out whether the Keto beside us has gone astray, so that the kubelet can restart it.
+//!
+//! Keto picks its network once, and keeps each connection for as long as that is open. After a restore or a failover it
+//! can so be in another place than we are, and only a restart brings it back.
+
+use std::{sync::Arc, time::Duration};
+
+use super::{
+    KetoStore, PATIENCE,
+    transaction::{Outcome, Transaction, delete_by_sql},
+};
+use crate::store::KetoHealth;
+
+/// Each connection that a restart of the database has broken costs Keto one call.
+const STRIKES: u32 = 3;
+const PAUSE: Duration = Duration::from_millis(250);
+
+pub async fn run(store: Arc<KetoStore>) {
+    loop {
+        store.doubt.notified().await;
+        let mut strikes = 0;
+        while !examine(&store, &mut strikes).await {
+            tokio::time::sleep(PAUSE).await;
+        }
+        store.link.lock().keto = KetoHealth::Trusted;
+    }
+}
+
+/// Has Keto write nothing but a revision, and says whether it could. Giving up on a call also has Keto close a
+/// connection that hangs.
+async fn examine(store: &KetoStore, strikes: &mut u32) -> bool {
+    let _writing = store.writing.lock().await;
+    if store.catch_up().await.is_err() {
+        return false;
+    }
+    let health = store.link.lock().keto;
+    match (Transaction::next(store).send(store, PATIENCE).await, health) {
+        (Outcome::Stored(_), _) => return true,
+        (Outcome::Unreachable(_), KetoHealth::Astray) => store.link.lock().keto = KetoHealth::Restarted,
+        // If we cannot make the same write ourselves, the fault is the database's.
+        (Outcome::NoEffect(error), KetoHealth::Trusted) if delete_by_sql(store, &[]).await.is_ok() => {
+            *strikes += 1;
+            if *strikes >= STRIKES {
+                tracing::warn!(
+                    error,
+                    "Keto cannot write to the database that we follow, so its liveness probe will fail"
+                );
+                store.link.lock().keto = KetoHealth::Astray;
+            }
+        }
+        _ => {}
+    }
+    false
+}

@@ -1,0 +1,164 @@
+//! Sends one transaction, and finds out from the database itself what became of it.
+
+use std::time::Duration;
+
+use hashbrown::HashMap;
+use tokio_postgres::{IsolationLevel, types::Type};
+use tonic::{Code, Status};
+
+use super::{
+    KetoStore, PATIENCE,
+    database::{Connection, Error},
+    evidence::Evidence,
+};
+use crate::{
+    model::{Fact, Row, RowSubject},
+    proto::keto::{
+        RelationTupleDelta, TransactRelationTuplesRequest, relation_tuple_delta::Action as Verb,
+        write_service_client::WriteServiceClient,
+    },
+};
+
+/// Bytes of text in a row. A longer one could take a call past Keto's limit on the size of a message.
+const LONGEST_FOR_KETO: usize = 1 << 20;
+
+const TAKE_REVISION: &str = "
+    INSERT INTO keto_relation_tuples (nid, namespace, relation)
+    SELECT id, 'declared', $1 FROM networks ORDER BY created_at LIMIT 1";
+/// By their texts, as we read them, and not by the UUIDs that Keto would work out.
+const DELETE_ROWS: &str = "
+    DELETE FROM keto_relation_tuples t
+    USING keto_uuid_mappings o, keto_uuid_mappings s, json_array_elements($1::json) AS given
+    WHERE t.nid = (SELECT id FROM networks ORDER BY created_at LIMIT 1)
+      AND o.id = t.object AND s.id = coalesce(t.subject_id, t.subject_set_object)
+      AND t.namespace = given ->> 0 AND o.string_representation = given ->> 1
+      AND t.relation = given ->> 2 AND s.string_representation = given ->> 3
+      AND t.subject_set_namespace IS NOT DISTINCT FROM given ->> 4
+      AND t.subject_set_relation IS NOT DISTINCT FROM given ->> 5";
+
+#[derive(Default)]
+pub struct Transaction {
+    /// It is refused unless this follows the database's.
+    pub revision: u64,
+    /// Each fact that changes, and whether it is then present.
+    pub rows: HashMap<Fact, bool>,
+    pub repairs: u64,
+}
+
+pub enum Outcome {
+    /// Every row has been seen to change, by this revision.
+    Stored(u64),
+    /// Nothing was stored, and another writer has the revision.
+    LostRace,
+    /// Keto answered, and the database shows nothing of it.
+    NoEffect(String),
+    /// Keto could not be reached. What it was sent may yet be stored.
+    Unreachable(String),
+    /// It may have been stored, or may yet be.
+    Unknown(String),
+}
+
+impl Transaction {
+    /// One that takes the next revision, and changes nothing yet.
+    pub fn next(store: &KetoStore) -> Self {
+        Self { revision: store.mirror.lock().revision + 1, ..Self::default() }
+    }
+
+    fn receipt(&self, store: &KetoStore) -> String {
+        format!("revision:{}:{}:{}", self.revision, store.id, self.repairs)
+    }
+
+    pub async fn send(&self, store: &KetoStore, deadline: Duration) -> Outcome {
+        store.mirror.lock().await_evidence(self.receipt(store), &self.rows);
+        let reply = tokio::select! {
+            reply = self.call_keto(store) => reply,
+            () = tokio::time::sleep(deadline) => return Outcome::Unknown("Keto did not answer".into()),
+            // Keto may be waiting for the old one, which may never answer.
+            () = store.server_changed.notified() => return Outcome::Unknown("the database failed over".into()),
+        };
+        if let Err(status) = &reply
+            && is_from_the_connection(status)
+        {
+            return Outcome::Unreachable(status.message().into());
+        }
+        if let Err(error) = store.catch_up().await {
+            return Outcome::Unknown(error.to_string());
+        }
+        let (evidence, reached) = {
+            let mut mirror = store.mirror.lock();
+            (mirror.evidence.take(), mirror.revision)
+        };
+        match (reply, evidence) {
+            (Ok(()), Some(evidence)) if evidence.has_receipt => self.complete(store, evidence).await,
+            (Ok(()), Some(_)) => Outcome::NoEffect("Keto said OK, but has not written to our database".into()),
+            (Ok(()), None) => Outcome::Unknown("the change log began anew".into()),
+            // Its commit may not have reached the standby.
+            (Err(status), Some(evidence)) if evidence.has_receipt => Outcome::Unknown(status.message().into()),
+            (Err(_), _) if reached >= self.revision => Outcome::LostRace,
+            (Err(status), _) => Outcome::NoEffect(status.message().into()),
+        }
+    }
+
+    async fn call_keto(&self, store: &KetoStore) -> Result<(), Status> {
+        let delta = |row: Row, verb: Verb| RelationTupleDelta { action: verb.into(), relation_tuple: Some(row.into()) };
+        let mut deltas =
+            vec![delta(Row::own(["revision".into(), self.receipt(store), "revision".into()]), Verb::Insert)];
+        for (fact, present) in &self.rows {
+            let row = fact.to_row();
+            if *present {
+                deltas.push(delta(row, Verb::Insert));
+            } else if !matches!(fact, Fact::Foreign(_)) && row.size() <= LONGEST_FOR_KETO {
+                // Keto refuses a whole transaction for one row that it cannot address, so those are left behind.
+                deltas.push(delta(row, Verb::Delete));
+            }
+        }
+        let mut keto = WriteServiceClient::new(store.config.keto_writes.clone());
+        keto.transact_relation_tuples(TransactRelationTuplesRequest { relation_tuple_deltas: deltas }).await?;
+        Ok(())
+    }
+
+    /// Deletes whatever Keto has left behind.
+    async fn complete(&self, store: &KetoStore, evidence: Evidence) -> Outcome {
+        match evidence.left_behind() {
+            None => Outcome::Unknown("Keto committed without one of the rows".into()),
+            Some(facts) if facts.is_empty() => Outcome::Stored(self.revision),
+            Some(facts) => match delete_by_sql(store, &facts).await {
+                Ok(revision) => Outcome::Stored(revision),
+                Err(error) => Outcome::Unknown(format!("Keto left rows behind, and {error}")),
+            },
+        }
+    }
+}
+
+fn is_from_the_connection(status: &Status) -> bool {
+    std::error::Error::source(status).is_some() || status.code() == Code::Unavailable
+}
+
+/// Returns the revision that it took, which it does even with no facts.
+pub async fn delete_by_sql(store: &KetoStore, facts: &[Fact]) -> Result<u64, Error> {
+    let rows = serde_json::Value::from_iter(facts.iter().map(|fact| texts(fact.to_row()))).to_string();
+    let delete = async |connection: &mut Connection| {
+        if store.link.lock().server != connection.server {
+            return Err(Error::NotWritable);
+        }
+        let transaction = connection.build_transaction().isolation_level(IsolationLevel::ReadCommitted).start().await?;
+        transaction.batch_execute("SET LOCAL idle_in_transaction_session_timeout = '3s'").await?;
+        let sql = "SELECT revision + 1 FROM thingward.state FOR UPDATE";
+        let revision = transaction.query_typed_one(sql, &[]).await?.try_get::<_, i64>(0)? as u64;
+        let receipt = Transaction { revision, ..Transaction::default() }.receipt(store);
+        transaction.query_typed(TAKE_REVISION, &[(&receipt, Type::TEXT)]).await?;
+        transaction.query_typed(DELETE_ROWS, &[(&rows, Type::TEXT)]).await?;
+        transaction.commit().await?;
+        Ok(revision)
+    };
+    store.with_spare_connection(5 * PATIENCE, delete).await
+}
+
+fn texts(Row { namespace, object, relation, subject }: Row) -> serde_json::Value {
+    match subject {
+        RowSubject::Id(id) => serde_json::json!([namespace, object, relation, id]),
+        RowSubject::Set { namespace: set_namespace, object: set_object, relation: set_relation } => {
+            serde_json::json!([namespace, object, relation, set_object, set_namespace, set_relation])
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! A write returns on what the database shows, and not on Keto's word.
+
+use futures::future::try_join_all;
+
+use crate::support::{
+    Server,
+    api::settings,
+    eventually, http,
+    stack::{Postgres, Stack, insert_by_sql},
+};
+
+fn stored_revocations(sidecar: &Server) -> usize {
+    let log = sidecar.process.log();
+    log.lines().filter(|line| line.contains(r#""change":"revoke""#) && line.contains(r#""outcome":"stored""#)).count()
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_keto_on_the_network_of_a_dropped_database_revokes_nothing_and_is_restarted() {
+    let old = Stack::start().await;
+    let first = old.first_sidecar().await;
+    let Stack { keto: mut old_keto, postgres, .. } = old;
+    postgres.psql("postgres", "DROP DATABASE keto WITH (FORCE); CREATE DATABASE keto OWNER keto");
+    std::fs::rename(postgres.folder.path().join("keto.json"), postgres.folder.path().join("old.json")).unwrap();
+    let new = Stack::on(postgres).await;
+    let second = new.first_sidecar().await;
+    second.api.grant("t#read@u").await.unwrap();
+    first.api.comes_to(true, "t#read@u").await;
+
+    for _ in 0..5 {
+        assert!(first.api.revoke("t#read@u").await.is_err());
+    }
+    assert_eq!((stored_revocations(&first), new.postgres.rows()), (0, vec!["t#read@u".to_owned()]));
+    eventually("its liveness probe fails", async || !first.probe("/healthz/keto").await).await;
+    let through_keto = "/relation-tuples/check/openapi?namespace=members&object=t&relation=read&subject_id=u";
+    assert_eq!(http::get(&first.api.address, through_keto).await.unwrap().status, 503);
+    assert!(first.probe("/readyz").await && second.probe("/healthz/keto").await);
+
+    std::fs::rename(new.postgres.folder.path().join("old.json"), new.postgres.folder.path().join("keto.json")).unwrap();
+    old_keto.restart().await;
+    eventually("the revocation returns", async || first.api.revoke("t#read@u").await.is_ok()).await;
+    assert!(!second.api.allows("t#read@u").await && stored_revocations(&first) == 1);
+    eventually("it is trusted again", async || {
+        http::get(&first.api.address, through_keto).await.unwrap().status == 200
+    })
+    .await;
+    assert!(first.probe("/healthz/keto").await);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_ok_of_a_keto_on_another_database_counts_for_nothing() {
+    let (stack, elsewhere) = (Stack::start().await, Stack::start().await);
+    stack.first_sidecar().await.api.grant("t#read@u").await.unwrap();
+    let misled = stack.leased_sidecar(&stack.url, &elsewhere.keto.write.address, &[]).await;
+    assert!(misled.api.revoke("t#read@u").await.is_err() && misled.api.grant("t#write@u").await.is_err());
+    assert_eq!(stored_revocations(&misled), 0);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn rows_that_keto_cannot_delete_are_revoked_and_pruned_all_the_same() {
+    let stack = Stack::start().await;
+    let (sidecar, other) = (stack.first_sidecar().await, stack.sidecar().await);
+    sidecar.api.write(&["twice#read@u", "plain#read@u"], &[]).await.unwrap();
+    // A second copy under a UUID that Keto would not work out for that text, as from another network's dump.
+    stack.postgres.sql(
+        "WITH alias AS (INSERT INTO keto_uuid_mappings VALUES (gen_random_uuid(), 'twice') RETURNING id)
+         INSERT INTO keto_relation_tuples (shard_id, nid, namespace, object, relation, subject_id, commit_time)
+         SELECT gen_random_uuid(), nid, namespace, alias.id, relation, subject_id, now()
+         FROM keto_relation_tuples, alias WHERE namespace = 'members' LIMIT 1",
+    );
+    sidecar.api.revoke("twice#read@u").await.unwrap();
+    assert!(!other.api.allows("twice#read@u").await);
+    assert_eq!(stack.postgres.rows(), ["plain#read@u"]);
+
+    // A set in a namespace that this Keto does not have, and a row that no call to Keto can hold.
+    stack
+        .postgres
+        .sql(&insert_by_sql("VALUES ('x', 'read', 'g', 'member'), (repeat('y', 5000000), 'read', 'u', NULL)"));
+    stack.postgres.sql("UPDATE keto_relation_tuples SET subject_set_namespace = 'groups' WHERE subject_id IS NULL");
+    let removed = settings("Runtime", "Allow");
+    sidecar.api.declare(1, &[&removed], &[&settings("Enabled", "Prune"), "policy/p tuple kept#read@u"]).await.unwrap();
+    let count = "SELECT count(*) FROM keto_relation_tuples WHERE namespace = 'members'";
+    eventually("all else is pruned", async || stack.postgres.sql(count) == "1").await;
+    assert_eq!(stack.postgres.rows(), ["kept#read@u"]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn no_racing_write_fails_at_any_isolation_level() {
+    for level in ["repeatable read", "serializable"] {
+        let setting = format!("default_transaction_isolation={level}");
+        let stack = Stack::on(Postgres::start("127.0.0.1", &["fsync=off", &setting]).await).await;
+        let sidecars = [stack.first_sidecar().await, stack.sidecar().await, stack.sidecar().await];
+        let writers = sidecars.iter().enumerate().map(async |(writer, sidecar)| {
+            for n in 0..20 {
+                sidecar.api.grant(&format!("t{n}#read@u{writer}")).await?;
+            }
+            Ok::<_, tonic::Status>(())
+        });
+        try_join_all(writers).await.unwrap();
+        assert_eq!(stack.postgres.rows().len(), 60, "{level}");
+    }
+}
