@@ -9,7 +9,7 @@ use crate::support::{
     assert_has, eventually,
     proto::operator::{ClaimTermRequest, DeclareRequest, declarations_client::DeclarationsClient},
     relay::{Mode, Relay},
-    stack::Stack,
+    stack::{Keto, Stack, dsn},
 };
 
 const RIGHT: &str = "thing#read@user";
@@ -190,4 +190,22 @@ async fn tokens_rotate_without_a_restart_and_each_change_is_audited() {
     assert!(
         ![TOKEN, OPERATOR_TOKEN, "renewed", crate::support::stack::PASSWORD].iter().any(|secret| log.contains(secret))
     );
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_keto_that_freezes_after_inserting_its_texts_holds_up_no_other() {
+    let stack = Stack::start().await;
+    let (steady, relay) = (stack.first_sidecar().await, Relay::to(&stack.postgres.address()).await);
+    let keto = Keto::start(&dsn(&relay.address), &stack.postgres.folder.path().join("frozen.json")).await;
+    let frozen = stack.leased_sidecar(&stack.url, &keto.write.address, &[]).await;
+    relay.set(Mode::Holding("keto_relation_tuples"));
+    let elsewhere = async {
+        let is_between = "SELECT count(*) FROM pg_stat_activity
+                          WHERE state = 'idle in transaction' AND query ILIKE '%keto_uuid_mappings%'";
+        eventually("it is between its two inserts", async || stack.postgres.sql(is_between) == "1").await;
+        steady.api.grant(RIGHT).await.unwrap();
+        steady.api.revoke(RIGHT).await.unwrap();
+    };
+    // The frozen one's own caller gives up only after 15 s, and these must not have to wait for that.
+    tokio::select! { outcome = frozen.api.grant(RIGHT) => panic!("{outcome:?}"), () = elsewhere => {} }
 }

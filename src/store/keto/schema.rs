@@ -97,7 +97,8 @@ pub(super) async fn install(client: &mut Client, owner: &str) -> Result<(), Erro
 }
 
 async fn replace_code(transaction: &Transaction<'_>, owner: &str) -> Result<(), Error> {
-    transaction.batch_execute("LOCK keto_relation_tuples IN SHARE ROW EXCLUSIVE MODE").await?;
+    // In the order in which Keto's writes take them.
+    transaction.batch_execute("LOCK keto_uuid_mappings, keto_relation_tuples IN SHARE ROW EXCLUSIVE MODE").await?;
     // No row can change from here on. So a log that is whole stays whole, and an upgrade makes no replica load again.
     let is_whole = code_of_whole_log(transaction).await?.is_some();
     transaction.batch_execute(include_str!("schema.sql")).await?;

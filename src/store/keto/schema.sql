@@ -100,17 +100,28 @@ ALTER TABLE keto_relation_tuples
     ENABLE ALWAYS TRIGGER thingward_update, ENABLE ALWAYS TRIGGER thingward_delete,
     ENABLE ALWAYS TRIGGER thingward_truncate;
 
+-- Keto first inserts the texts of a write's ids, and another write with one of those texts waits for its commit.
+CREATE SCHEMA IF NOT EXISTS thingward_guards;
+CREATE OR REPLACE FUNCTION thingward_guards.limit_idling() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM pg_catalog.set_config('idle_in_transaction_session_timeout', '3s', true);
+    RETURN NULL;
+END $$;
+CREATE OR REPLACE TRIGGER thingward_idling BEFORE INSERT ON keto_uuid_mappings
+    EXECUTE FUNCTION thingward_guards.limit_idling();
+
 -- Keto makes this row on its first start, with no lock, so replicas that start together could each make one.
 INSERT INTO networks (id, created_at, updated_at)
 SELECT gen_random_uuid(), now(), now() WHERE NOT EXISTS (SELECT FROM networks);
 
 -- Changes with anything that could leave a gap in the log: a trigger touched, a restart, a failover, a restore.
--- It finds Keto's table by name, when it is read. To refer to the table would keep Keto from dropping it.
+-- It finds Keto's tables by name, when it is read. To refer to them would keep Keto from dropping them.
 DROP VIEW IF EXISTS thingward.fingerprint;
 CREATE VIEW thingward.fingerprint AS
 SELECT concat_ws(' ', extract(epoch FROM pg_postmaster_start_time()), string_agg(oid || '.' || xmin, ' ' ORDER BY oid))
        AS fingerprint
-FROM pg_trigger WHERE tgrelid = to_regclass('keto_relation_tuples'::text) AND tgname LIKE 'thingward%';
+FROM pg_trigger
+WHERE tgrelid IN (to_regclass('keto_relation_tuples'::text), to_regclass('keto_uuid_mappings'::text)) AND tgname LIKE 'thingward%';
 
 -- The state, and the rows changed between `since` and the caller's snapshot. NULL if this file must be run again.
 -- With no `since`, or one from before the horizon, `rows` is NULL. `code` is CODE in schema.rs.
