@@ -73,9 +73,7 @@ async fn checks_go_on_while_the_synchronous_standby_is_away() {
     let (first, second) = (pair.stack.first_sidecar().await, pair.sidecar(&[]).await);
     first.api.grant("t#read@u").await.unwrap();
     let mut history = History::default();
-    let right = history.switch("t#read@u");
-    right.begin();
-    right.end();
+    history.fixed("t#read@u", true);
     history.check(&first.api);
     history.check(&second.api);
     pair.standby.crash();

@@ -4,6 +4,7 @@
 mod agreement;
 mod database;
 mod evidence;
+mod failover;
 mod feed;
 mod formats;
 mod freshness;

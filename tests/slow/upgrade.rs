@@ -62,11 +62,7 @@ async fn it_fails_no_check_loses_no_grant_and_ends_as_a_fresh_install() {
 
     let mut history = traffic::start(&site).await;
     for (tuple, is_on) in [("pump#write@ann", true), ("t7#read@ann", true), ("old#read@ann", false)] {
-        let switch = history.switch(tuple);
-        if is_on {
-            switch.begin();
-            switch.end();
-        }
+        history.fixed(tuple, is_on);
     }
     history.check(&api);
     let single_writes = history.write_once_each(&api);

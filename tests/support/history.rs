@@ -84,6 +84,15 @@ impl History {
         self.switches.last().unwrap().clone()
     }
 
+    /// A right that nobody changes.
+    pub fn fixed(&mut self, tuple: &str, is_on: bool) {
+        let switch = self.switch(tuple);
+        if is_on {
+            switch.begin();
+            switch.end();
+        }
+    }
+
     /// Grants and revokes a new right in turn, repeating each write until it is acknowledged.
     pub fn write(&mut self, tuple: &str, through: &[Api]) {
         let (switch, through, tally, stop) =
