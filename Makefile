@@ -56,9 +56,9 @@ test-slow: tools ## Upgrade a release, drain and cut off a node, and kill things
 soak: ## Run only the ten minutes of killing
 	$(MAKE) test-slow ONLY=soak
 
-bench: node ## Run the benchmarks; ONLY=checks, files or cluster picks one
+bench: node ## Run the benchmarks; ONLY=checks, files, failover or cluster picks one
 	@tools/build-go.sh spicedb
-	bench=$(call built,bench --bench fleet) && for part in $(or $(ONLY),checks files cluster); do \
+	bench=$(call built,bench --bench fleet) && for part in $(or $(ONLY),checks files failover cluster); do \
 	  if [ $$part = cluster ]; then $(on_cluster) $(RELEASE) $$bench $$part; else tools/isolate.sh $$bench $$part; fi || exit; \
 	done
 

@@ -3,6 +3,7 @@
 
 mod checks;
 mod cluster;
+mod failover;
 mod files;
 mod load;
 mod peers;
@@ -20,6 +21,7 @@ fn main() {
     match Vec::from_iter(arguments.iter().map(String::as_str))[..] {
         ["checks"] => one_thread().block_on(checks::run()),
         ["files"] => one_thread().block_on(files::run()),
+        ["failover"] => many_threads().block_on(failover::run()),
         ["cluster"] => many_threads().block_on(cluster::run()),
         ["empty", "one", address] => one_thread().block_on(peers::serve_nothing(address)),
         ["empty", "many", address] => many_threads().block_on(peers::serve_nothing(address)),
