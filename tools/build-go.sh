@@ -19,6 +19,11 @@ build() {
   rm -rf "$out.part"
   CGO_ENABLED=0 go build -buildvcs=false -gcflags=all=-dwarf=false -ldflags "$flags" -o "$out.part/" "$packages"
   if [ "$module" = kubernetes ]; then mv "$out.part/server" "$out.part/etcd"; fi
+  if [ "$module" = cloudnativepg ]; then
+    # The manifests that install that very version.
+    go list -m -f '{{.Dir}}/releases/cnpg-{{slice .Version 1}}.yaml' github.com/cloudnative-pg/cloudnative-pg |
+      xargs -I '{}' install -m 644 '{}' "$out.part/cloudnativepg.yaml"
+  fi
   mv "$out.part" "$out"
 }
 

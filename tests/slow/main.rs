@@ -1,6 +1,7 @@
 //! Tests on the cluster that take too long for `make test`. `make test-slow` runs these.
 #![allow(clippy::unwrap_used, clippy::expect_used, reason = "a test fails by panicking")]
 
+mod cloudnativepg;
 mod nodes;
 mod soak;
 #[path = "../support/mod.rs"]

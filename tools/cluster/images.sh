@@ -35,6 +35,22 @@ import_thingward() {
   import_image "$1" 65532 /thingward "$3"
 }
 
+# Only if its program has been built. It reads the major version from the tag of PostgreSQL's image.
+load_cloudnativepg() {
+  local work=$1 built
+  built=$(go_bin cloudnativepg)
+  [ -d "$built" ] || return 0
+  install -D "$built/manager" "$work/cloudnativepg/operator/manager_$(dpkg --print-architecture)"
+  ln -s "operator/manager_$(dpkg --print-architecture)" "$work/cloudnativepg/manager"
+  import_image "$work/cloudnativepg" 65532 /manager localhost/cloudnativepg:test
+  cp "$built/cloudnativepg.yaml" "$DIR"
+
+  cp -al "$work/postgres" "$work/operand"
+  cp --remove-destination /dev/stdin "$work/operand/etc/passwd" <<<'postgres:x:26:26::/var/lib/postgresql:/bin/sh'
+  chmod 644 "$work/operand/etc/passwd"
+  import_image "$work/operand" 26 postgres "localhost/operand:$(basename "$POSTGRES_HOME")"
+}
+
 load_images() {
   local work=$DIR/images
   mkdir -p "$work"/{pause/bin,keto,postgres/{bin,etc,usr/local/bin}}
@@ -59,6 +75,8 @@ load_images() {
   cp /bin/busybox "$work/postgres/bin/sh"
   echo 'root:x:0:0::/:/bin/sh' >"$work/postgres/etc/passwd"
   import_image "$work/postgres" 0 postgres localhost/postgres:{test,patched} "$DEFAULT_POSTGRES"
+
+  load_cloudnativepg "$work"
 
   # Only one major version of PostgreSQL is at hand. This image merely claims to hold another.
   mkdir -p "$work/future/bin"
