@@ -118,8 +118,12 @@ SELECT gen_random_uuid(), now(), now() WHERE NOT EXISTS (SELECT FROM networks);
 -- It finds Keto's tables by name, when it is read. To refer to them would keep Keto from dropping them.
 DROP VIEW IF EXISTS thingward.fingerprint;
 CREATE VIEW thingward.fingerprint AS
-SELECT concat_ws(' ', extract(epoch FROM pg_postmaster_start_time()), string_agg(oid || '.' || xmin, ' ' ORDER BY oid))
-       AS fingerprint
+SELECT concat_ws(' ',
+    extract(epoch FROM pg_postmaster_start_time()),
+    string_agg(oid || '.' || xmin, ' ' ORDER BY oid),
+    -- Once a column has another type, Keto's open sessions fail in our triggers until the functions are replaced.
+    (SELECT array_agg(atttypid ORDER BY attnum) FROM pg_attribute WHERE attrelid = to_regclass('keto_relation_tuples'::text))
+) AS fingerprint
 FROM pg_trigger
 WHERE tgrelid IN (to_regclass('keto_relation_tuples'::text), to_regclass('keto_uuid_mappings'::text)) AND tgname LIKE 'thingward%';
 
