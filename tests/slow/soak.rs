@@ -1,9 +1,14 @@
-//! Ten minutes of edits, runtime writes and checks, while everything is killed at random.
+//! Ten minutes of edits, runtime writes and checks, while everything is killed at random and the database
+//! is put through its other faults.
+
+mod faults;
 
 use std::{
     sync::Arc,
     time::{Duration, Instant},
 };
+
+use faults::Fault;
 
 use crate::support::{
     Api,
@@ -74,11 +79,19 @@ async fn no_answer_is_wrong_and_no_write_is_lost() {
     let single_writes = history.write_once_each(&clients[0]);
 
     let (mut random, mut strikes) = (fastrand::Rng::with_seed(7), 0);
+    let mut faults = Fault::ALL.into_iter();
     while Instant::now() < end {
+        if strikes % 4 == 3
+            && let Some(fault) = faults.next()
+        {
+            fault.inject(&site, &clients[0]).await;
+            println!("{fault:?}");
+        }
         tokio::time::sleep(Duration::from_secs(random.u64(4..16))).await;
         println!("{}", strike(&site, &mut random).trim());
         strikes += 1;
     }
+    assert_eq!(faults.len(), 0, "each fault had its turn");
     let edits = futures::future::try_join_all(editors).await.unwrap();
     assert_eq!(history.finish().await, [""; 0]);
     let acknowledged = single_writes.lock().clone();

@@ -208,10 +208,11 @@ impl Site {
     }
 
     pub fn sql(&self, sql: &str) -> String {
+        self.try_sql(sql).ok().trim().into()
+    }
+
+    pub fn try_sql(&self, sql: &str) -> Ran {
         self.try_kubectl("exec -i authz-postgres-0 -- psql -XAtq -v ON_ERROR_STOP=1 -U postgres keto", sql)
-            .ok()
-            .trim()
-            .into()
     }
 
     pub fn rows(&self) -> Vec<String> {
