@@ -17,6 +17,7 @@ mod namespace;
 mod outbox;
 mod reason;
 mod seniority;
+mod sighting;
 mod status;
 mod sync;
 mod watch;

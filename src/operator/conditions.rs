@@ -3,8 +3,9 @@
 mod authorizer;
 
 use super::{
-    namespace::{Object, State},
+    namespace::State,
     reason::{Progress, Reason},
+    sighting::Object,
 };
 use crate::{
     model::{Kind, Moment, Source},

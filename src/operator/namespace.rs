@@ -7,17 +7,20 @@ use std::{
 
 use hashbrown::{HashMap, HashSet};
 use k8s_openapi::api::core::v1::ObjectReference;
-use kube::api::DynamicObject;
 use parking_lot::Mutex;
-use serde_json::Value;
 use tokio::sync::{Notify, watch};
 use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 
-use super::{Context, build, outbox::Outbox, seniority::Created, status, sync, workloads};
+use super::{
+    Context,
+    outbox::Outbox,
+    sighting::{Object, Sighting},
+    status, sync, workloads,
+};
 use crate::{
     model::{Id, Kind, Moment, Source},
-    resource::{API_VERSION, Catalog, Invalid, Listing, Problem, Spec, Status},
+    resource::{API_VERSION, Catalog},
 };
 
 pub struct Namespace {
@@ -48,70 +51,6 @@ pub struct State {
     pub departed: Vec<(ObjectReference, Id)>,
     /// The uid of the Authorizer that is served.
     served: Option<String>,
-}
-
-/// What the catalog does not hold of a resource.
-pub struct Object {
-    pub uid: String,
-    pub generation: i64,
-    pub resource_version: String,
-    pub created: Created,
-    spec_hash: String,
-    pub status: Status,
-    pub runtime_grants: Option<i64>,
-    /// Whether an Authorizer only waits for somebody's finalizer.
-    pub is_being_deleted: bool,
-    /// An Authorizer's `spec.tls`.
-    pub tls: Value,
-}
-
-impl Object {
-    /// Whether `shown` is this generation of this resource, with the same fields.
-    pub fn has_spec_of(&self, shown: &DynamicObject) -> bool {
-        shown.metadata.uid.as_ref() == Some(&self.uid)
-            && shown.metadata.generation == Some(self.generation)
-            && build::hash(&shown.data["spec"]) == self.spec_hash
-    }
-}
-
-/// A resource as the API server showed it.
-pub struct Sighting {
-    source: Source,
-    object: Object,
-    listing: Listing,
-}
-
-impl Sighting {
-    /// A resource that only waits for somebody's finalizer is as good as gone. An Authorizer is not, because
-    /// its pods go on serving until it has.
-    pub fn of(kind: Kind, object: DynamicObject) -> Option<Self> {
-        let DynamicObject { metadata, mut data, .. } = object;
-        let is_being_deleted = metadata.deletion_timestamp.is_some();
-        if is_being_deleted && kind != Kind::Authorizer {
-            return None;
-        }
-        let created = Created::of(&metadata);
-        let source = Source::new(kind, &metadata.name?);
-        let status: Status = serde_json::from_value(data["status"].take()).unwrap_or_default();
-        let tls = data["spec"]["tls"].clone();
-        let spec_hash = build::hash(&data["spec"]);
-        let listed = |it: Invalid| it.problems.iter().take(3).map(Problem::to_string).collect::<Vec<_>>().join("; ");
-        let spec = Spec::parse(&source, Some(data["spec"].take())).map_err(listed);
-        // Within one second, the resource that held the id before we started keeps it.
-        let seniority = 2 * created.second + i64::from(status.id.is_none() && status.endpoint.is_none());
-        let object = Object {
-            uid: metadata.uid?,
-            generation: metadata.generation?,
-            resource_version: metadata.resource_version?,
-            created,
-            spec_hash,
-            runtime_grants: status.runtime_grants,
-            status,
-            is_being_deleted,
-            tls,
-        };
-        Some(Self { source, object, listing: Listing { labels: metadata.labels.unwrap_or_default(), spec, seniority } })
-    }
 }
 
 #[derive(Default)]

@@ -25,8 +25,10 @@ use super::{
     Context, Error,
     build::{MANAGED, child_kinds},
     metrics::WatchHealth,
-    namespace::{Namespace, Sighting},
-    resources, untyped,
+    namespace::Namespace,
+    resources,
+    sighting::Sighting,
+    untyped,
 };
 use crate::{
     backoff::Backoff,

@@ -5,8 +5,9 @@ use crate::{
     model::{Moment, Source},
     operator::{
         API_PORT, build,
-        namespace::{Object, State},
+        namespace::State,
         reason::{Progress, Reason},
+        sighting::Object,
         workloads::Backups,
     },
     resource::{BackupStatus, Condition, Status, Verdict},
