@@ -60,3 +60,19 @@ async fn a_dump_of_format_1_opens_whole_over_this_releases_database() {
     restore(&stack.postgres);
     assert_opens_whole(stack.postgres).await;
 }
+
+/// A sidecar of the first release may have begun a catch-up just before the upgrade commits.
+#[tokio::test(flavor = "multi_thread")]
+async fn a_catch_up_that_overlaps_the_upgrade_finds_the_log_whole() {
+    let postgres = Postgres::start("127.0.0.1", &["fsync=off"]).await;
+    restore(&postgres);
+    // What that release does when it starts.
+    postgres.sql("UPDATE thingward.epoch SET fingerprint = (SELECT fingerprint FROM thingward.fingerprint)");
+    let epoch = postgres.sql("SELECT id FROM thingward.epoch");
+    let upgrade = format!("DSN='{}' {} prepare -n tests", dsn(&postgres.address()), env!("CARGO_BIN_EXE_thingward"));
+    let catch_up = "SELECT thingward.catch_up(NULL, 0)::json ->> 'epoch';";
+    let overlapping =
+        format!("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT;\n\\! {upgrade}\n{catch_up} COMMIT; {catch_up}");
+    assert_eq!(postgres.sql(&overlapping), format!("{epoch}\n{epoch}"));
+    assert_eq!(postgres.sql("SELECT thingward.catch_up(NULL, 0)::json ->> 'code'"), "2");
+}

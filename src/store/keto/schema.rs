@@ -23,9 +23,7 @@ const NEW_EPOCH: &str = "
     INSERT INTO thingward.epoch VALUES (gen_random_uuid(), '', '0', '0', now());
     UPDATE thingward.state SET revision = revision + 1";
 /// The epoch lasts for as long as this stays true.
-const SEAL_EPOCH: &str = "
-    UPDATE thingward.epoch SET fingerprint =
-        (SELECT fingerprint FROM thingward.fingerprint) || ' ' || (SELECT id FROM networks ORDER BY created_at LIMIT 1)";
+const SEAL_EPOCH: &str = "UPDATE thingward.epoch SET fingerprint = (SELECT fingerprint FROM thingward.fingerprint)";
 
 /// Refuses a database that is another namespace's, or a later release's.
 pub(super) fn check_ours(format: i32, stored_owner: &str, owner: &str) -> Result<(), Error> {

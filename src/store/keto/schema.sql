@@ -66,7 +66,7 @@ BEGIN
         RETURN NEW;
     END IF;
     -- A Keto keeps the network that it found when it started, and under another one its deletions match nothing.
-    IF NEW.nid <> (SELECT id FROM networks ORDER BY created_at LIMIT 1) THEN
+    IF NEW.nid <> thingward_guards.network() THEN
         RAISE EXCEPTION 'thingward: this Keto is on the network %, which is not the database''s', NEW.nid;
     END IF;
     parts := string_to_array(NEW.relation, ':');
@@ -114,18 +114,24 @@ CREATE OR REPLACE TRIGGER thingward_idling BEFORE INSERT ON keto_uuid_mappings
 INSERT INTO networks (id, created_at, updated_at)
 SELECT gen_random_uuid(), now(), now() WHERE NOT EXISTS (SELECT FROM networks);
 
+-- The network that Keto takes. A view that referred to the table itself would keep Keto from changing it.
+CREATE OR REPLACE FUNCTION thingward_guards.network() RETURNS uuid LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+BEGIN
+    RETURN (SELECT id FROM networks ORDER BY created_at LIMIT 1);
+END $$;
+
 -- Changes with anything that could leave a gap in the log: a trigger touched, a restart, a failover, a restore.
--- It finds Keto's tables by name, when it is read. To refer to them would keep Keto from dropping them.
-DROP VIEW IF EXISTS thingward.fingerprint;
-CREATE VIEW thingward.fingerprint AS
-SELECT concat_ws(' ',
-    extract(epoch FROM pg_postmaster_start_time()),
-    string_agg(oid || '.' || xmin, ' ' ORDER BY oid),
-    -- Once a column has another type, Keto's open sessions fail in our triggers until the functions are replaced.
-    (SELECT array_agg(atttypid ORDER BY attnum) FROM pg_attribute WHERE attrelid = to_regclass('keto_relation_tuples'::text))
-) AS fingerprint
-FROM pg_trigger
-WHERE tgrelid IN (to_regclass('keto_relation_tuples'::text), to_regclass('keto_uuid_mappings'::text)) AND tgname LIKE 'thingward%';
+-- A catch-up that overlaps an upgrade reads the old triggers through this view, so for those it gives what it always gave.
+CREATE OR REPLACE VIEW thingward.fingerprint AS
+SELECT concat_ws(' ', extract(epoch FROM pg_postmaster_start_time()), network, triggers, CASE WHEN is_upgraded THEN types END)
+       AS fingerprint, network
+FROM thingward_guards.network() AS network,
+     (SELECT string_agg(oid || '.' || xmin, ' ' ORDER BY oid) AS triggers, bool_or(tgname = 'thingward_idling') AS is_upgraded
+      FROM pg_trigger WHERE tgname LIKE 'thingward%'
+       AND tgrelid IN (to_regclass('keto_relation_tuples'::text), to_regclass('keto_uuid_mappings'::text))) AS ours,
+     -- Once a column has another type, Keto's open sessions fail in our triggers until the functions are replaced.
+     (SELECT array_agg(atttypid ORDER BY attnum) AS types FROM pg_attribute
+      WHERE attrelid = to_regclass('keto_relation_tuples'::text)) AS columns;
 
 -- The state, and the rows changed between `since` and the caller's snapshot. NULL if this file must be run again.
 -- With no `since`, or one from before the horizon, `rows` is NULL. `code` is CODE in schema.rs.
@@ -136,9 +142,8 @@ DECLARE
     head record;
     changed json;
 BEGIN
-    SELECT s.*, e.id, e.horizon, n.id AS network INTO head
-    FROM thingward.state s, thingward.epoch e, thingward.fingerprint f, (SELECT id FROM networks ORDER BY created_at LIMIT 1) n
-    WHERE e.fingerprint = f.fingerprint || ' ' || n.id;
+    SELECT s.*, e.id, e.horizon, f.network INTO head
+    FROM thingward.state s, thingward.epoch e, thingward.fingerprint f WHERE e.fingerprint = f.fingerprint;
     IF NOT FOUND THEN
         RETURN NULL;
     END IF;

@@ -22,14 +22,13 @@ use crate::{
 /// Bytes of text in a row. A longer one could take a call past Keto's limit on the size of a message.
 const LONGEST_FOR_KETO: usize = 1 << 20;
 
-const TAKE_REVISION: &str = "
-    INSERT INTO keto_relation_tuples (nid, namespace, relation)
-    SELECT id, 'declared', $1 FROM networks ORDER BY created_at LIMIT 1";
+const TAKE_REVISION: &str =
+    "INSERT INTO keto_relation_tuples (nid, namespace, relation) VALUES (thingward_guards.network(), 'declared', $1)";
 /// By their texts, as we read them, and not by the UUIDs that Keto would work out.
 const DELETE_ROWS: &str = "
     DELETE FROM keto_relation_tuples t
     USING keto_uuid_mappings o, keto_uuid_mappings s, json_array_elements($1::json) AS given
-    WHERE t.nid = (SELECT id FROM networks ORDER BY created_at LIMIT 1)
+    WHERE t.nid = (SELECT thingward_guards.network())
       AND o.id = t.object AND s.id = coalesce(t.subject_id, t.subject_set_object)
       AND t.namespace = given ->> 0 AND o.string_representation = given ->> 1
       AND t.relation = given ->> 2 AND s.string_representation = given ->> 3
