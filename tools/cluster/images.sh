@@ -46,8 +46,8 @@ load_cloudnativepg() {
   cp "$built/cloudnativepg.yaml" "$DIR"
 
   cp -al "$work/postgres" "$work/operand"
-  cp --remove-destination /dev/stdin "$work/operand/etc/passwd" <<<'postgres:x:26:26::/var/lib/postgresql:/bin/sh'
-  chmod 644 "$work/operand/etc/passwd"
+  rm "$work/operand/etc/passwd"
+  echo 'postgres:x:26:26::/var/lib/postgresql:/bin/sh' >"$work/operand/etc/passwd"
   import_image "$work/operand" 26 postgres "localhost/operand:$(basename "$POSTGRES_HOME")"
 }
 

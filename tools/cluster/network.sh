@@ -4,6 +4,7 @@
 #   node 10.244.0.1, its pods in 10.244.0.0/24  ──  second 10.244.1.1, its pods in 10.244.1.0/24
 #
 # The control plane, DNS and the tests run on the first.
+# shellcheck disable=SC2034 # The other files that cluster.sh sources use these.
 NODES=(node second)
 POD_RANGE=10.244.0.0/16
 SERVICE_RANGE=10.96.0.0/22
