@@ -203,6 +203,8 @@ async fn a_keto_that_freezes_after_inserting_its_texts_holds_up_no_other() {
         let is_between = "SELECT count(*) FROM pg_stat_activity
                           WHERE state = 'idle in transaction' AND query ILIKE '%keto_uuid_mappings%'";
         eventually("it is between its two inserts", async || stack.postgres.sql(is_between) == "1").await;
+        // One that is frozen does not hear that its session was ended, either.
+        relay.set(Mode::Stalled);
         steady.api.grant(RIGHT).await.unwrap();
         steady.api.revoke(RIGHT).await.unwrap();
     };
