@@ -22,6 +22,11 @@ pub mod keto {
 
 pub const DESCRIPTORS: &[u8] = tonic::include_file_descriptor_set!("descriptors");
 
+/// Whether a call failed for want of a server that can answer, as opposed to being refused by one.
+pub fn is_unreachable(status: &tonic::Status) -> bool {
+    status.code() == tonic::Code::Unavailable || std::error::Error::source(status).is_some()
+}
+
 impl From<&Tuple> for v1::Tuple {
     fn from(tuple: &Tuple) -> Self {
         Self {

@@ -9,7 +9,6 @@ use std::{
 
 use anyhow::Context;
 use jiff::{Timestamp, civil::DateTime};
-use tonic::{Code, Status};
 
 use super::{
     Outcome,
@@ -18,7 +17,7 @@ use super::{
     output::{self, count},
     target::{Scope, Server},
 };
-use crate::backoff::until_admitted;
+use crate::{backoff::until_admitted, proto::is_unreachable};
 
 /// File names sort by it.
 const TIME: &str = "%Y%m%dT%H%M%SZ";
@@ -37,15 +36,11 @@ pub struct Args {
     server: Server,
 }
 
-fn may_pass(status: &Status) -> bool {
-    status.code() == Code::Unavailable || std::error::Error::source(status).is_some()
-}
-
 impl Args {
     pub async fn run(self, scope: &Scope) -> Outcome {
         daemon::start(LogFormat::Text);
         let session = self.server.connect(scope, true).await?;
-        let (groups, grants) = until_admitted(async || export::fetch(&session).await, may_pass).await?;
+        let (groups, grants) = until_admitted(async || export::fetch(&session).await, is_unreachable).await?;
         let contents = format!("{} and {}", count(grants.len(), "grant"), count(groups.len(), "group"));
 
         let path = self.folder.join(format!("{}-{}.json", self.name, Timestamp::now().strftime(TIME)));

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use hashbrown::HashMap;
 use tokio_postgres::{IsolationLevel, types::Type};
-use tonic::{Code, Status};
+use tonic::Status;
 
 use super::{
     KetoStore, PATIENCE,
@@ -13,9 +13,12 @@ use super::{
 };
 use crate::{
     model::{Fact, Row, RowSubject},
-    proto::keto::{
-        RelationTupleDelta, TransactRelationTuplesRequest, relation_tuple_delta::Action as Verb,
-        write_service_client::WriteServiceClient,
+    proto::{
+        is_unreachable,
+        keto::{
+            RelationTupleDelta, TransactRelationTuplesRequest, relation_tuple_delta::Action as Verb,
+            write_service_client::WriteServiceClient,
+        },
     },
 };
 
@@ -76,7 +79,7 @@ impl Transaction {
             () = store.server_changed.notified() => return Outcome::Unknown("the database failed over".into()),
         };
         if let Err(status) = &reply
-            && is_from_the_connection(status)
+            && is_unreachable(status)
         {
             return Outcome::Unreachable(status.message().into());
         }
@@ -127,10 +130,6 @@ impl Transaction {
             },
         }
     }
-}
-
-fn is_from_the_connection(status: &Status) -> bool {
-    std::error::Error::source(status).is_some() || status.code() == Code::Unavailable
 }
 
 /// Returns the revision that it took, which it does even with no facts.
