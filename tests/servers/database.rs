@@ -3,21 +3,15 @@
 use std::{fs, process::Command};
 
 use crate::support::{
-    Process, Ran, assert_has,
+    Process, assert_has,
     certificates::Authority,
     eventually,
     history::History,
     process::binary,
     relay::{Mode, Relay},
     run,
-    stack::{PASSWORD, Stack, dsn, keto_command},
+    stack::{PASSWORD, Stack, dsn, keto_command, prepare},
 };
-
-fn prepare(dsn: &str, namespace: &str) -> Ran {
-    let ran = run(binary().env("DSN", dsn).args(["prepare", "-n", namespace]), b"");
-    assert!(!ran.all().contains(PASSWORD));
-    ran
-}
 
 #[tokio::test(flavor = "multi_thread")]
 async fn answers_stay_right_behind_a_transaction_pooler() {
@@ -40,10 +34,10 @@ async fn tls_to_the_database_is_as_the_url_asks() {
     let stack = Stack::start().await;
     let folder = stack.postgres.folder.path();
     Authority::new().issue("localhost", &folder.join("other"));
-    let port = stack.postgres.address().replace("127.0.0.1", "");
+    let port = stack.postgres.port;
     let url = |host: &str, mode: &str, ca: &str| {
         let ca = if ca.is_empty() { String::new() } else { format!("&sslrootcert={}/{ca}", folder.display()) };
-        format!("postgresql://keto:{PASSWORD}@{host}{port}/keto?sslmode={mode}{ca}")
+        format!("postgresql://keto:{PASSWORD}@{host}:{port}/keto?sslmode={mode}{ca}")
     };
     for (host, mode, ca, connects) in [
         ("localhost", "verify-full", "ca.crt", true),
@@ -108,7 +102,7 @@ async fn the_tls_variables_mean_to_us_what_they_mean_to_keto() {
     let stack = Stack::start().await;
     let folder = stack.postgres.folder.path();
     Authority::new().issue("localhost", &folder.join("other"));
-    let port = stack.postgres.address().replace("127.0.0.1", "");
+    let port = stack.postgres.port;
     for (host, query, ca, connects) in [
         ("localhost", "", "ca.crt", true),
         ("localhost", "", "other/ca.crt", false),
@@ -116,7 +110,7 @@ async fn the_tls_variables_mean_to_us_what_they_mean_to_keto() {
         ("127.0.0.1", "?sslmode=verify-ca", "ca.crt", true),
     ] {
         let environment = [
-            ("DSN", format!("postgres://keto:{PASSWORD}@{host}{port}/keto{query}")),
+            ("DSN", format!("postgres://keto:{PASSWORD}@{host}:{port}/keto{query}")),
             ("PGSSLMODE", "verify-full".into()),
             ("PGSSLROOTCERT", folder.join(ca).display().to_string()),
         ];
@@ -142,7 +136,7 @@ async fn the_certificates_of_postgresqls_manual_work_or_the_message_says_what_to
     let mut stack = Stack::start().await;
     let folder = stack.postgres.folder.path().to_owned();
     run(Command::new("sh").args(["-ec", RECIPES]).current_dir(&folder), b"").ok();
-    let port = stack.postgres.address().replace("127.0.0.1", "");
+    let port = stack.postgres.port;
     // From OpenSSL 3.2 on, the second recipe makes a certificate of version 3.
     let v1 = run(Command::new("openssl").args(["x509", "-text", "-in", "v1.crt"]).current_dir(&folder), b"").ok();
     let v1_refusal = v1.contains("Version: 1").then_some("issue it again with a subjectAltName");
@@ -160,7 +154,7 @@ async fn the_certificates_of_postgresqls_manual_work_or_the_message_says_what_to
         }
         stack.postgres.resume().await;
         let query = format!("sslmode={mode}&sslrootcert={}/{trusted}.crt", folder.display());
-        let ran = prepare(&format!("postgres://keto:{PASSWORD}@localhost{port}/keto?{query}"), "tests");
+        let ran = prepare(&format!("postgres://keto:{PASSWORD}@localhost:{port}/keto?{query}"), "tests");
         assert_eq!(ran.code == 0, refusal.is_none(), "{served} {mode}: {}", ran.err);
         assert_has(&ran.err, refusal.unwrap_or_default());
     }

@@ -3,10 +3,8 @@
 use std::process::Command;
 
 use crate::support::{
-    ROOT,
-    process::binary,
-    read, run,
-    stack::{Postgres, Stack, dsn},
+    ROOT, read, run,
+    stack::{Postgres, Stack, dsn, prepare},
     thingward,
 };
 
@@ -19,14 +17,10 @@ fn restore(postgres: &Postgres) {
     run(Command::new("pg_restore").args(flags).arg(format!("{ROOT}/{FIXTURE}/keto.dump")), b"").ok();
 }
 
-fn prepare(stack: &Stack) {
-    run(binary().env("DSN", dsn(&stack.postgres.address())).args(["prepare", "-n", "tests"]), b"").ok();
-}
-
 async fn assert_opens_whole(postgres: Postgres) {
     let stack = Stack::on(postgres).await;
     let rows = stack.postgres.rows();
-    prepare(&stack);
+    prepare(&stack.url, "tests").ok();
     let sidecar = stack.sidecar().await;
     assert_eq!(sidecar.cli("export").ok(), read(&format!("{FIXTURE}/export.json")));
     for question in ["who-can read thing/pump", "who-can create user", "who-can read valve", "who-can write valve"] {
@@ -55,7 +49,7 @@ async fn a_dump_of_format_1_opens_whole_in_an_empty_database() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_dump_of_format_1_opens_whole_over_this_releases_database() {
     let stack = Stack::start().await;
-    prepare(&stack);
+    prepare(&stack.url, "tests").ok();
     drop(stack.keto);
     restore(&stack.postgres);
     assert_opens_whole(stack.postgres).await;

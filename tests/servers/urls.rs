@@ -3,17 +3,9 @@
 use std::process::Command;
 
 use crate::support::{
-    Ran, assert_has,
-    process::binary,
-    run,
-    stack::{PASSWORD, Postgres, Stack, keto_command},
+    assert_has, run,
+    stack::{PASSWORD, Postgres, Stack, keto_command, prepare},
 };
-
-fn prepare(url: &str) -> Ran {
-    let ran = run(binary().env("DSN", url).args(["prepare", "-n", "tests"]), b"");
-    assert!(!ran.all().contains(PASSWORD));
-    ran
-}
 
 fn migrate(url: &str) {
     let config = tempfile::Builder::new().suffix(".json").tempfile().unwrap();
@@ -27,7 +19,7 @@ fn migrate(url: &str) {
 async fn each_leads_us_where_it_leads_keto() {
     let postgres = Postgres::start("127.0.0.1", &["fsync=off"]).await;
     let (address, me) = (postgres.address(), format!("keto:{PASSWORD}"));
-    let port = address.rsplit(':').next().unwrap();
+    let port = postgres.port;
     postgres.sql("CREATE ROLE thingward LOGIN PASSWORD 'a b+c@d' IN ROLE keto; CREATE ROLE other LOGIN PASSWORD 'o' IN ROLE keto");
     // Each URL, with the database and the schema that it leads to. Nothing listens on port 1.
     let table = [
@@ -52,7 +44,7 @@ async fn each_leads_us_where_it_leads_keto() {
         postgres.sql(&format!(r#"CREATE DATABASE "{database}" OWNER keto"#));
         postgres.psql(database, "CREATE SCHEMA own AUTHORIZATION keto");
         migrate(&url);
-        let prepared = prepare(&url);
+        let prepared = prepare(&url, "tests");
         assert_eq!(prepared.code, 0, "{url}: {}", prepared.err);
         let tables = "SELECT relnamespace::regnamespace, relhastriggers AND EXISTS (
                           SELECT FROM pg_trigger WHERE tgrelid = pg_class.oid AND tgname = 'thingward_insert')
@@ -76,7 +68,7 @@ fn what_we_cannot_follow_is_refused_by_name() {
         ("dbname=100%", "not of the form"),
         ("dbname=a#b", "not of the form"),
     ] {
-        let refused = prepare(&format!("postgres://keto:{PASSWORD}@127.0.0.1:1/keto?{query}"));
+        let refused = prepare(&format!("postgres://keto:{PASSWORD}@127.0.0.1:1/keto?{query}"), "tests");
         assert_eq!(refused.code, 2);
         assert_has(&refused.err, name);
     }

@@ -32,7 +32,7 @@ fn unprivileged(program: &str) -> Command {
 pub struct Postgres {
     process: Option<Process>,
     host: String,
-    port: u16,
+    pub port: u16,
     settings: Vec<String>,
     /// Holds the data, the socket, and a certificate for its host with its authority.
     pub folder: TempDir,

@@ -7,7 +7,7 @@ use std::{
 
 use tempfile::TempDir;
 
-use super::{OPERATOR_TOKEN, SIGNING_KEY, Server, TOKEN, api::settings, eventually, process::binary};
+use super::{OPERATOR_TOKEN, Ran, SIGNING_KEY, Server, TOKEN, api::settings, eventually, process::binary, run};
 pub use super::{
     keto::{Keto, keto_command},
     postgres::Postgres,
@@ -50,6 +50,13 @@ pub fn insert_by_sql(rows: &str) -> String {
 
 pub fn dsn(address: &str) -> String {
     format!("postgres://keto:{PASSWORD}@{address}/keto?sslmode=disable&max_conns=16&max_idle_conns=16")
+}
+
+/// Runs `thingward prepare`, which may never print the password.
+pub fn prepare(url: &str, namespace: &str) -> Ran {
+    let ran = run(binary().env("DSN", url).args(["prepare", "-n", namespace]), b"");
+    assert!(!ran.all().contains(PASSWORD));
+    ran
 }
 
 pub struct Stack {
