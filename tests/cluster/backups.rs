@@ -1,10 +1,9 @@
 //! Scheduled backups.
 
 use crate::{
-    half_made::named,
     support::{
         assert_has,
-        certificates::Authority,
+        certificates::{Authority, named},
         cluster::{Site, folder, tool},
         documented_commands, eventually, http, run,
     },

@@ -1,16 +1,17 @@
 //! Changes to an Authorizer that cannot be finished, while its old pods go on serving.
 
-use rcgen::{CertificateParams, ExtendedKeyUsagePurpose};
+use rcgen::ExtendedKeyUsagePurpose;
 use serde_json::{Value, json};
 
 use crate::{
-    support::{assert_has, certificates::Authority, cluster::Site, eventually, http, policy, resource},
+    support::{
+        assert_has,
+        certificates::{Authority, named},
+        cluster::Site,
+        eventually, http, policy, resource,
+    },
     workloads::AUTHORIZER,
 };
-
-pub fn named(name: &str) -> CertificateParams {
-    CertificateParams::new([name.to_owned()]).unwrap()
-}
 
 /// Grants and revokes by manifest, and sees both at the pod that the command line picks.
 async fn revocations_flow(site: &Site) {

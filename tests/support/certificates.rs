@@ -6,6 +6,10 @@ use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, 
 
 pub struct Authority(CertifiedIssuer<'static, KeyPair>);
 
+pub fn named(name: &str) -> CertificateParams {
+    CertificateParams::new([name.to_owned()]).unwrap()
+}
+
 impl Authority {
     pub fn new() -> Self {
         let mut parameters = CertificateParams::default();
@@ -16,7 +20,7 @@ impl Authority {
 
     /// Writes tls.crt, tls.key and ca.crt.
     pub fn issue(&self, name: &str, folder: &Path) {
-        self.issue_as(CertificateParams::new([name.to_owned()]).unwrap(), folder);
+        self.issue_as(named(name), folder);
     }
 
     pub fn issue_as(&self, parameters: CertificateParams, folder: &Path) {
