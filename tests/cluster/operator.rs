@@ -140,7 +140,8 @@ async fn a_thousand_settled_resources_cost_no_write_and_no_memory() {
     let (before, resident, _) = (keto(), memory(operator.child.id(), "VmRSS"), writes());
     resyncs(&metrics, 8.0).await;
     assert_eq!((writes().collect::<Vec<_>>(), keto()), (vec![], before.clone()));
-    assert!(memory(operator.child.id(), "VmRSS") < resident * 1.05);
+    let after = memory(operator.child.id(), "VmRSS");
+    assert!(after < resident * 1.05, "it grew from {resident} to {after} MiB");
 
     stop(operator);
     (operator, metrics) = detour.operator(&site);
