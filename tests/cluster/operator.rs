@@ -43,14 +43,19 @@ impl Detour {
     }
 
     /// The operator, and the address of its metrics.
+    ///
+    /// Its allocator returns freed memory at once, and in small pages. Otherwise its resident size swings by a tenth
+    /// from one second to the next, with the huge pages that the allocator holds in reserve.
     fn operator(&self, site: &Site) -> (Process, String) {
         let (name, metrics) = (&site.name, format!("127.0.0.1:{}", next_port()));
         let images = "--image localhost/thingward:test --keto-image localhost/keto:test --postgres-image localhost/postgres:test";
         let flags = format!(
             "operator {images} --watch-namespaces {name} --lease {name}-operator --resync 1s --metrics-listen {metrics}"
         );
-        let process =
-            Process::start(tool("thingward").args(flags.split(' ')).arg("--kubeconfig").arg(self.kubeconfig.path()));
+        let mut command = tool("thingward");
+        command.args(flags.split(' ')).arg("--kubeconfig").arg(self.kubeconfig.path());
+        command.env("MIMALLOC_PURGE_DELAY", "0").env("MIMALLOC_ALLOW_THP", "0");
+        let process = Process::start(&mut command);
         process.line_with("leading");
         (process, metrics)
     }
@@ -111,6 +116,20 @@ async fn a_slow_list_revokes_nothing_and_a_lost_api_server_loses_no_deletion() {
     api.comes_to(false, "c#read@u").await;
 }
 
+/// Waits for more resyncs, and returns the least memory that the operator had meanwhile. That is what it keeps
+/// between two of them, without the listing that one under way needs.
+async fn resyncs(operator: &Process, metrics: &str, more: f64) -> f64 {
+    let count = async || http::metric(metrics, r#"thingward_operator_reconciles_total{loop="resync""#).await;
+    let goal = count().await + more;
+    let mut least = f64::MAX;
+    eventually("resyncs go by", async || {
+        least = least.min(memory(operator.child.id(), "VmRSS"));
+        count().await >= goal
+    })
+    .await;
+    least
+}
+
 #[tokio::test(flavor = "multi_thread")]
 async fn a_thousand_settled_resources_cost_no_write_and_no_memory() {
     let site = Site::new("quiet", "--set replicas=0").await;
@@ -122,11 +141,6 @@ async fn a_thousand_settled_resources_cost_no_write_and_no_memory() {
     let all_ready = async || site.kubectl("get thingward --no-headers").matches(" True ").count() == 1009;
     eventually("all are Ready", all_ready).await;
     site.kubectl("wait twgroup --all --for condition=Ready");
-    let resyncs = async |metrics: &str, more: f64| {
-        let count = async || http::metric(metrics, r#"thingward_operator_reconciles_total{loop="resync""#).await;
-        let goal = count().await + more;
-        eventually("resyncs go by", async || count().await >= goal).await;
-    };
     let writes = || {
         let requests = detour.relay.take_requests().into_iter();
         requests.filter(|it| {
@@ -136,16 +150,17 @@ async fn a_thousand_settled_resources_cost_no_write_and_no_memory() {
     };
     let keto = || (site.row_versions(), site.sql("SELECT revision FROM thingward.state"));
 
-    resyncs(&metrics, 4.0).await;
-    let (before, resident, _) = (keto(), memory(operator.child.id(), "VmRSS"), writes());
-    resyncs(&metrics, 8.0).await;
+    resyncs(&operator, &metrics, 3.0).await;
+    let resident = resyncs(&operator, &metrics, 1.0).await;
+    let (before, _) = (keto(), writes());
+    resyncs(&operator, &metrics, 7.0).await;
+    let after = resyncs(&operator, &metrics, 1.0).await;
     assert_eq!((writes().collect::<Vec<_>>(), keto()), (vec![], before.clone()));
-    let after = memory(operator.child.id(), "VmRSS");
     assert!(after < resident * 1.05, "it grew from {resident} to {after} MiB");
 
     stop(operator);
     (operator, metrics) = detour.operator(&site);
-    resyncs(&metrics, 3.0).await;
+    resyncs(&operator, &metrics, 3.0).await;
     assert_eq!((writes().filter(|it| it.contains("thingward.dev")).collect::<Vec<_>>(), keto().0), (vec![], before.0));
     stop(operator);
 }
