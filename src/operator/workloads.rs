@@ -77,8 +77,7 @@ impl From<kube::Error> for Progress {
 struct Memory {
     applied: children::Applied,
     failures: jobs::Failures,
-    /// The template of PostgreSQL's pod for which a restart has been announced, and not yet applied.
-    announced_template: Option<String>,
+    announcement: Option<restart::Announcement>,
     /// As last read.
     deployment: DeploymentStatus,
     backups: Option<Backups>,
@@ -199,7 +198,7 @@ async fn reconcile(children: &mut Children<'_>) -> Step<()> {
     database.held_back.or(database.starting).map_or(rollout, Err)?;
     match database.restart {
         Restart::Now => Ok(()),
-        Restart::AfterRollout => Err(Reason::RollingOut.because("PostgreSQL restarts once the old pods have gone")),
+        Restart::Later(why) => Err(Reason::RollingOut.because(why)),
     }
 }
 

@@ -28,6 +28,7 @@ use async_trait::async_trait;
 use database::{Connection, within};
 pub use database::{Database, Error as DatabaseError};
 use follower::Prompt;
+use hold::Hold;
 use mirror::Mirror;
 use parking_lot::{Mutex, RwLock, RwLockReadGuard};
 use peers::Peers;
@@ -78,8 +79,7 @@ pub struct KetoStore {
 /// How this replica stands with the database.
 struct Link {
     lease_until: Option<Instant>,
-    /// When the hold that it has was asked for.
-    held_since: Option<Instant>,
+    hold: Option<Hold>,
     /// When the state was last known to be complete.
     current_at: Option<Instant>,
     /// Why the database cannot be followed.
@@ -99,7 +99,7 @@ impl KetoStore {
         let (queue, jobs) = writer::queue();
         let link = Link {
             lease_until: None,
-            held_since: None,
+            hold: None,
             current_at: None,
             fault: Some("this replica is still loading the tuples".into()),
             worked_at: Instant::now(),
@@ -187,12 +187,16 @@ impl KetoStore {
         Ok(())
     }
 
-    /// Has each replica take a hold. One that has not heard within a lease was not answering from memory anyway.
+    /// Returns once each replica that answers from memory has a hold.
     pub async fn announce_restart(&self) -> Result<(), Error> {
         self.catch_up().await?;
+        self.peers.expect_holds();
         let _ = self.prompts.send(Prompt::AnnounceRestart);
-        tokio::time::sleep(LEASE).await;
-        Ok(())
+        if self.peers.wait_for_holds(Instant::now() + hold::TAKEN_WITHIN).await {
+            Ok(())
+        } else {
+            Err(Error::Unavailable("not every replica has taken a hold".into()))
+        }
     }
 
     /// Gives up the lease for good, so that writers need not wait it out.
@@ -208,7 +212,7 @@ impl KetoStore {
     }
 
     fn is_holding(&self) -> bool {
-        self.link.lock().held_since.is_some_and(|since| since.elapsed() < hold::LENGTH)
+        self.link.lock().hold.as_ref().is_some_and(|hold| hold.asked_at.elapsed() < hold::LENGTH)
     }
 
     fn may_serve_stale(&self) -> bool {

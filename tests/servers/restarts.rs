@@ -3,20 +3,12 @@
 use std::sync::atomic::Ordering::SeqCst;
 
 use crate::support::{
-    Server,
     api::{CURRENT, deltas},
-    eventually,
+    assert_has, eventually,
     history::History,
     relay::{Mode, Relay},
     stack::Stack,
 };
-
-async fn announce(sidecars: &[&Server]) {
-    sidecars[0].api.announce_restart().await;
-    for sidecar in sidecars {
-        sidecar.process.line_with("holding writes back");
-    }
-}
 
 #[tokio::test(flavor = "multi_thread")]
 async fn an_announced_restart_fails_no_check() {
@@ -28,7 +20,7 @@ async fn an_announced_restart_fails_no_check() {
     both.iter().for_each(|api| history.check(api));
     history.after_writes(20).await;
 
-    announce(&[&first, &second]).await;
+    first.api.announce_restart().await.unwrap();
     stack.postgres.crash();
     let goal = history.tally.judged.load(SeqCst) + 400;
     eventually("checks go on without it", async || history.tally.judged.load(SeqCst) > goal).await;
@@ -45,7 +37,7 @@ async fn no_write_returns_while_a_replica_that_is_cut_off_still_has_its_hold() {
     let (near, relay) = (stack.first_sidecar().await, Relay::to(&stack.postgres.address()).await);
     let far = stack.sidecar_via(&relay.address, &stack.keto.write.address, &[]).await;
     near.api.grant("t#read@u").await.unwrap();
-    announce(&[&near, &far]).await;
+    near.api.announce_restart().await.unwrap();
     relay.set(Mode::Cut);
     stack.postgres.crash();
     stack.postgres.resume().await;
@@ -68,9 +60,36 @@ async fn no_write_returns_while_a_replica_that_is_cut_off_still_has_its_hold() {
 async fn writes_go_on_if_the_restart_never_comes() {
     let stack = Stack::start().await;
     let sidecar = stack.first_sidecar().await;
-    announce(&[&sidecar]).await;
+    sidecar.api.announce_restart().await.unwrap();
     assert!(sidecar.api.grant("t#read@u").await.is_err_and(|it| it.message().contains("being restarted")));
     let holds = || stack.postgres.sql("SELECT count(*) FROM thingward_guards.holds");
     eventually("it lets go", async || holds() == "0").await;
     sidecar.api.grant("t#read@u").await.unwrap();
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn an_announcement_succeeds_only_once_every_replica_has_its_hold() {
+    let stack = Stack::start().await;
+    let (near, relay) = (stack.first_sidecar().await, Relay::to(&stack.postgres.address()).await);
+    let far = stack.sidecar_via(&relay.address, &stack.keto.write.address, &[]).await;
+    relay.set(Mode::Holding("INSERT INTO thingward_guards.holds"));
+    let refusal = near.api.announce_restart().await.unwrap_err();
+    assert_has(refusal.message(), "not every replica");
+
+    relay.set(Mode::Open);
+    eventually("the far one has a lease again", async || far.metric("thingward_lease_held").await == 1.0).await;
+    near.api.announce_restart().await.unwrap();
+    assert_eq!(stack.postgres.sql("SELECT count(*) FROM thingward_guards.holds"), "2");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_hold_outlasts_a_connection_that_breaks_before_the_restart() {
+    let stack = Stack::start().await;
+    let sidecar = stack.first_sidecar().await;
+    sidecar.api.announce_restart().await.unwrap();
+    stack.postgres.sql("SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = 'thingward'");
+    eventually("it connects again", async || sidecar.process.log().matches("following the database").count() == 2)
+        .await;
+    assert!(sidecar.api.grant("t#read@u").await.is_err_and(|it| it.message().contains("being restarted")));
+    assert_eq!(stack.postgres.sql("SELECT count(*) FROM thingward_guards.holds"), "1");
 }

@@ -181,9 +181,9 @@ impl Api {
         Ok(term)
     }
 
-    pub async fn announce_restart(&self) {
+    pub async fn announce_restart(&self) -> Result<(), Status> {
         let request = bearing(OPERATOR_TOKEN, operator::AnnounceRestartRequest {});
-        DeclarationsClient::new(self.channel.clone()).announce_restart(request).await.unwrap();
+        DeclarationsClient::new(self.channel.clone()).announce_restart(request).await.map(drop)
     }
 
     /// Declares as the operator does. Each declaration is its source, label and value, with spaces between.

@@ -80,7 +80,7 @@ async fn run_postgres(children: &mut Children<'_>) -> Step<Database> {
     let restart = restart::prepare(children, &wanted).await?;
     let starting = match restart {
         Restart::Now => start(children, wanted, &claim).await?,
-        Restart::AfterRollout => None,
+        Restart::Later(_) => None,
     };
     Ok(Database { identity: build::hash(&json!(volume_id)), fingerprint, starting, held_back, restart })
 }

@@ -19,13 +19,23 @@ use crate::{
     proto::operator::AnnounceRestartRequest,
 };
 
+/// An announcement holds writes back, revocations too, so it is tried only this often before the restart goes ahead.
+const MOST_TRIES: u32 = 3;
+
+/// Of a restart that has not been applied yet.
+pub struct Announcement {
+    /// The hash of the pod's new template.
+    template: String,
+    tries_left: u32,
+}
+
 #[derive(Default)]
 pub enum Restart {
     /// There is none, or nothing is gained by waiting.
     #[default]
     Now,
-    /// Some pods could not answer through it, and are on their way out.
-    AfterRollout,
+    /// Some pods could not answer through it yet. This says what is waited for.
+    Later(&'static str),
 }
 
 pub fn is_ready(set: &StatefulSet) -> bool {
@@ -38,25 +48,35 @@ pub fn is_ready(set: &StatefulSet) -> bool {
 /// If applying `wanted` would restart a server that is in use, tells the sidecars first.
 pub async fn prepare(children: &mut Children<'_>, wanted: &Value) -> Step<Restart> {
     let Some(live) = children.get::<StatefulSet>(name_of(wanted)).await? else { return Ok(Restart::Now) };
-    let template = wanted["metadata"]["annotations"][TEMPLATE_ANNOTATION].as_str();
-    let restarts = live.annotations().get(TEMPLATE_ANNOTATION).map(String::as_str) != template;
-    // An announcement holds writes back, revocations too, so one that came to nothing is not repeated.
-    let announced = children.memory.announced_template.as_deref() == template;
-    if !restarts {
-        children.memory.announced_template = None;
+    let template = wanted["metadata"]["annotations"][TEMPLATE_ANNOTATION].as_str().unwrap_or_default();
+    if live.annotations().get(TEMPLATE_ANNOTATION).is_some_and(|applied| applied == template) {
+        children.memory.announcement = None;
+        return Ok(Restart::Now);
     }
-    if !restarts || announced || !is_ready(&live) || changes_password(&live, wanted) {
+    let tries_left = match &children.memory.announcement {
+        Some(earlier) if earlier.template == template => earlier.tries_left,
+        _ => MOST_TRIES,
+    };
+    if tries_left == 0 || !is_ready(&live) || changes_password(&live, wanted) {
         return Ok(Restart::Now);
     }
     let image = &children.blueprint.config.image;
     if children.pods(Component::Keto).await?.iter().any(|pod| cannot_hold(pod, image)) {
-        return Ok(Restart::AfterRollout);
+        return Ok(Restart::Later("PostgreSQL restarts once the old pods have gone"));
     }
-    children.memory.announced_template = template.map(String::from);
-    if let Err(error) = announce(children).await {
-        tracing::warn!(%error, "cannot announce PostgreSQL's restart, so checks may fail until it is over");
+    let tries_left = match announce(children).await {
+        Ok(()) => 0,
+        Err(error) => {
+            tracing::warn!(%error, "cannot announce PostgreSQL's restart, so checks may fail until it is over");
+            tries_left - 1
+        }
+    };
+    children.memory.announcement = Some(Announcement { template: template.into(), tries_left });
+    if tries_left == 0 {
+        Ok(Restart::Now)
+    } else {
+        Ok(Restart::Later("PostgreSQL restarts once every pod is ready to answer through that"))
     }
-    Ok(Restart::Now)
 }
 
 /// The running sidecars could then never connect again, to release their holds.

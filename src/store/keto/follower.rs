@@ -15,7 +15,8 @@ use tokio_postgres::Client;
 use super::{
     KetoStore, LEASE, PATIENCE,
     database::{Connection, Error, within},
-    hold, mirror, schema,
+    hold::{self, Hold},
+    mirror, schema,
     signal::Signal,
 };
 use crate::backoff::Backoff;
@@ -100,8 +101,11 @@ async fn follow_on(
     catch_up(store, &mut connection).await?;
     tracing::info!("following the database");
     store.link.lock().fault = None;
-    // If there was a restart, it is over. This also clears a hold whose reply was lost.
-    release_hold(store, &connection).await?;
+    let restart_is_to_come = store.link.lock().hold.as_ref().is_some_and(|hold| hold.server == connection.server);
+    if !restart_is_to_come {
+        // This also clears a hold whose reply was lost.
+        release_hold(store, &connection).await?;
+    }
     backoff.reset();
 
     let mut heartbeats = tokio::time::interval(HEARTBEAT);
@@ -137,27 +141,28 @@ async fn follow_on(
         if acknowledge {
             Signal::Applied(revision).send(&connection, &store.id).await?;
         }
-        let held_since = store.link.lock().held_since;
+        let held_since = store.link.lock().hold.as_ref().map(|hold| hold.asked_at);
         if held_since.is_some_and(|since| since.elapsed() > hold::RESTART_BEGINS_WITHIN) {
             release_hold(store, &connection).await?;
         }
     }
 }
 
-async fn take_hold(store: &KetoStore, client: &mut Client) -> Result<(), Error> {
-    let asked = Instant::now();
+async fn take_hold(store: &KetoStore, client: &mut Connection) -> Result<(), Error> {
+    let asked_at = Instant::now();
     let leaving = store.link.lock().leaving;
     if !leaving && hold::take(client, &store.id).await? {
         // Every write that will commit before the hold ends is in this snapshot.
         catch_up(store, client).await?;
-        store.link.lock().held_since = Some(asked);
+        store.link.lock().hold = Some(Hold { asked_at, server: client.server.clone() });
         tracing::info!("holding writes back, to answer through a restart of the database");
+        Signal::Holding.send(client, &store.id).await?;
     }
     Ok(())
 }
 
 async fn release_hold(store: &KetoStore, client: &Client) -> Result<(), Error> {
-    store.link.lock().held_since = None;
+    store.link.lock().hold = None;
     hold::release(client, &store.id).await
 }
 

@@ -3,7 +3,7 @@
 //! A hold is a long lease that is stored, and so outlasts the server. While any replica has one, the database refuses
 //! every write. So no write can return without that replica's knowledge, and it may answer from memory.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tokio_postgres::{Client, GenericClient, types::Type};
 
@@ -16,11 +16,20 @@ use super::{
 pub const LENGTH: Duration = Duration::from_secs(45);
 /// The same by the database's clock, when the holder's runs slow.
 const LENGTH_ELSEWHERE: &str = "46 seconds";
+/// How long the announcer of a restart waits for the holds. Each is a commit, which a busy disk can delay.
+pub const TAKEN_WITHIN: Duration = Duration::from_secs(6);
 /// A server that is still there this long after the announcement is taken not to be restarting.
 pub const RESTART_BEGINS_WITHIN: Duration = Duration::from_secs(15);
 
 const IS_ENFORCED: &str = "SELECT FROM pg_trigger
     WHERE tgrelid = 'thingward.state'::regclass AND tgname = 'thingward_holds' AND tgenabled = 'A'";
+
+/// A hold that the database has granted to this replica.
+pub struct Hold {
+    pub asked_at: Instant,
+    /// The server that granted it. The restart is over once there is another.
+    pub server: String,
+}
 
 pub async fn install(client: &impl GenericClient) -> Result<(), Error> {
     if client.query_typed(IS_ENFORCED, &[]).await?.is_empty() {

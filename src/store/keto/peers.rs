@@ -1,7 +1,7 @@
 //! Which other replicas may be answering from memory, and what they have acknowledged.
 
 use std::{
-    collections::{HashMap, VecDeque},
+    collections::{HashMap, HashSet, VecDeque},
     time::{Duration, Instant},
 };
 
@@ -31,6 +31,8 @@ struct Heard {
     /// For each recent revision of ours: when we heard of it, and the leases that have not acknowledged it.
     waits: HashMap<u64, (Instant, HashMap<String, Instant>)>,
     turns: VecDeque<(String, Instant)>,
+    /// Once we have heard our own announcement of a restart: the replicas, this one included, that have no hold yet.
+    without_hold: Option<HashSet<String>>,
 }
 
 impl Peers {
@@ -73,7 +75,16 @@ impl Peers {
                 heard.waits.values_mut().for_each(|(_, waiting)| _ = waiting.remove(sender));
             }
             Signal::Turn => heard.turns.push_back((sender.into(), now + TURN)),
+            Signal::Restart if ours => {
+                let others = heard.leases.keys().cloned();
+                heard.without_hold = Some(others.chain([sender.into()]).collect());
+            }
             Signal::Restart => {}
+            Signal::Holding => {
+                if let Some(replicas) = &mut heard.without_hold {
+                    replicas.remove(sender);
+                }
+            }
         }
         drop(guard);
         self.changed.notify_waiters();
@@ -88,6 +99,18 @@ impl Peers {
             _ => Some(at_worst),
         })
         .await;
+    }
+
+    /// Forgets who took a hold after an earlier announcement.
+    pub fn expect_holds(&self) {
+        self.heard.lock().without_hold = None;
+    }
+
+    /// Waits until each replica that had a lease when we announced a restart has a hold. Says whether all have.
+    pub async fn wait_for_holds(&self, deadline: Instant) -> bool {
+        let all_hold = |heard: &Heard| heard.without_hold.as_ref().is_some_and(HashSet::is_empty);
+        self.wait_until(|heard| if all_hold(heard) { None } else { Some(deadline) }).await;
+        all_hold(&self.heard.lock())
     }
 
     /// Waits while another writer is first in the line of those who have asked for a turn.
