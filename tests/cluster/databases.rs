@@ -12,7 +12,6 @@ use crate::{
         process::signal,
         resource, run,
         stack::{PASSWORD, Postgres},
-        traffic,
     },
     workloads::AUTHORIZER,
 };
@@ -88,13 +87,7 @@ async fn storage_and_version_changes_work_or_are_refused_while_revocations_flow(
     site.kubectl("wait jobs --all --for condition=Complete --timeout 120s");
     site.settle();
     assert_eq!(site.pod_uids("postgres"), pod);
-
-    let history = traffic::start(&site).await;
-    postgres("image: 'localhost/postgres:patched'");
-    site.settle();
-    traffic::assert_unharmed(history).await;
-    assert_eq!(site.pods("postgres")[0]["spec"]["containers"][0]["image"], "localhost/postgres:patched");
-    api.comes_to(true, "kept#read@u").await;
+    assert!(api.allows("kept#read@u").await);
 }
 
 #[tokio::test(flavor = "multi_thread")]

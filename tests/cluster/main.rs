@@ -4,6 +4,7 @@
 mod admission;
 mod backups;
 mod chart;
+mod database_restart;
 mod databases;
 mod fitting_in;
 mod gitops;
