@@ -20,8 +20,8 @@ pub use node::Node;
 pub use yaml::parse;
 
 use crate::{
-    model::{Claim, Fact, Kind, Ledger, SelfRegistration, Source},
-    resource::{AuthorizerSpec, Catalog, Listing, Spec, Trouble, did_you_mean},
+    model::{Effect, Fact, Kind, Ledger, SelfRegistration, Source},
+    resource::{AuthorizerSpec, Catalog, Resource, Spec, Trouble, did_you_mean},
 };
 
 /// The search for a near name reads every name, so only this many problems get one.
@@ -53,7 +53,7 @@ impl Manifests {
                 continue;
             }
             manifests.places.insert(document.source.clone(), document.place.clone());
-            manifests.catalog.set(&document.source, document.listing.take());
+            manifests.catalog.set(&document.source, document.resource.take());
             kept.push(document);
         }
         manifests.imply_authorizer();
@@ -105,8 +105,9 @@ impl Manifests {
     fn imply_authorizer(&mut self) {
         if self.catalog.authorizer().is_none() {
             let spec = AuthorizerSpec { self_registration: SelfRegistration::Runtime, ..AuthorizerSpec::default() };
-            let listing = Listing { labels: Default::default(), spec: Ok(Spec::Authorizer(spec.into())), seniority: 0 };
-            self.catalog.set(&Source::new(Kind::Authorizer, "(implied)"), Some(listing));
+            let resource =
+                Resource { labels: Default::default(), spec: Ok(Spec::Authorizer(spec.into())), seniority: 0 };
+            self.catalog.set(&Source::new(Kind::Authorizer, "(implied)"), Some(resource));
         }
     }
 
@@ -132,7 +133,7 @@ impl Manifests {
     pub fn ledger(&self) -> Ledger {
         let mut ledger = Ledger::default();
         for declaration in self.catalog.declarations() {
-            if let Claim::Tuple(tuple, _) = &declaration.claim {
+            if let Effect::Tuple(tuple, _) = &declaration.effect {
                 ledger.set(&Fact::Tuple(tuple.clone()), true);
             }
             ledger.set(&Fact::Declared(declaration), true);

@@ -18,10 +18,10 @@ mod tests;
 mod tuple;
 mod write;
 
-pub use declaration::{Claim, Declaration, Digest, Kind, RuntimeGrants, SelfRegistration, Settings, Source};
+pub use declaration::{Declaration, Digest, Effect, Kind, RuntimeGrants, SelfRegistration, Settings, Source};
 pub use fact::{Fact, GroupRecord, MEMBERS, OWN_NAMESPACE, Row, RowSubject};
 pub use id::{Id, Malformed};
-pub use ledger::{Ledger, Standing};
+pub use ledger::{Ledger, Provenance};
 pub use moment::Moment;
 pub use page::page;
 pub use plan::{Plan, grant_refusal, group_refusal, plan};

@@ -19,7 +19,7 @@ mod workload;
 
 pub use authorizer::{AuthorizerSpec, Tls};
 pub use backup::{Backup, BackupStatus, database_claim};
-pub use catalog::{Catalog, Listing, Trouble, Verdict};
+pub use catalog::{Catalog, Resource, Trouble, Verdict};
 pub use conform::conform;
 pub use crd::{API_VERSION, GROUP, VERSION, crd, plural};
 pub use envelope::envelope_problems;

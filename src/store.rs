@@ -18,7 +18,7 @@ use crate::{
 #[derive(Default)]
 pub struct State {
     pub ledger: Ledger,
-    /// The term that the current operator has claimed.
+    /// The term that the current operator has started.
     pub term: u64,
     /// How many tuples have been restored or pruned, ever.
     pub repairs: u64,
@@ -80,13 +80,13 @@ pub trait Store: Send + Sync {
 }
 
 /// Removes expired tuples and mends drift, for as long as the process runs.
-pub async fn keep_tidy(store: Arc<dyn Store>) {
+pub async fn keep_repairing(store: Arc<dyn Store>) {
     let mut backoff = Backoff::up_to(Duration::from_secs(2));
     loop {
-        let tidy = store.state().ledger.is_tidy(Moment::now());
-        if tidy {
+        let needs_repair = store.state().ledger.needs_repair(Moment::now());
+        if !needs_repair {
             tokio::time::sleep(Duration::from_millis(200)).await;
-        } else if let Err(error) = store.write(Write::by(Caller::Sidecar, Action::Tidy)).await {
+        } else if let Err(error) = store.write(Write::by(Caller::Sidecar, Action::Repair)).await {
             tracing::warn!(%error, "cannot remove expired tuples or mend drift yet");
             backoff.wait().await;
         } else {

@@ -19,7 +19,7 @@ use super::{
 use crate::{
     manifest,
     sidecar::{self, Addresses, Reloading, Secrets, Service, Tokens},
-    store::{MemoryStore, keep_tidy},
+    store::{MemoryStore, keep_repairing},
 };
 
 /// Answer as a sidecar does, from manifests alone: no cluster, Keto or database
@@ -85,7 +85,7 @@ impl Args {
         let (api, keto_writes, http, metrics) =
             (self.listen, self.keto_write_listen, self.http_listen, self.metrics_listen);
         super::runtime(daemon::serving_threads())?.block_on(async {
-            tokio::spawn(keep_tidy(store.clone()));
+            tokio::spawn(keep_repairing(store.clone()));
             let (service, addresses) =
                 (Service::new(store, secrets, None, None), Addresses { api, keto_writes, http, metrics });
             sidecar::serve(service, None, addresses, self.tls.load()?, daemon::stop_signal()?).await?;

@@ -16,7 +16,7 @@ use crate::{
     operator::database_id,
     sidecar::{self, Addresses, Reloading, Secrets, Service, Tokens, Upstream},
     store::{
-        keep_tidy,
+        keep_repairing,
         keto::{Config, KetoStore},
     },
 };
@@ -91,7 +91,7 @@ impl Args {
                 Config { database, owner, keto_writes, serve_stale_for: self.serve_stale_for },
                 &mut tasks,
             );
-            tasks.spawn(keep_tidy(store.clone()));
+            tasks.spawn(keep_repairing(store.clone()));
             store
         };
         let addresses = Addresses {

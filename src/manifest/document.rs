@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::{Diagnostic, File, Node, Place, files, yaml};
 use crate::{
     model::{Kind, Source},
-    resource::{API_VERSION, FieldPath, GROUP, Listing, Spec, did_you_mean, envelope_problems},
+    resource::{API_VERSION, FieldPath, GROUP, Resource, Spec, did_you_mean, envelope_problems},
 };
 
 const MAX_FILE_MIB: u64 = 64;
@@ -15,7 +15,7 @@ const MAX_FILE_MIB: u64 = 64;
 pub struct Document {
     pub source: Source,
     pub namespace: Option<Arc<str>>,
-    pub listing: Option<Listing>,
+    pub resource: Option<Resource>,
     pub place: Place,
     pub id_place: Place,
     pub references: Vec<(Source, Place)>,
@@ -105,7 +105,7 @@ fn check(file: &Arc<File>, node: &Node, kind: Kind) -> Result<Option<Document>, 
     let labels = serde_json::from_value(metadata["labels"].clone()).unwrap_or_default();
     Ok(Some(Document {
         namespace: metadata["namespace"].as_str().filter(|name| !name.is_empty()).map(Arc::from),
-        listing: Some(Listing { labels, spec: spec.map_err(|_| String::new()), seniority: 0 }),
+        resource: Some(Resource { labels, spec: spec.map_err(|_| String::new()), seniority: 0 }),
         place: place(&FieldPath::of(&["metadata", "name"])),
         id_place: place(&FieldPath::of(if node.get("spec").is_some() {
             &["spec", "id"]

@@ -104,7 +104,7 @@ impl Settings {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Claim {
+pub enum Effect {
     Settings(Settings),
     /// The resource stands for this id.
     Id(Id),
@@ -115,29 +115,29 @@ pub enum Claim {
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Declaration {
     pub source: Source,
-    pub claim: Claim,
+    pub effect: Effect,
 }
 
 impl Declaration {
     /// The three texts by which this is stored and sent. They are a stored format: see docs/architecture.md.
     pub fn to_texts(&self) -> [String; 3] {
-        let (label, value) = match &self.claim {
-            Claim::Settings(settings) => ("settings".into(), serde_json::json!(settings).to_string()),
-            Claim::Id(id) => ("id".into(), id.to_string()),
-            Claim::Tuple(tuple, Moment::NEVER) => ("tuple".into(), tuple.to_string()),
-            Claim::Tuple(tuple, until) => (format!("tuple-until:{}", until.0), tuple.to_string()),
+        let (label, value) = match &self.effect {
+            Effect::Settings(settings) => ("settings".into(), serde_json::json!(settings).to_string()),
+            Effect::Id(id) => ("id".into(), id.to_string()),
+            Effect::Tuple(tuple, Moment::NEVER) => ("tuple".into(), tuple.to_string()),
+            Effect::Tuple(tuple, until) => (format!("tuple-until:{}", until.0), tuple.to_string()),
         };
         [self.source.to_string(), label, value]
     }
 
     pub fn from_texts(source: &str, label: &str, value: &str) -> Option<Self> {
-        let claim = match label {
-            "settings" => Claim::Settings(serde_json::from_str(value).ok()?),
-            "id" => Claim::Id(value.parse().ok()?),
-            "tuple" => Claim::Tuple(value.parse().ok()?, Moment::NEVER),
-            _ => Claim::Tuple(value.parse().ok()?, Moment(label.strip_prefix("tuple-until:")?.parse().ok()?)),
+        let effect = match label {
+            "settings" => Effect::Settings(serde_json::from_str(value).ok()?),
+            "id" => Effect::Id(value.parse().ok()?),
+            "tuple" => Effect::Tuple(value.parse().ok()?, Moment::NEVER),
+            _ => Effect::Tuple(value.parse().ok()?, Moment(label.strip_prefix("tuple-until:")?.parse().ok()?)),
         };
-        let declaration = Self { source: source.parse().ok()?, claim };
+        let declaration = Self { source: source.parse().ok()?, effect };
         // A row is deleted by its content, so a second spelling of one declaration could never be removed.
         (declaration.to_texts() == [source, label, value]).then_some(declaration)
     }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Claim, Declaration, Fact, Ledger, Moment, Source, Standing, Tuple};
+use super::{Declaration, Effect, Fact, Ledger, Moment, Provenance, Source, Tuple};
 
 /// The reasons for which a tuple should exist.
 pub struct Reasons {
@@ -12,7 +12,7 @@ pub struct Reasons {
 
 pub struct Draft<'a> {
     ledger: &'a Ledger,
-    touched: BTreeMap<Tuple, (Standing, Reasons)>,
+    touched: BTreeMap<Tuple, (Provenance, Reasons)>,
 }
 
 impl<'a> Draft<'a> {
@@ -22,7 +22,7 @@ impl<'a> Draft<'a> {
 
     pub fn touch(&mut self, tuple: &Tuple) -> &mut Reasons {
         let entry = self.touched.entry(tuple.clone()).or_insert_with(|| {
-            let before = self.ledger.standing(tuple);
+            let before = self.ledger.provenance(tuple);
             let reasons = Reasons { granted: before.is_runtime_grant(), marks: before.marks.clone() };
             (before, reasons)
         });
@@ -33,19 +33,19 @@ impl<'a> Draft<'a> {
     pub fn changes(self, now: Moment) -> Vec<(Fact, bool)> {
         let mut changes = Vec::new();
         for (tuple, (before, Reasons { granted, marks })) in self.touched {
-            let after = Standing {
+            let after = Provenance {
                 stored: granted || marks.iter().any(|(_, until)| now < *until),
-                kept: granted && !marks.is_empty(),
+                has_runtime_mark: granted && !marks.is_empty(),
                 marks,
             };
             for (from, to, present) in [(&after, &before, false), (&before, &after, true)] {
                 for (source, until) in to.marks.iter().filter(|mark| !from.marks.contains(mark)) {
-                    let claim = Claim::Tuple(tuple.clone(), *until);
-                    changes.push((Fact::Declared(Declaration { source: source.clone(), claim }), present));
+                    let effect = Effect::Tuple(tuple.clone(), *until);
+                    changes.push((Fact::Declared(Declaration { source: source.clone(), effect }), present));
                 }
             }
-            if before.kept != after.kept {
-                changes.push((Fact::Kept(tuple.clone()), after.kept));
+            if before.has_runtime_mark != after.has_runtime_mark {
+                changes.push((Fact::RuntimeMark(tuple.clone()), after.has_runtime_mark));
             }
             if before.stored != after.stored {
                 changes.push((Fact::Tuple(tuple), after.stored));

@@ -31,7 +31,7 @@ impl GroupRecord {
 pub enum Fact {
     Tuple(Tuple),
     /// The runtime mark: this declared tuple was also granted at run time.
-    Kept(Tuple),
+    RuntimeMark(Tuple),
     Declared(Declaration),
     Group(GroupRecord),
     /// A row of `members` with a relation or namespace that we do not know. It grants nothing.
@@ -113,7 +113,7 @@ impl Fact {
     pub fn to_row(&self) -> Row {
         match self {
             Self::Tuple(tuple) => tuple.into(),
-            Self::Kept(tuple) => Row::own(["runtime".into(), "tuple".into(), tuple.to_string()]),
+            Self::RuntimeMark(tuple) => Row::own(["runtime".into(), "tuple".into(), tuple.to_string()]),
             Self::Declared(declaration) => Row::own(declaration.to_texts()),
             Self::Group(group) => {
                 Row::own([group.id.to_string(), "group".into(), format!("{} {}", group.owner, group.name)])
@@ -126,7 +126,7 @@ impl Fact {
     pub fn from_row(row: &Row<&str>) -> Option<Self> {
         match (row.namespace, row.object, row.relation, &row.subject) {
             (MEMBERS, ..) => Some(row.tuple().map_or_else(|| Self::Foreign(Box::new(row.owned())), Self::Tuple)),
-            (OWN_NAMESPACE, "runtime", "tuple", RowSubject::Id(tuple)) => tuple.parse().ok().map(Self::Kept),
+            (OWN_NAMESPACE, "runtime", "tuple", RowSubject::Id(tuple)) => tuple.parse().ok().map(Self::RuntimeMark),
             (OWN_NAMESPACE, id, "group", RowSubject::Id(text)) => {
                 let (owner, name) = text.split_once(' ')?;
                 Some(Self::Group(GroupRecord { id: id.parse().ok()?, owner: owner.parse().ok()?, name: name.into() }))

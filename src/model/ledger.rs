@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use hashbrown::HashSet;
 
 use super::{
-    Claim, Declaration, Digest, Fact, GroupRecord, Id, Moment, Row, RuntimeGrants, Settings, Source, Tuple,
+    Declaration, Digest, Effect, Fact, GroupRecord, Id, Moment, Row, RuntimeGrants, Settings, Source, Tuple,
     adjacency::put,
     graph::{Edge, Graph},
     interner::Interner,
@@ -13,16 +13,15 @@ use super::{
 
 /// Why a tuple is, or should be, stored.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Standing {
+pub struct Provenance {
     pub stored: bool,
-    /// Whether its runtime mark is stored.
-    pub kept: bool,
+    pub has_runtime_mark: bool,
     pub marks: Vec<(Source, Moment)>,
 }
 
-impl Standing {
+impl Provenance {
     pub fn is_runtime_grant(&self) -> bool {
-        self.stored && (self.kept || self.marks.is_empty())
+        self.stored && (self.has_runtime_mark || self.marks.is_empty())
     }
 
     pub fn declarers(&self, at: Moment) -> impl Iterator<Item = &(Source, Moment)> {
@@ -56,7 +55,7 @@ impl Ledger {
     pub fn set(&mut self, fact: &Fact, present: bool) -> bool {
         match fact {
             Fact::Tuple(tuple) => self.with_edge(tuple, present, |this, edge| this.graph.set(edge, present)),
-            Fact::Kept(tuple) => self.with_edge(tuple, present, |this, edge| put(&mut this.kept, edge, present)),
+            Fact::RuntimeMark(tuple) => self.with_edge(tuple, present, |this, edge| put(&mut this.kept, edge, present)),
             Fact::Declared(declaration) => self.set_declared(declaration, present),
             Fact::Group(group) => {
                 let records = self.groups.entry(group.id.clone()).or_default();
@@ -73,16 +72,16 @@ impl Ledger {
 
     fn set_declared(&mut self, declaration: &Declaration, present: bool) -> bool {
         let source = self.sources.retain(&declaration.source);
-        let changed = match &declaration.claim {
-            Claim::Settings(settings) => put(&mut self.settings, (declaration.source.clone(), *settings), present),
-            Claim::Id(id) => {
+        let changed = match &declaration.effect {
+            Effect::Settings(settings) => put(&mut self.settings, (declaration.source.clone(), *settings), present),
+            Effect::Id(id) => {
                 let id = self.graph.ids.retain(id);
                 let changed = put(&mut self.ids_by_source, (source, id), present)
                     && put(&mut self.sources_by_id, (id, source), present);
                 (0..releases(changed, present)).for_each(|_| self.graph.ids.release(id));
                 changed
             }
-            Claim::Tuple(tuple, until) => {
+            Effect::Tuple(tuple, until) => {
                 self.with_edge(tuple, present, |this, edge| put(&mut this.marks, (edge, source, *until), present))
             }
         };
@@ -134,31 +133,31 @@ impl Ledger {
         self.kept.contains(&edge) || self.marks_of(edge).next().is_none()
     }
 
-    pub fn standing(&self, tuple: &Tuple) -> Standing {
-        let Some(edge) = self.graph.edge(tuple) else { return Standing::default() };
+    pub fn provenance(&self, tuple: &Tuple) -> Provenance {
+        let Some(edge) = self.graph.edge(tuple) else { return Provenance::default() };
         let mut marks: Vec<_> =
             self.marks_of(edge).map(|&(_, s, until)| (self.sources.get(s).clone(), until)).collect();
         marks.sort();
-        Standing { stored: self.graph.contains(edge), kept: self.kept.contains(&edge), marks }
+        Provenance { stored: self.graph.contains(edge), has_runtime_mark: self.kept.contains(&edge), marks }
     }
 
-    pub(super) fn is_declared(&self, Declaration { source, claim }: &Declaration) -> bool {
-        match claim {
-            Claim::Settings(settings) => self.settings.contains(&(source.clone(), *settings)),
-            Claim::Id(id) => (self.sources.find(source).zip(self.graph.ids.find(id)))
+    pub(super) fn is_declared(&self, Declaration { source, effect }: &Declaration) -> bool {
+        match effect {
+            Effect::Settings(settings) => self.settings.contains(&(source.clone(), *settings)),
+            Effect::Id(id) => (self.sources.find(source).zip(self.graph.ids.find(id)))
                 .is_some_and(|pair| self.ids_by_source.contains(&pair)),
-            Claim::Tuple(tuple, until) => self.standing(tuple).marks.contains(&(source.clone(), *until)),
+            Effect::Tuple(tuple, until) => self.provenance(tuple).marks.contains(&(source.clone(), *until)),
         }
     }
 
     pub fn declarations(&self) -> impl Iterator<Item = Declaration> {
-        let declare = |source: u32, claim| Declaration { source: self.sources.get(source).clone(), claim };
+        let declare = |source: u32, effect| Declaration { source: self.sources.get(source).clone(), effect };
         let settings = self
             .settings
             .iter()
-            .map(|(source, settings)| Declaration { source: source.clone(), claim: Claim::Settings(*settings) });
-        let ids = self.ids_by_source.iter().map(move |&(s, id)| declare(s, Claim::Id(self.graph.ids.get(id).clone())));
-        let marks = self.marks.iter().map(move |&(e, s, until)| declare(s, Claim::Tuple(self.graph.tuple(e), until)));
+            .map(|(source, settings)| Declaration { source: source.clone(), effect: Effect::Settings(*settings) });
+        let ids = self.ids_by_source.iter().map(move |&(s, id)| declare(s, Effect::Id(self.graph.ids.get(id).clone())));
+        let marks = self.marks.iter().map(move |&(e, s, until)| declare(s, Effect::Tuple(self.graph.tuple(e), until)));
         settings.chain(ids).chain(marks)
     }
 
@@ -200,24 +199,25 @@ impl Ledger {
     }
 
     /// Tuples that have expired, have gone missing, or that the settings forbid.
-    pub(super) fn untidy_tuples(&self, now: Moment) -> impl Iterator<Item = Tuple> {
+    pub(super) fn tuples_to_repair(&self, now: Moment) -> impl Iterator<Item = Tuple> {
         let expired = self.ending.iter().take_while(move |(until, _)| *until <= now);
         let missing = self.missing.iter().rev().take_while(move |(until, _)| now < *until);
         let edges = expired.chain(missing).map(|&(_, edge)| edge).chain(self.needless.iter().copied());
         let pruned = (self.prunes() && self.runtime_grants > 0).then(|| self.runtime_tuples());
-        let open = Some(Tuple::self_registration())
-            .filter(|open| self.settings().is_some_and(|s| s.forbids(open)) && self.standing(open).is_runtime_grant());
+        let open = Some(Tuple::self_registration()).filter(|open| {
+            self.settings().is_some_and(|s| s.forbids(open)) && self.provenance(open).is_runtime_grant()
+        });
         edges.map(|edge| self.graph.tuple(edge)).chain(pruned.into_iter().flatten()).chain(open)
     }
 
     /// What `Prune` removes besides tuples.
-    pub(super) fn untidy_facts(&self) -> impl Iterator<Item = Fact> {
+    pub(super) fn facts_to_prune(&self) -> impl Iterator<Item = Fact> {
         let foreign = self.foreign.iter().map(|row| Fact::Foreign(Box::new(row.clone())));
         foreign.chain(self.groups().cloned().map(Fact::Group)).take(if self.prunes() { usize::MAX } else { 0 })
     }
 
-    pub fn is_tidy(&self, now: Moment) -> bool {
-        self.untidy_tuples(now).next().is_none() && self.untidy_facts().next().is_none()
+    pub fn needs_repair(&self, now: Moment) -> bool {
+        self.tuples_to_repair(now).next().is_some() || self.facts_to_prune().next().is_some()
     }
 
     fn prunes(&self) -> bool {

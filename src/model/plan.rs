@@ -1,7 +1,7 @@
 //! The rules for two kinds of writer: from a write and a state to the facts that change, or a refusal.
 
 use super::{
-    Action, Caller, Claim, Declaration, Fact, GroupRecord, Id, Kind, Ledger, Moment, Need, Refusal, Relation,
+    Action, Caller, Declaration, Effect, Fact, GroupRecord, Id, Kind, Ledger, Moment, Need, Refusal, Relation,
     RuntimeGrants, Settings, Tuple, Write, draft::Draft,
 };
 
@@ -9,8 +9,8 @@ use super::{
 const PART_BYTES: usize = 1 << 20;
 /// A revocation is all or nothing up to this many tuples.
 const REVOCATION_PART: usize = 3000;
-/// Tidying is in no hurry, and holds up other writers less in small parts.
-const TIDY_PART: usize = 500;
+/// A repair is in no hurry, and holds up other writers less in small parts.
+const REPAIR_PART: usize = 500;
 
 /// Says of each item in turn whether it still fits in a part. The first always does.
 fn fits<T>(most: usize, size: fn(&T) -> usize) -> impl FnMut(&T) -> bool {
@@ -37,7 +37,7 @@ pub struct Plan {
     pub repairs: u64,
 }
 
-/// `term` is the term that the current operator has claimed.
+/// `term` is the term that the current operator has started.
 pub fn plan(ledger: &Ledger, term: u64, write: &Write, now: Moment) -> Result<Plan, Refusal> {
     if let Caller::User(user) = &write.caller {
         Need::judge(&write.needs, user, ledger, now)?;
@@ -46,7 +46,7 @@ pub fn plan(ledger: &Ledger, term: u64, write: &Write, now: Moment) -> Result<Pl
     match &write.action {
         Action::Declare { term: theirs, .. } if *theirs != term => return Err(Refusal::StaleTerm(term)),
         Action::Declare { removals, additions, restoring, .. } => planner.declare(removals, additions, *restoring),
-        Action::Tidy => planner.tidy(),
+        Action::Repair => planner.repair(),
         Action::Change { grants, revocations, groups } => planner.change(grants, revocations, groups)?,
         Action::RevokeMatching(filter) => {
             runtime_settings(ledger)?;
@@ -127,7 +127,7 @@ impl Planner<'_> {
     }
 
     fn revocable(&self, tuple: &Tuple) -> Result<(), Refusal> {
-        match self.ledger.standing(tuple).declarers(self.now).next() {
+        match self.ledger.provenance(tuple).declarers(self.now).next() {
             Some((source, _)) => Err(Refusal::Declared(tuple.clone(), source.clone())),
             None => Ok(()),
         }
@@ -157,34 +157,34 @@ impl Planner<'_> {
 
     fn declare(&mut self, removals: &[Declaration], additions: &[Declaration], restoring: bool) {
         for (declaration, present) in removals.iter().map(|d| (d, false)).chain(additions.iter().map(|d| (d, true))) {
-            if let Claim::Tuple(tuple, until) = &declaration.claim {
+            if let Effect::Tuple(tuple, until) = &declaration.effect {
                 let mark = (declaration.source.clone(), *until);
                 let reasons = self.draft.touch(tuple);
                 reasons.marks.retain(|other| *other != mark);
                 if present {
-                    reasons.granted &= !restoring || self.ledger.standing(tuple).kept;
+                    reasons.granted &= !restoring || self.ledger.provenance(tuple).has_runtime_mark;
                     reasons.marks.push(mark);
                 }
             } else if self.ledger.is_declared(declaration) != present {
                 self.plan.changes.push((Fact::Declared(declaration.clone()), present));
             }
-            if let (Claim::Settings(settings), true) = (&declaration.claim, present) {
+            if let (Effect::Settings(settings), true) = (&declaration.effect, present) {
                 let open = Tuple::self_registration();
                 self.draft.touch(&open).granted &= !settings.forbids(&open);
             }
         }
     }
 
-    fn tidy(&mut self) {
+    fn repair(&mut self) {
         let settings = self.ledger.settings().unwrap_or_default();
-        for tuple in self.ledger.untidy_tuples(self.now).take_while(fits(TIDY_PART, tuple_size)) {
-            let standing = self.ledger.standing(&tuple);
-            let lost = !standing.stored && standing.declarers(self.now).next().is_some();
+        for tuple in self.ledger.tuples_to_repair(self.now).take_while(fits(REPAIR_PART, tuple_size)) {
+            let provenance = self.ledger.provenance(&tuple);
+            let lost = !provenance.stored && provenance.declarers(self.now).next().is_some();
             let reasons = self.draft.touch(&tuple);
             let pruned = settings.forbids(&tuple) && std::mem::take(&mut reasons.granted);
             self.plan.repairs += u64::from(lost || pruned);
         }
-        for fact in self.ledger.untidy_facts().take_while(fits(TIDY_PART, |fact: &Fact| fact.to_row().size())) {
+        for fact in self.ledger.facts_to_prune().take_while(fits(REPAIR_PART, |fact: &Fact| fact.to_row().size())) {
             self.plan.changes.push((fact, false));
             self.plan.repairs += 1;
         }

@@ -13,12 +13,12 @@ fn tuple(text: &str) -> Tuple {
     text.parse().unwrap()
 }
 
-fn declaration(source: &str, claim: Claim) -> Declaration {
-    Declaration { source: source.parse().unwrap(), claim }
+fn declaration(source: &str, effect: Effect) -> Declaration {
+    Declaration { source: source.parse().unwrap(), effect }
 }
 
 fn mark(source: &str, text: &str) -> Declaration {
-    declaration(source, Claim::Tuple(tuple(text), Moment::NEVER))
+    declaration(source, Effect::Tuple(tuple(text), Moment::NEVER))
 }
 
 fn declare(removals: &[Declaration], additions: &[Declaration]) -> Action {
@@ -46,7 +46,7 @@ fn run(ledger: &mut Ledger, action: Action) -> Result<Plan, Refusal> {
 }
 
 fn settings(self_registration: SelfRegistration, runtime_grants: RuntimeGrants) -> Declaration {
-    declaration("authorizer/a", Claim::Settings(Settings { self_registration, runtime_grants }))
+    declaration("authorizer/a", Effect::Settings(Settings { self_registration, runtime_grants }))
 }
 
 fn permissive() -> Declaration {
@@ -77,7 +77,7 @@ fn a_runtime_grant_outlives_a_manifest_in_either_order() {
         for step in steps.into_iter().chain([declare(&marks, &[])]) {
             run(&mut ledger, step).unwrap();
         }
-        assert_eq!(ledger.standing(&tuple("t#read@u")), Standing { stored: true, ..Standing::default() });
+        assert_eq!(ledger.provenance(&tuple("t#read@u")), Provenance { stored: true, ..Provenance::default() });
     }
 }
 
@@ -94,17 +94,17 @@ fn restoring_a_lost_mark_makes_no_runtime_grant() {
 #[test]
 fn an_expired_tuple_is_not_honoured_and_then_removed() {
     let mut ledger = configured();
-    run(&mut ledger, declare(&[], &[declaration("policy/a", Claim::Tuple(tuple("t#read@u"), Moment(2000)))])).unwrap();
-    assert!(ledger.allows(&tuple("t#read@u"), Moment(1999)) && ledger.is_tidy(Moment(1999)));
-    assert!(!ledger.allows(&tuple("t#read@u"), Moment(2000)) && !ledger.is_tidy(Moment(2000)));
-    assert_eq!(run_at(&mut ledger, Action::Tidy, Moment(2000)).unwrap().repairs, 0);
-    assert!(ledger.tuple_count() == 0 && ledger.is_tidy(Moment(2000)));
+    run(&mut ledger, declare(&[], &[declaration("policy/a", Effect::Tuple(tuple("t#read@u"), Moment(2000)))])).unwrap();
+    assert!(ledger.allows(&tuple("t#read@u"), Moment(1999)) && !ledger.needs_repair(Moment(1999)));
+    assert!(!ledger.allows(&tuple("t#read@u"), Moment(2000)) && ledger.needs_repair(Moment(2000)));
+    assert_eq!(run_at(&mut ledger, Action::Repair, Moment(2000)).unwrap().repairs, 0);
+    assert!(ledger.tuple_count() == 0 && !ledger.needs_repair(Moment(2000)));
 }
 
 #[test]
 fn runtime_writes_that_manifests_forbid_are_refused() {
     let mut ledger = configured();
-    let group = declaration("group/g", Claim::Id("G".parse().unwrap()));
+    let group = declaration("group/g", Effect::Id("G".parse().unwrap()));
     let closed = settings(SelfRegistration::Disabled, RuntimeGrants::Allow);
     run(&mut ledger, grant("user#create@*")).unwrap();
     run(&mut ledger, declare(&[permissive()], &[closed, group.clone(), mark("thing/t", "t#read@u")])).unwrap();
@@ -142,20 +142,20 @@ fn huge_ids_that_others_stored_are_pruned_in_parts_that_fit_a_call() {
     for huge in (0..300).map(|n| Id::unchecked(&format!("{n:10000}"))) {
         ledger.set(&Fact::Tuple(Tuple::new(&huge, Relation::Read, &huge)), true);
     }
-    assert_eq!(run(&mut ledger, Action::Tidy).unwrap().repairs, 52);
+    assert_eq!(run(&mut ledger, Action::Repair).unwrap().repairs, 52);
 }
 
 #[test]
 fn stored_rows_keep_their_format() {
-    let expiring = declaration("policy/p", Claim::Tuple(tuple("t#read@(g#member)"), Moment(5)));
+    let expiring = declaration("policy/p", Effect::Tuple(tuple("t#read@(g#member)"), Moment(5)));
     let group = GroupRecord { id: "G".parse().unwrap(), owner: "u".parse().unwrap(), name: "north site".into() };
     let settings = r#"{"selfRegistration":"Runtime","runtimeGrants":"Allow"}"#;
     for (fact, texts) in [
         (Fact::Declared(mark("thing/t", "t#read@(u)")), ["thing/t", "tuple", "t#read@(u)"]),
         (Fact::Declared(expiring), ["policy/p", "tuple-until:5", "t#read@(g#member)"]),
-        (Fact::Declared(declaration("user/u", Claim::Id("U".parse().unwrap()))), ["user/u", "id", "U"]),
+        (Fact::Declared(declaration("user/u", Effect::Id("U".parse().unwrap()))), ["user/u", "id", "U"]),
         (Fact::Declared(permissive()), ["authorizer/a", "settings", settings]),
-        (Fact::Kept(tuple("t#write@a@b")), ["runtime", "tuple", "t#write@a@b"]),
+        (Fact::RuntimeMark(tuple("t#write@a@b")), ["runtime", "tuple", "t#write@a@b"]),
         (Fact::Group(group), ["G", "group", "u north site"]),
     ] {
         let [object, relation, subject] = texts;
@@ -177,9 +177,9 @@ fn any_fact() -> impl Strategy<Value = Fact> {
     let until = prop::sample::select(&[Moment(500), Moment(1500), Moment::NEVER][..]);
     prop_oneof![
         4 => any_tuple().prop_map(Fact::Tuple),
-        1 => any_tuple().prop_map(Fact::Kept),
+        1 => any_tuple().prop_map(Fact::RuntimeMark),
         2 => (0..2, any_tuple(), until)
-            .prop_map(|(n, t, until)| Fact::Declared(declaration(&format!("policy/{n}"), Claim::Tuple(t, until)))),
+            .prop_map(|(n, t, until)| Fact::Declared(declaration(&format!("policy/{n}"), Effect::Tuple(t, until)))),
     ]
 }
 
@@ -208,13 +208,13 @@ proptest! {
         }
         let untils = |tuple: &Tuple| -> Vec<Moment> {
             facts.iter().filter_map(|fact| match fact {
-                Fact::Declared(Declaration { claim: Claim::Tuple(t, until), .. }) if t == tuple => Some(*until),
+                Fact::Declared(Declaration { effect: Effect::Tuple(t, until), .. }) if t == tuple => Some(*until),
                 _ => None,
             }).collect()
         };
         let live: Vec<Tuple> = facts.iter()
             .filter_map(|fact| if let Fact::Tuple(tuple) = fact { Some(tuple.clone()) } else { None })
-            .filter(|t| facts.contains(&Fact::Kept(t.clone())) || untils(t).into_iter().max().is_none_or(|u| NOW < u))
+            .filter(|t| facts.contains(&Fact::RuntimeMark(t.clone())) || untils(t).into_iter().max().is_none_or(|u| NOW < u))
             .collect();
         for question in &questions {
             let distance = naive_distance(&live, question);
@@ -235,15 +235,15 @@ proptest! {
     }
 
     #[test]
-    fn one_tidying_mends_any_state(facts in prop::collection::vec(any_fact(), 0..120), prune: bool) {
+    fn one_repair_mends_any_state(facts in prop::collection::vec(any_fact(), 0..120), prune: bool) {
         let mut ledger = Ledger::default();
         let mode = if prune { RuntimeGrants::Prune } else { RuntimeGrants::Allow };
         for fact in facts.iter().chain([&Fact::Declared(settings(SelfRegistration::Enabled, mode))]) {
             ledger.set(fact, true);
         }
         let granted = ledger.runtime_grant_count();
-        run(&mut ledger, Action::Tidy).unwrap();
-        prop_assert!(ledger.is_tidy(NOW));
+        run(&mut ledger, Action::Repair).unwrap();
+        prop_assert!(!ledger.needs_repair(NOW));
         prop_assert_eq!(ledger.runtime_grant_count(), if prune { 0 } else { granted });
     }
 

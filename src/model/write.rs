@@ -91,7 +91,7 @@ pub enum Action {
         restoring: bool,
     },
     /// Removes what has expired or is forbidden, and puts back declared tuples that have gone.
-    Tidy,
+    Repair,
 }
 
 impl Action {

@@ -4,8 +4,8 @@ mod authorizer;
 
 use super::{
     namespace::State,
+    observation::Object,
     reason::{Progress, Reason},
-    sighting::Object,
 };
 use crate::{
     model::{Kind, Moment, Source},

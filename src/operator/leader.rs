@@ -21,11 +21,11 @@ pub struct Leadership {
     leases: Api<Lease>,
     name: String,
     identity: String,
-    standing: Mutex<Standing>,
+    election: Mutex<Election>,
 }
 
 #[derive(Default)]
-struct Standing {
+struct Election {
     leads_until: Option<Instant>,
     /// The Lease's version and when we first saw it, so that nobody's clock but ours matters.
     seen: Option<(Option<String>, Instant)>,
@@ -40,17 +40,17 @@ impl Leadership {
             leases: Api::default_namespaced(client.clone()),
             name: name.into(),
             identity,
-            standing: Mutex::default(),
+            election: Mutex::default(),
         }
     }
 
     pub fn leads(&self) -> bool {
-        self.standing.lock().leads_until.is_some_and(|until| Instant::now() < until)
+        self.election.lock().leads_until.is_some_and(|until| Instant::now() < until)
     }
 
     /// Whether the API server has answered lately.
     pub fn is_in_contact(&self) -> bool {
-        self.standing.lock().contact.is_some_and(|at| at.elapsed() < DURATION)
+        self.election.lock().contact.is_some_and(|at| at.elapsed() < DURATION)
     }
 
     pub async fn acquire(&self) {
@@ -75,7 +75,7 @@ impl Leadership {
 
     /// Lets a successor start at once.
     pub async fn release(&self) {
-        self.standing.lock().leads_until = None;
+        self.election.lock().leads_until = None;
         let release = async {
             let mut lease = self.leases.get(&self.name).await?;
             if lease.spec.get_or_insert_default().holder_identity.take_if(|holder| *holder == self.identity).is_some() {
@@ -101,12 +101,12 @@ impl Leadership {
         let old = lease.spec.take().unwrap_or_default();
         let ours = old.holder_identity.as_ref() == Some(&self.identity);
         {
-            let (mut standing, version) = (self.standing.lock(), &lease.metadata.resource_version);
-            standing.contact = Some(started);
-            standing.seen.take_if(|(seen, _)| seen != version);
-            let unchanged_for = standing.seen.get_or_insert_with(|| (version.clone(), Instant::now())).1.elapsed();
+            let (mut election, version) = (self.election.lock(), &lease.metadata.resource_version);
+            election.contact = Some(started);
+            election.seen.take_if(|(seen, _)| seen != version);
+            let unchanged_for = election.seen.get_or_insert_with(|| (version.clone(), Instant::now())).1.elapsed();
             if !ours && old.holder_identity.is_some_and(|holder| !holder.is_empty()) && unchanged_for < DURATION {
-                standing.leads_until = None;
+                election.leads_until = None;
                 return Ok(());
             }
         }
@@ -124,7 +124,7 @@ impl Leadership {
             Some(_) => self.leases.replace(&self.name, &PostParams::default(), &lease).await?,
             None => self.leases.create(&PostParams::default(), &lease).await?,
         };
-        self.standing.lock().leads_until = Some(started + TRUSTED);
+        self.election.lock().leads_until = Some(started + TRUSTED);
         Ok(())
     }
 }

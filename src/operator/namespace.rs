@@ -14,8 +14,8 @@ use tracing::Instrument;
 
 use super::{
     Context,
+    observation::{Object, Observation},
     outbox::Outbox,
-    sighting::{Object, Sighting},
     status, sync, workloads,
 };
 use crate::{
@@ -125,33 +125,34 @@ impl Namespace {
         empty
     }
 
-    pub fn set(&self, source: &Source, sighting: Option<Sighting>) {
+    pub fn set(&self, source: &Source, observation: Option<Observation>) {
         let mut state = self.state.lock();
         let is_edit = state.objects.contains_key(source);
-        self.record(&mut state, source, sighting);
+        self.record(&mut state, source, observation);
         self.settle(&mut state, is_edit);
     }
 
     /// Makes these the only resources of their kind.
-    pub fn replace(&self, kind: Kind, all: Vec<Sighting>) {
+    pub fn replace(&self, kind: Kind, all: Vec<Observation>) {
         let mut state = self.state.lock();
         let mut gone: HashSet<_> = state.objects.keys().filter(|source| source.kind == kind).cloned().collect();
-        for sighting in all {
-            gone.remove(&sighting.source);
-            self.record(&mut state, &sighting.source.clone(), Some(sighting));
+        for observation in all {
+            gone.remove(&observation.source);
+            self.record(&mut state, &observation.source.clone(), Some(observation));
         }
         gone.iter().for_each(|source| self.record(&mut state, source, None));
         self.settle(&mut state, false);
     }
 
-    fn record(&self, state: &mut State, source: &Source, mut sighting: Option<Sighting>) {
+    fn record(&self, state: &mut State, source: &Source, mut observation: Option<Observation>) {
         if let Some(old) = state.catalog.verdict(source) {
             state.expiries.remove(&(old.until, source.clone()));
         }
-        match (state.objects.remove(source), &mut sighting) {
+        match (state.objects.remove(source), &mut observation) {
             (Some(old), Some(new)) if old.uid == new.object.uid => {
                 new.object.runtime_grants = old.runtime_grants;
-                new.listing.seniority = state.catalog.listing(source).map_or(new.listing.seniority, |it| it.seniority);
+                new.resource.seniority =
+                    state.catalog.resource(source).map_or(new.resource.seniority, |it| it.seniority);
             }
             (Some(old), _) => {
                 let id = state.catalog.id_of(source).filter(|_| source.kind != Kind::Group && state.served.is_some());
@@ -160,8 +161,8 @@ impl Namespace {
             }
             (None, _) => {}
         }
-        if let Some(Sighting { source, object, listing }) = sighting {
-            state.catalog.set(&source, Some(listing));
+        if let Some(Observation { source, object, resource }) = observation {
+            state.catalog.set(&source, Some(resource));
             state.objects.insert(source.clone(), object);
             state.unreported.push(source, false);
         }

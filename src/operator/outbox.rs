@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use hashbrown::{HashMap, HashSet};
 
-use crate::model::{Claim, Declaration, Digest, Kind, Moment, Source};
+use crate::model::{Declaration, Digest, Effect, Kind, Moment, Source};
 
 /// A revocation waits for at most one batch that is under way, so batches are small.
 const BATCH: usize = 200;
@@ -18,8 +18,8 @@ enum Lane {
     Bulk,
 }
 
-/// Ordered by claim, so that the marks of one tuple are neighbours.
-type Key = (Claim, Source);
+/// Ordered by effect, so that the marks of one tuple are neighbours.
+type Key = (Effect, Source);
 
 #[derive(Debug, Default)]
 pub struct Batch {
@@ -72,8 +72,8 @@ impl Outbox {
     }
 
     /// A change cancels its opposite, if that is still waiting.
-    fn toggle(&mut self, Declaration { source, claim }: Declaration, lane: Lane, ahead: bool) {
-        let key = (claim, source);
+    fn toggle(&mut self, Declaration { source, effect }: Declaration, lane: Lane, ahead: bool) {
+        let key = (effect, source);
         if self.pending.remove(&key).is_some() {
             return self.forget(&key.1);
         }
@@ -112,16 +112,16 @@ impl Outbox {
     }
 
     /// The addition that takes over from a removal. Sent together, they leave no gap.
-    fn successor(&self, (claim, _): &Key) -> Option<Key> {
-        let least = match claim {
-            Claim::Tuple(tuple, _) => Claim::Tuple(tuple.clone(), Moment::DAWN),
-            Claim::Settings(_) => Claim::Settings(Default::default()),
-            Claim::Id(_) => claim.clone(),
+    fn successor(&self, (effect, _): &Key) -> Option<Key> {
+        let least = match effect {
+            Effect::Tuple(tuple, _) => Effect::Tuple(tuple.clone(), Moment::DAWN),
+            Effect::Settings(_) => Effect::Settings(Default::default()),
+            Effect::Id(_) => effect.clone(),
         };
-        let same = |other: &Claim| match (claim, other) {
-            (Claim::Tuple(ours, _), Claim::Tuple(theirs, _)) => ours == theirs,
-            (Claim::Settings(_), Claim::Settings(_)) => true,
-            _ => claim == other,
+        let same = |other: &Effect| match (effect, other) {
+            (Effect::Tuple(ours, _), Effect::Tuple(theirs, _)) => ours == theirs,
+            (Effect::Settings(_), Effect::Settings(_)) => true,
+            _ => effect == other,
         };
         let first = (least, Source::new(Kind::Authorizer, ""));
         let alike = self.pending.range(first..).take_while(|((other, _), _)| same(other)).take(BATCH);
@@ -131,7 +131,7 @@ impl Outbox {
     fn load(&mut self, batch: &mut Batch, key: Key) {
         let list =
             if self.pending.remove(&key) == Some(Lane::Removal) { &mut batch.removals } else { &mut batch.additions };
-        let declaration = Declaration { claim: key.0, source: key.1 };
+        let declaration = Declaration { effect: key.0, source: key.1 };
         self.believed.toggle(&declaration);
         list.push(declaration);
     }
@@ -172,7 +172,7 @@ impl Outbox {
         for (declaration, made) in
             stored.into_iter().map(|it| (it, false)).chain(missing.into_iter().map(|it| (it, true)))
         {
-            let lane = expected.get(&(declaration.claim.clone(), declaration.source.clone())).copied();
+            let lane = expected.get(&(declaration.effect.clone(), declaration.source.clone())).copied();
             drifted += usize::from(familiar && lane.is_none());
             let lane = match lane {
                 _ if !made => Lane::Removal,
@@ -193,7 +193,7 @@ mod tests {
     use super::*;
 
     fn mark(source: &str, tuple: &str) -> Declaration {
-        Declaration { source: source.parse().unwrap(), claim: Claim::Tuple(tuple.parse().unwrap(), Moment::NEVER) }
+        Declaration { source: source.parse().unwrap(), effect: Effect::Tuple(tuple.parse().unwrap(), Moment::NEVER) }
     }
 
     fn many(source: &str, made: bool) -> Vec<(Declaration, bool)> {

@@ -26,9 +26,8 @@ use super::{
     build::{MANAGED, child_kinds},
     metrics::WatchHealth,
     namespace::Namespace,
-    resources,
-    sighting::Sighting,
-    untyped,
+    observation::Observation,
+    resources, untyped,
 };
 use crate::{
     backoff::Backoff,
@@ -84,20 +83,20 @@ impl Scope<'_> {
     async fn list_and_watch(&self, kind: Kind) -> Result<(), Error> {
         let events = self.events(kind.as_str(), resources(&self.context.client, kind, self.only), "");
         let mut events = pin!(events.map(|event| self.complete(kind, event)).buffered(reread::AT_ONCE));
-        let mut listing = HashMap::<String, Vec<Sighting>>::new();
+        let mut listing = HashMap::<String, Vec<Observation>>::new();
         while let Some(event) = events.next().await {
             match event? {
                 Event::Init => listing.clear(),
                 Event::InitApply(object) => {
                     let namespace = object.namespace().unwrap_or_default();
-                    listing.entry(namespace).or_default().extend(Sighting::of(kind, object));
+                    listing.entry(namespace).or_default().extend(Observation::of(kind, object));
                 }
                 // A list takes effect as a whole, or an addition could be acted on before a deletion that preceded it.
                 Event::InitDone => self.replace_all(kind, std::mem::take(&mut listing)),
                 Event::Apply(object) => {
                     let namespace = object.namespace().unwrap_or_default();
                     let source = Source::new(kind, &object.name_any());
-                    self.update(&namespace, |it| it.set(&source, Sighting::of(kind, object)));
+                    self.update(&namespace, |it| it.set(&source, Observation::of(kind, object)));
                 }
                 Event::Delete(object) => {
                     let namespace = object.namespace().unwrap_or_default();
@@ -126,7 +125,7 @@ impl Scope<'_> {
     }
 
     /// Makes these, by namespace, the only resources of their kind.
-    fn replace_all(&self, kind: Kind, mut listing: HashMap<String, Vec<Sighting>>) {
+    fn replace_all(&self, kind: Kind, mut listing: HashMap<String, Vec<Observation>>) {
         for name in self.namespaces.lock().keys() {
             listing.entry(name.clone()).or_default();
         }

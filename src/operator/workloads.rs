@@ -118,7 +118,7 @@ pub async fn run(namespace: &Namespace) {
 fn served(namespace: &Namespace) -> Option<Served> {
     let state = namespace.state.lock();
     let (source, object) = state.authorizer()?;
-    let spec = match &state.catalog.listing(source)?.spec {
+    let spec = match &state.catalog.resource(source)?.spec {
         _ if object.is_being_deleted => {
             Err(Reason::Deleting.because("its pods serve until its finalizers are removed"))
         }

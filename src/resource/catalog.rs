@@ -21,7 +21,7 @@ const MAX_GROUP_TUPLES: usize = 300_000;
 
 /// A resource as it was read from the API server or a file.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Listing {
+pub struct Resource {
     pub labels: Labels,
     /// The spec, or why it is invalid.
     pub spec: Result<Spec, String>,
@@ -42,7 +42,7 @@ pub struct Delta {
 type Rank = (i64, u64);
 
 struct Entry {
-    listing: Listing,
+    resource: Resource,
     /// The id that it asks for. Authorizers all ask for the empty one, so only one of them is served.
     wants: Option<Id>,
     rank: Rank,
@@ -82,32 +82,32 @@ impl Default for Catalog {
 
 impl Catalog {
     /// Adds, replaces or removes a resource. The effects show at the next `settle`.
-    pub fn set(&mut self, source: &Source, listing: Option<Listing>) {
-        if self.listing(source) == listing.as_ref() {
+    pub fn set(&mut self, source: &Source, resource: Option<Resource>) {
+        if self.resource(source) == resource.as_ref() {
             return;
         }
-        let wants = match &listing {
+        let wants = match &resource {
             Some(_) if source.kind == Kind::Authorizer => Some(Id::unchecked("")),
-            Some(Listing { spec: Ok(spec), .. }) => spec.id(&source.name),
+            Some(Resource { spec: Ok(spec), .. }) => spec.id(&source.name),
             _ => None,
         };
         let wanted = self.entries.get(source).and_then(|entry| entry.wants.as_ref());
         let rivals = wanted.into_iter().chain(&wants).filter_map(|id| self.contenders.get(id)).flatten();
         for affected in rivals.map(|(_, rival)| rival).chain([source]).cloned().collect::<Vec<_>>() {
-            let was = (self.id_of(&affected).cloned(), self.listing(&affected).map(|l| l.labels.clone()));
+            let was = (self.id_of(&affected).cloned(), self.resource(&affected).map(|l| l.labels.clone()));
             self.moved.entry(affected.clone()).or_insert((was.0, was.1.unwrap_or_default()));
             self.stale.insert(affected);
         }
         let old = self.entries.swap_remove(source).inspect(|old| self.link(source, old, false));
         let rank = old.as_ref().map(|old| old.rank);
         let expansion = old.map(|old| old.expansion).unwrap_or_default();
-        let Some(listing) = listing else {
-            let withdraw = |claim| (Declaration { source: source.clone(), claim }, false);
-            return self.delta.declarations.extend(expansion.claims.into_iter().map(withdraw));
+        let Some(resource) = resource else {
+            let withdraw = |effect| (Declaration { source: source.clone(), effect }, false);
+            return self.delta.declarations.extend(expansion.effects.into_iter().map(withdraw));
         };
         self.arrivals += 1;
-        let rank = rank.filter(|rank| rank.0 == listing.seniority).unwrap_or((listing.seniority, self.arrivals));
-        let entry = Entry { listing, wants, rank, expansion };
+        let rank = rank.filter(|rank| rank.0 == resource.seniority).unwrap_or((resource.seniority, self.arrivals));
+        let entry = Entry { resource, wants, rank, expansion };
         self.link(source, &entry, true);
         self.entries.insert(source.clone(), entry);
     }
@@ -123,17 +123,17 @@ impl Catalog {
                 self.contenders.remove(id);
             }
         }
-        for (_, named) in entry.listing.spec.iter().flat_map(Spec::references) {
+        for (_, named) in entry.resource.spec.iter().flat_map(Spec::references) {
             relate(&mut self.referrers, named, source, enter);
         }
-        self.labels.set_labels(source, &entry.listing.labels, enter);
+        self.labels.set_labels(source, &entry.resource.labels, enter);
         self.labels.unwatch(source);
     }
 
     pub fn settle(&mut self) -> Delta {
         let mut patches: HashMap<Source, HashSet<Source>> = HashMap::new();
         for (source, (old_id, old_labels)) in std::mem::take(&mut self.moved) {
-            let labels = self.listing(&source).map(|listing| &listing.labels);
+            let labels = self.resource(&source).map(|resource| &resource.labels);
             let renamed = old_id.as_ref() != self.id_of(&source);
             if !renamed && labels == Some(&old_labels) {
                 continue;
@@ -180,13 +180,13 @@ impl Catalog {
         self.holder(&Id::unchecked(""))
     }
 
-    pub fn listing(&self, source: &Source) -> Option<&Listing> {
-        self.entries.get(source).map(|entry| &entry.listing)
+    pub fn resource(&self, source: &Source) -> Option<&Resource> {
+        self.entries.get(source).map(|entry| &entry.resource)
     }
 
     pub fn declarations(&self) -> impl Iterator<Item = Declaration> {
         self.entries.iter().flat_map(|(source, entry)| {
-            entry.expansion.claims.iter().map(|claim| Declaration { source: source.clone(), claim: claim.clone() })
+            entry.expansion.effects.iter().map(|effect| Declaration { source: source.clone(), effect: effect.clone() })
         })
     }
 }

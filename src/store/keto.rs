@@ -63,7 +63,7 @@ pub struct KetoStore {
     state: RwLock<State>,
     /// Locked only by who holds `state` for writing.
     mirror: Mutex<Mirror>,
-    link: Mutex<Link>,
+    health: Mutex<Health>,
     peers: Peers,
     prompts: mpsc::UnboundedSender<Prompt>,
     queue: writer::Queue,
@@ -77,7 +77,7 @@ pub struct KetoStore {
 }
 
 /// How this replica stands with the database.
-struct Link {
+struct Health {
     lease_until: Option<Instant>,
     hold: Option<Hold>,
     /// When the state was last known to be complete.
@@ -97,7 +97,7 @@ impl KetoStore {
     pub fn start(config: Config, tasks: &mut JoinSet<()>) -> Arc<Self> {
         let (prompts, prompted) = mpsc::unbounded_channel();
         let (queue, jobs) = writer::queue();
-        let link = Link {
+        let health = Health {
             lease_until: None,
             hold: None,
             current_at: None,
@@ -113,7 +113,7 @@ impl KetoStore {
             id: format!("{:016x}", fastrand::u64(..)),
             state: RwLock::default(),
             mirror: Mutex::default(),
-            link: Mutex::new(link),
+            health: Mutex::new(health),
             peers: Peers::default(),
             prompts,
             queue,
@@ -148,7 +148,7 @@ impl KetoStore {
 
     /// Brings the state up to a snapshot of the database taken after this call. Callers share one query.
     async fn catch_up(&self) -> Result<(), Error> {
-        let unavailable = || self.link.lock().fault.clone().map(Error::Unavailable);
+        let unavailable = || self.health.lock().fault.clone().map(Error::Unavailable);
         unavailable().map_or(Ok(()), Err)?;
         let (reply, done) = oneshot::channel();
         let _ = self.prompts.send(Prompt::CatchUp(reply));
@@ -161,7 +161,7 @@ impl KetoStore {
     /// For a check that may be answered stale. It waits only while the database has lately been heard from.
     async fn catch_up_unless_silent(&self) -> Result<(), Error> {
         let silent = || Error::Unavailable("the database is not answering".into());
-        let current_at = self.link.lock().current_at;
+        let current_at = self.health.lock().current_at;
         let deadline = current_at.map(|at| at + STALE_AFTER).filter(|deadline| Instant::now() < *deadline);
         let caught_up = tokio::time::timeout_at(deadline.ok_or_else(silent)?.into(), self.catch_up()).await;
         caught_up.unwrap_or_else(|_| Err(silent()))
@@ -178,10 +178,10 @@ impl KetoStore {
     }
 
     /// Starts an operator's term, which must follow the current one.
-    pub async fn claim(&self, term: u64) -> Result<(), Error> {
+    pub async fn start_term(&self, term: u64) -> Result<(), Error> {
         self.catch_up().await?;
-        let claimed = schema::claim(self, term).await;
-        let revision = claimed.map_err(|error| Error::Unavailable(error.to_string()))?;
+        let started = schema::start_term(self, term).await;
+        let revision = started.map_err(|error| Error::Unavailable(error.to_string()))?;
         let revision = revision.ok_or_else(|| Refusal::StaleTerm(self.state().term))?;
         self.spread(revision, Instant::now()).await;
         Ok(())
@@ -207,16 +207,16 @@ impl KetoStore {
     }
 
     fn is_leased(&self) -> bool {
-        let has_lease = self.link.lock().lease_until.is_some_and(|until| Instant::now() < until);
+        let has_lease = self.health.lock().lease_until.is_some_and(|until| Instant::now() < until);
         has_lease || self.is_holding()
     }
 
     fn is_holding(&self) -> bool {
-        self.link.lock().hold.as_ref().is_some_and(|hold| hold.asked_at.elapsed() < hold::LENGTH)
+        self.health.lock().hold.as_ref().is_some_and(|hold| hold.asked_at.elapsed() < hold::LENGTH)
     }
 
     fn may_serve_stale(&self) -> bool {
-        self.link.lock().current_at.is_some_and(|at| at.elapsed() < self.config.serve_stale_for)
+        self.health.lock().current_at.is_some_and(|at| at.elapsed() < self.config.serve_stale_for)
     }
 }
 
@@ -248,9 +248,9 @@ impl Store for KetoStore {
 
     fn vitals(&self) -> Vitals {
         let (leased, stale) = (self.is_leased(), self.may_serve_stale());
-        let link = self.link.lock();
-        let following = link.fault.is_none() && link.current_at.is_some_and(|at| at.elapsed() < PATIENCE);
-        let alive = link.worked_at.elapsed() < Duration::from_secs(120);
-        Vitals { can_answer: leased || following || stale, leased, alive, loads: link.loads, keto: link.keto }
+        let health = self.health.lock();
+        let following = health.fault.is_none() && health.current_at.is_some_and(|at| at.elapsed() < PATIENCE);
+        let alive = health.worked_at.elapsed() < Duration::from_secs(120);
+        Vitals { can_answer: leased || following || stale, leased, alive, loads: health.loads, keto: health.keto }
     }
 }

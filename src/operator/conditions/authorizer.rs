@@ -6,8 +6,8 @@ use crate::{
     operator::{
         API_PORT, build,
         namespace::State,
+        observation::Object,
         reason::{Progress, Reason},
-        sighting::Object,
         workloads::Backups,
     },
     resource::{BackupStatus, Condition, Status, Verdict},

@@ -6,13 +6,13 @@ use hashbrown::{HashMap, HashSet};
 
 use super::{Catalog, Entry};
 use crate::{
-    model::{Claim, Declaration, Id, Kind, Moment, Source, Tuple},
+    model::{Declaration, Effect, Id, Kind, Moment, Source, Tuple},
     resource::{Spec, rules},
 };
 
 #[derive(Default)]
 pub struct Expansion {
-    pub claims: HashSet<Claim>,
+    pub effects: HashSet<Effect>,
     pub missing: BTreeSet<Source>,
     /// A Group's users, things and the groups that it is shared with.
     members: HashMap<Source, Id>,
@@ -45,8 +45,8 @@ impl Expansion {
 impl Catalog {
     pub(super) fn expand(&mut self, source: &Source) {
         let mut new = Expansion::default();
-        let Some(Entry { listing, .. }) = self.entries.get(source) else { return };
-        if let (Ok(spec), None) = (&listing.spec, self.rival_of(source)) {
+        let Some(Entry { resource, .. }) = self.entries.get(source) else { return };
+        if let (Ok(spec), None) = (&resource.spec, self.rival_of(source)) {
             for (_, named) in spec.references() {
                 match self.id_of(&named) {
                     Some(id) if source.kind == Kind::Group => drop(new.set_member(&named, Some(id.clone()))),
@@ -61,22 +61,23 @@ impl Catalog {
                     }
                 }
             }
-            new.claims = self.claims(source, spec, &new);
+            new.effects = self.effects(source, spec, &new);
         }
         let Some(entry) = self.entries.get_mut(source) else { return };
-        let old = std::mem::replace(&mut entry.expansion, new).claims;
-        let new = &entry.expansion.claims;
-        let changes = old.difference(new).map(|claim| (claim, false)).chain(new.difference(&old).map(|c| (c, true)));
-        let declare = |(claim, made): (&Claim, _)| (Declaration { source: source.clone(), claim: claim.clone() }, made);
+        let old = std::mem::replace(&mut entry.expansion, new).effects;
+        let new = &entry.expansion.effects;
+        let changes = old.difference(new).map(|effect| (effect, false)).chain(new.difference(&old).map(|c| (c, true)));
+        let declare =
+            |(effect, made): (&Effect, _)| (Declaration { source: source.clone(), effect: effect.clone() }, made);
         self.delta.declarations.extend(changes.map(declare));
     }
 
-    fn claims(&self, source: &Source, spec: &Spec, expansion: &Expansion) -> HashSet<Claim> {
+    fn effects(&self, source: &Source, spec: &Spec, expansion: &Expansion) -> HashSet<Effect> {
         let id = self.id_of(source);
-        let (mut until, mut own) = (Moment::NEVER, id.cloned().map(Claim::Id));
+        let (mut until, mut own) = (Moment::NEVER, id.cloned().map(Effect::Id));
         let tuples: Vec<Tuple> = match (spec, id) {
             (Spec::Authorizer(spec), _) => {
-                own = Some(Claim::Settings(spec.settings()));
+                own = Some(Effect::Settings(spec.settings()));
                 rules::authorizer(spec)
             }
             (Spec::User(spec), Some(id)) => rules::user(id, spec),
@@ -92,7 +93,7 @@ impl Catalog {
             }
             _ => Vec::new(),
         };
-        tuples.into_iter().map(|tuple| Claim::Tuple(tuple, until)).chain(own).collect()
+        tuples.into_iter().map(|tuple| Effect::Tuple(tuple, until)).chain(own).collect()
     }
 
     /// Brings some members of a Group up to date, without looking at the others.
@@ -117,13 +118,14 @@ impl Catalog {
             let changes =
                 left.difference(&joined).map(|m| (m, false)).chain(joined.difference(&left).map(|m| (m, true)));
             for ((kind, id), made) in changes {
-                for claim in rules::in_group(&group_id, *kind, id).into_iter().map(|t| Claim::Tuple(t, Moment::NEVER)) {
+                for effect in rules::in_group(&group_id, *kind, id).into_iter().map(|t| Effect::Tuple(t, Moment::NEVER))
+                {
                     if made {
-                        expansion.claims.insert(claim.clone())
+                        expansion.effects.insert(effect.clone())
                     } else {
-                        expansion.claims.remove(&claim)
+                        expansion.effects.remove(&effect)
                     };
-                    self.delta.declarations.push((Declaration { source: group.clone(), claim }, made));
+                    self.delta.declarations.push((Declaration { source: group.clone(), effect }, made));
                 }
             }
         }
@@ -135,8 +137,8 @@ impl Catalog {
 
     /// The id with which `member` is in `group`, by name or by its labels.
     fn membership(&self, group: &Source, member: &Source) -> Option<Id> {
-        let (id, Ok(Spec::Group(spec))) = (self.id_of(member)?, &self.listing(group)?.spec) else { return None };
-        let labels = &self.listing(member)?.labels;
+        let (id, Ok(Spec::Group(spec))) = (self.id_of(member)?, &self.resource(group)?.spec) else { return None };
+        let labels = &self.resource(member)?.labels;
         let selected = spec.selector(member.kind).is_some_and(|selector| selector.matches(labels));
         (selected || self.names(group, member)).then(|| id.clone())
     }

@@ -7,22 +7,22 @@ use proptest::{
 use serde_json::{Value, json};
 
 use super::*;
-use crate::model::Claim;
+use crate::model::Effect;
 
-fn listing(source: &Source, labels: Value, spec: Value, seniority: i64) -> Listing {
+fn resource(source: &Source, labels: Value, spec: Value, seniority: i64) -> Resource {
     let spec = Spec::parse(source, Some(spec)).map_err(|invalid| invalid.problems[0].to_string());
-    Listing { labels: serde_json::from_value(labels).unwrap(), spec, seniority }
+    Resource { labels: serde_json::from_value(labels).unwrap(), spec, seniority }
 }
 
 fn put(catalog: &mut Catalog, source: &str, labels: Value, spec: Value) -> Delta {
     let source = source.parse().unwrap();
-    catalog.set(&source, Some(listing(&source, labels, spec, 0)));
+    catalog.set(&source, Some(resource(&source, labels, spec, 0)));
     catalog.settle()
 }
 
 fn tuples(catalog: &Catalog, source: &str) -> Vec<String> {
     let own = catalog.declarations().filter(|declaration| declaration.source.to_string() == source);
-    let texts = own.filter_map(|d| if let Claim::Tuple(tuple, _) = d.claim { Some(tuple.to_string()) } else { None });
+    let texts = own.filter_map(|d| if let Effect::Tuple(tuple, _) = d.effect { Some(tuple.to_string()) } else { None });
     texts.collect::<BTreeSet<_>>().into_iter().collect()
 }
 
@@ -142,9 +142,9 @@ proptest! {
         let (mut catalog, mut fresh) = (new(), new());
         let (mut last, mut declared, mut verdicts) = (BTreeMap::new(), BTreeSet::new(), BTreeMap::new());
         for (age, ((source, content), settle)) in edits.iter().enumerate() {
-            let listing = content.clone().map(|(labels, spec)| listing(source, labels, spec, age as i64));
-            catalog.set(source, listing.clone());
-            last.insert(source.clone(), listing);
+            let resource = content.clone().map(|(labels, spec)| resource(source, labels, spec, age as i64));
+            catalog.set(source, resource.clone());
+            last.insert(source.clone(), resource);
             if *settle || age + 1 == edits.len() {
                 let delta = catalog.settle();
                 for (declaration, made) in delta.declarations {
@@ -154,7 +154,7 @@ proptest! {
                 verdicts.extend(delta.touched.into_iter().map(|source| (source.clone(), catalog.verdict(&source))));
             }
         }
-        last.iter().for_each(|(source, listing)| fresh.set(source, listing.clone()));
+        last.iter().for_each(|(source, resource)| fresh.set(source, resource.clone()));
         fresh.settle();
         prop_assert_eq!(declared, fresh.declarations().collect::<BTreeSet<_>>());
         for source in last.keys() {

@@ -38,7 +38,7 @@ impl Catalog {
     pub fn verdict(&self, source: &Source) -> Option<Verdict> {
         let entry = self.entries.get(source)?;
         let expansion = &entry.expansion;
-        let trouble = match (&entry.listing.spec, self.rival_of(source).cloned().zip(entry.wants.clone())) {
+        let trouble = match (&entry.resource.spec, self.rival_of(source).cloned().zip(entry.wants.clone())) {
             (_, Some((holder, _))) if source.kind == Kind::Authorizer => Some(Trouble::SecondAuthorizer(holder)),
             (_, Some((holder, id))) => Some(Trouble::IdConflict { id, holder }),
             (Err(why), _) => Some(Trouble::Invalid(why.clone())),
@@ -51,7 +51,7 @@ impl Catalog {
         Some(Verdict {
             trouble,
             members: (source.kind == Kind::Group).then_some((expansion.users, expansion.things)),
-            until: if let Ok(Spec::Policy(spec)) = &entry.listing.spec { spec.until() } else { Moment::NEVER },
+            until: if let Ok(Spec::Policy(spec)) = &entry.resource.spec { spec.until() } else { Moment::NEVER },
         })
     }
 }

@@ -56,14 +56,14 @@ fn explain(ledger: &Ledger, question: &Tuple, at: Moment) -> v1::ExplainResponse
     let ids = path.iter().chain([question]).flat_map(|tuple| [&tuple.object, &tuple.subject.id]).chain(shown.clone());
     let text = |until: Moment| until.finite().map(|until| until.to_string()).unwrap_or_default();
     let step = |tuple: &Tuple| {
-        let standing = ledger.standing(tuple);
-        let ends = standing.declarers(at).map(|mark| mark.1).max().filter(|_| !standing.is_runtime_grant());
+        let provenance = ledger.provenance(tuple);
+        let ends = provenance.declarers(at).map(|mark| mark.1).max().filter(|_| !provenance.is_runtime_grant());
         v1::Step {
             tuple: Some(tuple.into()),
-            declared_by: (standing.declarers(at))
+            declared_by: (provenance.declarers(at))
                 .map(|(source, until)| v1::Declarer { resource: source.to_string(), expires_at: text(*until) })
                 .collect(),
-            granted_at_run_time: standing.is_runtime_grant(),
+            granted_at_run_time: provenance.is_runtime_grant(),
             expires_at: ends.map(text).unwrap_or_default(),
         }
     };

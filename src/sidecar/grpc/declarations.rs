@@ -33,12 +33,12 @@ impl Declarations for Declarer {
             digest: state.ledger.digest().0.into(),
             repairs: state.repairs,
             leased,
-            tidy: state.ledger.is_tidy(Moment::now()),
+            tidy: !state.ledger.needs_repair(Moment::now()),
         }))
     }
 
     async fn claim_term(&self, request: Request<wire::ClaimTermRequest>) -> Reply<wire::ClaimTermResponse> {
-        self.1.claim(admit(&self.0.secrets.operator, request)?.term).await.map_err(Failure::from)?;
+        self.1.start_term(admit(&self.0.secrets.operator, request)?.term).await.map_err(Failure::from)?;
         Ok(Response::new(wire::ClaimTermResponse {}))
     }
 

@@ -22,7 +22,7 @@ pub async fn run(store: Arc<KetoStore>) {
         while !examine(&store, &mut strikes).await {
             tokio::time::sleep(PAUSE).await;
         }
-        store.link.lock().keto = KetoHealth::Trusted;
+        store.health.lock().keto = KetoHealth::Trusted;
     }
 }
 
@@ -33,10 +33,10 @@ async fn examine(store: &KetoStore, strikes: &mut u32) -> bool {
     if store.catch_up().await.is_err() {
         return false;
     }
-    let health = store.link.lock().keto;
+    let health = store.health.lock().keto;
     match (Transaction::next(store).send(store, PATIENCE).await, health) {
         (Outcome::Stored(_), _) => return true,
-        (Outcome::Unreachable(_), KetoHealth::Astray) => store.link.lock().keto = KetoHealth::Restarted,
+        (Outcome::Unreachable(_), KetoHealth::Astray) => store.health.lock().keto = KetoHealth::Restarted,
         // If we cannot make the same write ourselves, the fault is the database's.
         (Outcome::NoEffect(error), KetoHealth::Trusted) if delete_by_sql(store, &[]).await.is_ok() => {
             *strikes += 1;
@@ -45,7 +45,7 @@ async fn examine(store: &KetoStore, strikes: &mut u32) -> bool {
                     error,
                     "Keto cannot write to the database that we follow, so its liveness probe will fail"
                 );
-                store.link.lock().keto = KetoHealth::Astray;
+                store.health.lock().keto = KetoHealth::Astray;
             }
         }
         _ => {}

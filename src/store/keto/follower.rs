@@ -43,9 +43,9 @@ pub async fn run(store: Arc<KetoStore>, mut prompts: mpsc::UnboundedReceiver<Pro
         let Err(error) = follow(&store, &mut prompts, &mut backoff).await;
         let fault = format!("this replica cannot follow the database: {error}");
         {
-            let mut link = store.link.lock();
-            link.worked_at = Instant::now();
-            if link.fault.replace(fault.clone()) != Some(fault) {
+            let mut health = store.health.lock();
+            health.worked_at = Instant::now();
+            if health.fault.replace(fault.clone()) != Some(fault) {
                 tracing::warn!(%error, "cannot follow the database");
             }
         }
@@ -63,10 +63,10 @@ async fn follow(
     connection.notifications.close();
     let server = connection.server.clone();
     {
-        let mut link = store.link.lock();
-        link.worked_at = Instant::now();
-        if link.server != server {
-            link.server = server.clone();
+        let mut health = store.health.lock();
+        health.worked_at = Instant::now();
+        if health.server != server {
+            health.server = server.clone();
             store.server_changed.notify_waiters();
         }
     }
@@ -80,7 +80,7 @@ async fn follow(
 async fn until_replaced(store: &KetoStore, server: &str) {
     loop {
         tokio::time::sleep(SILENCE / 4).await;
-        if store.link.lock().worked_at.elapsed() < SILENCE {
+        if store.health.lock().worked_at.elapsed() < SILENCE {
             continue;
         }
         match store.with_spare_connection(2 * PATIENCE, async |other| Ok(other.server == server)).await {
@@ -100,8 +100,8 @@ async fn follow_on(
     within(Duration::from_secs(60), schema::install(&mut connection, &store.config.owner)).await?;
     catch_up(store, &mut connection).await?;
     tracing::info!("following the database");
-    store.link.lock().fault = None;
-    let restart_is_to_come = store.link.lock().hold.as_ref().is_some_and(|hold| hold.server == connection.server);
+    store.health.lock().fault = None;
+    let restart_is_to_come = store.health.lock().hold.as_ref().is_some_and(|hold| hold.server == connection.server);
     if !restart_is_to_come {
         // This also clears a hold whose reply was lost.
         release_hold(store, &connection).await?;
@@ -114,7 +114,7 @@ async fn follow_on(
         let mut waiting = Vec::new();
         let beat = tokio::select! {
             biased;
-            _ = heartbeats.tick() => !store.link.lock().leaving,
+            _ = heartbeats.tick() => !store.health.lock().leaving,
             _ = prompts.recv_many(&mut waiting, usize::MAX) => false,
         };
         // A slow database makes every round a heartbeat's, and prompts must be served all the same.
@@ -132,7 +132,7 @@ async fn follow_on(
         // A write that commits after this snapshot is announced after the heartbeat too, so its writer waits for us.
         let revision = catch_up(store, &mut connection).await?;
         if let Some(sent) = sent.filter(|_| store.peers.hears_itself()) {
-            store.link.lock().lease_until = Some(sent + LEASE);
+            store.health.lock().lease_until = Some(sent + LEASE);
         }
         let acknowledge = waiting.iter().any(|prompt| matches!(prompt, Prompt::Acknowledge));
         for prompt in waiting {
@@ -141,7 +141,7 @@ async fn follow_on(
         if acknowledge {
             Signal::Applied(revision).send(&connection, &store.id).await?;
         }
-        let held_since = store.link.lock().hold.as_ref().map(|hold| hold.asked_at);
+        let held_since = store.health.lock().hold.as_ref().map(|hold| hold.asked_at);
         if held_since.is_some_and(|since| since.elapsed() > hold::RESTART_BEGINS_WITHIN) {
             release_hold(store, &connection).await?;
         }
@@ -150,11 +150,11 @@ async fn follow_on(
 
 async fn take_hold(store: &KetoStore, client: &mut Connection) -> Result<(), Error> {
     let asked_at = Instant::now();
-    let leaving = store.link.lock().leaving;
+    let leaving = store.health.lock().leaving;
     if !leaving && hold::take(client, &store.id).await? {
         // Every write that will commit before the hold ends is in this snapshot.
         catch_up(store, client).await?;
-        store.link.lock().hold = Some(Hold { asked_at, server: client.server.clone() });
+        store.health.lock().hold = Some(Hold { asked_at, server: client.server.clone() });
         tracing::info!("holding writes back, to answer through a restart of the database");
         Signal::Holding.send(client, &store.id).await?;
     }
@@ -162,7 +162,7 @@ async fn take_hold(store: &KetoStore, client: &mut Connection) -> Result<(), Err
 }
 
 async fn release_hold(store: &KetoStore, client: &Client) -> Result<(), Error> {
-    store.link.lock().hold = None;
+    store.health.lock().hold = None;
     hold::release(client, &store.id).await
 }
 
@@ -175,8 +175,8 @@ async fn answer(store: &KetoStore, client: &mut Connection, prompt: Prompt) -> R
         Prompt::TakeHold => take_hold(store, client).await?,
         Prompt::Leave(_sent_by_dropping) => {
             {
-                let mut link = store.link.lock();
-                (link.leaving, link.lease_until) = (true, None);
+                let mut health = store.health.lock();
+                (health.leaving, health.lease_until) = (true, None);
             }
             Signal::Leave.send(client, &store.id).await?;
             release_hold(store, client).await?;
@@ -192,7 +192,7 @@ async fn catch_up(store: &KetoStore, client: &mut Client) -> Result<u64, Error> 
         Some(revision) => revision,
         None => mirror::load(store, client).await?,
     };
-    let mut link = store.link.lock();
-    (link.current_at, link.worked_at) = (Some(started), Instant::now());
+    let mut health = store.health.lock();
+    (health.current_at, health.worked_at) = (Some(started), Instant::now());
     Ok(revision)
 }

@@ -183,7 +183,7 @@ pub async fn load(store: &KetoStore, client: &mut Client) -> Result<u64, Error> 
                     mirror.count(&mut state.ledger, fact, true);
                 }
             }
-            store.link.lock().worked_at = Instant::now();
+            store.health.lock().worked_at = Instant::now();
         }
     }
     within(PATIENCE, transaction.commit()).await?;
@@ -198,6 +198,6 @@ pub async fn load(store: &KetoStore, client: &mut Client) -> Result<u64, Error> 
             store.doubt.notify_one();
         }
     }
-    store.link.lock().loads += 1;
+    store.health.lock().loads += 1;
     Ok(revision)
 }

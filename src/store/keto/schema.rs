@@ -110,14 +110,14 @@ async fn replace_code(transaction: &Transaction<'_>, owner: &str) -> Result<(), 
     Ok(())
 }
 
-/// Returns the revision that the claim took, or nothing if the term is not the next one.
-pub(super) async fn claim(store: &KetoStore, term: u64) -> Result<Option<u64>, Error> {
-    let claim = async |connection: &mut Connection| {
+/// Returns the revision that starting the term took, or nothing if the term is not the next one.
+pub(super) async fn start_term(store: &KetoStore, term: u64) -> Result<Option<u64>, Error> {
+    let start = async |connection: &mut Connection| {
         let (term, sql) = (term as i64, "SELECT thingward.claim($1, $2)");
         let row = connection.query_typed_one(sql, &[(&term, Type::INT8), (&store.id, Type::TEXT)]).await?;
         Ok(row.try_get::<_, Option<i64>>(0)?.map(|revision| revision as u64))
     };
-    store.with_spare_connection(3 * PATIENCE, claim).await
+    store.with_spare_connection(3 * PATIENCE, start).await
 }
 
 pub(super) async fn keep_log_short(store: Arc<KetoStore>) {

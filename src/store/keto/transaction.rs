@@ -136,7 +136,7 @@ impl Transaction {
 pub async fn delete_by_sql(store: &KetoStore, facts: &[Fact]) -> Result<u64, Error> {
     let rows = serde_json::Value::from_iter(facts.iter().map(|fact| texts(fact.to_row()))).to_string();
     let delete = async |connection: &mut Connection| {
-        if store.link.lock().server != connection.server {
+        if store.health.lock().server != connection.server {
             return Err(Error::NotWritable);
         }
         let transaction = connection.build_transaction().isolation_level(IsolationLevel::ReadCommitted).start().await?;

@@ -81,7 +81,7 @@ pub async fn run(store: Arc<KetoStore>, mut arrivals: mpsc::UnboundedReceiver<Jo
         waiting.retain(|job| !job.reply.is_closed() && job.since.elapsed() < DEADLINE);
         let batch = assemble(&store, &waiting);
         let needless = |(job, plan): (&Job, &Result<Plan, _>)| {
-            plan.as_ref().ok().is_none_or(|plan| matches!(job.write.action, Action::Tidy) && plan.changes.is_empty())
+            plan.as_ref().ok().is_none_or(|plan| matches!(job.write.action, Action::Repair) && plan.changes.is_empty())
         };
         if waiting.iter().zip(&batch.plans).all(needless) {
             for (plan, job) in batch.plans.into_iter().zip(std::iter::from_fn(|| waiting.pop_front())) {

@@ -6,7 +6,7 @@ use serde_json::Value;
 use super::{build, seniority::Created};
 use crate::{
     model::{Kind, Source},
-    resource::{Invalid, Listing, Problem, Spec, Status},
+    resource::{Invalid, Problem, Resource, Spec, Status},
 };
 
 /// What the catalog does not hold of a resource.
@@ -34,13 +34,13 @@ impl Object {
 }
 
 /// A resource as the API server showed it.
-pub struct Sighting {
+pub struct Observation {
     pub source: Source,
     pub object: Object,
-    pub listing: Listing,
+    pub resource: Resource,
 }
 
-impl Sighting {
+impl Observation {
     /// A resource that only waits for somebody's finalizer is as good as gone. An Authorizer is not, because
     /// its pods go on serving until it has.
     pub fn of(kind: Kind, object: DynamicObject) -> Option<Self> {
@@ -69,6 +69,10 @@ impl Sighting {
             is_being_deleted,
             tls,
         };
-        Some(Self { source, object, listing: Listing { labels: metadata.labels.unwrap_or_default(), spec, seniority } })
+        Some(Self {
+            source,
+            object,
+            resource: Resource { labels: metadata.labels.unwrap_or_default(), spec, seniority },
+        })
     }
 }
