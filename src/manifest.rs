@@ -134,9 +134,9 @@ impl Manifests {
         let mut ledger = Ledger::default();
         for declaration in self.catalog.declarations() {
             if let Effect::Tuple(tuple, _) = &declaration.effect {
-                ledger.set(&Fact::Tuple(tuple.clone()), true);
+                ledger.insert(&Fact::Tuple(tuple.clone()));
             }
-            ledger.set(&Fact::Declared(declaration), true);
+            ledger.insert(&Fact::Declared(declaration));
         }
         ledger
     }

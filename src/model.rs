@@ -2,6 +2,7 @@
 //! Nothing here does I/O or knows of Kubernetes.
 
 mod adjacency;
+mod change;
 mod declaration;
 mod draft;
 mod fact;
@@ -13,11 +14,13 @@ mod moment;
 mod page;
 mod plan;
 mod query;
+mod repair;
 #[cfg(test)]
 mod tests;
 mod tuple;
 mod write;
 
+pub use change::{Change, Direction};
 pub use declaration::{Declaration, Digest, Effect, Kind, RuntimeGrants, SelfRegistration, Settings, Source};
 pub use fact::{Fact, GroupRecord, MEMBERS, OWN_NAMESPACE, Row, RowSubject};
 pub use id::{Id, Malformed};

@@ -19,20 +19,37 @@ impl<T> Default for Adjacency<T> {
 }
 
 impl<T: Copy + Ord> Adjacency<T> {
-    /// Adds or removes a pair, and says whether that changed anything.
-    pub fn set(&mut self, symbol: u32, pair: T, present: bool) -> bool {
-        self.0.resize_with(self.0.len().max(symbol as usize + 1), || List::Few(Vec::new()));
-        let list = &mut self.0[symbol as usize];
-        match list {
-            List::Many(many) => return put(many, pair, present),
-            List::Few(few) => match (few.binary_search(&pair), present) {
-                (Err(_), true) if few.len() == FEW => *list = List::Many(few.iter().copied().chain([pair]).collect()),
-                (Err(at), true) => few.insert(at, pair),
-                (Ok(at), false) => _ = few.remove(at),
-                _ => return false,
-            },
+    /// Says whether the pair is new.
+    pub fn insert(&mut self, symbol: u32, pair: T) -> bool {
+        let index = symbol as usize;
+        if index >= self.0.len() {
+            self.0.resize_with(index + 1, || List::Few(Vec::new()));
         }
-        true
+        let list = &mut self.0[index];
+        match list {
+            List::Many(many) => many.insert(pair),
+            List::Few(few) => {
+                let Err(place) = few.binary_search(&pair) else { return false };
+                few.insert(place, pair);
+                if few.len() > FEW {
+                    *list = List::Many(few.iter().copied().collect());
+                }
+                true
+            }
+        }
+    }
+
+    /// Says whether the pair was there.
+    pub fn remove(&mut self, symbol: u32, pair: T) -> bool {
+        match self.0.get_mut(symbol as usize) {
+            Some(List::Many(many)) => many.remove(&pair),
+            Some(List::Few(few)) => {
+                let Ok(place) = few.binary_search(&pair) else { return false };
+                few.remove(place);
+                true
+            }
+            None => false,
+        }
     }
 
     pub fn contains(&self, symbol: u32, pair: T) -> bool {
@@ -44,13 +61,18 @@ impl<T: Copy + Ord> Adjacency<T> {
     }
 
     pub fn range(&self, symbol: u32, range: RangeInclusive<T>) -> impl Iterator<Item = T> {
-        let (few, many) = match self.0.get(symbol as usize) {
-            Some(List::Few(few)) => {
-                (&few[few.partition_point(|it| it < range.start())..few.partition_point(|it| it <= range.end())], None)
+        let mut few: &[T] = &[];
+        let mut many = None;
+        match self.0.get(symbol as usize) {
+            Some(List::Few(pairs)) => {
+                let start = pairs.partition_point(|pair| pair < range.start());
+                let end = pairs.partition_point(|pair| pair <= range.end());
+                few = &pairs[start..end];
             }
-            Some(List::Many(many)) => (&[][..], Some(many.range(range))),
-            None => (&[][..], None),
-        };
+            Some(List::Many(pairs)) => many = Some(pairs.range(range)),
+            None => {}
+        }
+        // At most one of the two holds anything.
         few.iter().chain(many.into_iter().flatten()).copied()
     }
 
@@ -59,22 +81,22 @@ impl<T: Copy + Ord> Adjacency<T> {
     }
 }
 
-/// Inserts or removes, and says whether that changed the set.
-pub fn put<T: Ord>(set: &mut BTreeSet<T>, value: T, present: bool) -> bool {
-    if present { set.insert(value) } else { set.remove(&value) }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
 
     #[test]
     fn it_acts_as_a_set_before_and_after_it_becomes_a_tree() {
-        let (mut adjacency, mut model, mut random) =
-            (Adjacency::default(), BTreeSet::new(), fastrand::Rng::with_seed(1));
+        let mut adjacency = Adjacency::default();
+        let mut model = BTreeSet::new();
+        let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..2000 {
-            let (value, present) = (random.u32(..600), random.u8(..4) > 0);
-            assert_eq!(adjacency.set(3, value, present), put(&mut model, value, present));
+            let value = random.u32(..600);
+            if random.u8(..4) > 0 {
+                assert_eq!(adjacency.insert(3, value), model.insert(value));
+            } else {
+                assert_eq!(adjacency.remove(3, value), model.remove(&value));
+            }
             assert_eq!(adjacency.contains(3, value / 2), model.contains(&(value / 2)));
             assert!(adjacency.range(3, value / 2..=value).eq(model.range(value / 2..=value).copied()));
         }

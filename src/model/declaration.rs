@@ -61,12 +61,12 @@ impl FromStr for Source {
     type Err = Malformed;
 
     fn from_str(text: &str) -> Result<Self, Malformed> {
-        text.split_once('/')
-            .filter(|(_, name)| Id::is_valid(name))
-            .and_then(|(kind, name)| {
-                Kind::ALL.into_iter().find(|k| k.as_str().eq_ignore_ascii_case(kind)).map(|k| Self::new(k, name))
-            })
-            .ok_or_else(|| Malformed::new(text, "is not a resource: write kind/name"))
+        let refusal = || Malformed::new(text, "is not a resource: write kind/name");
+        let (kind, name) = text.split_once('/').ok_or_else(refusal)?;
+        match Kind::ALL.into_iter().find(|known| known.as_str().eq_ignore_ascii_case(kind)) {
+            Some(kind) if Id::is_valid(name) => Ok(Self::new(kind, name)),
+            _ => Err(refusal()),
+        }
     }
 }
 
@@ -139,7 +139,7 @@ impl Declaration {
         };
         let declaration = Self { source: source.parse().ok()?, effect };
         // A row is deleted by its content, so a second spelling of one declaration could never be removed.
-        (declaration.to_texts() == [source, label, value]).then_some(declaration)
+        if declaration.to_texts() == [source, label, value] { Some(declaration) } else { None }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Declaration, Effect, Fact, Ledger, Moment, Provenance, Source, Tuple};
+use super::{Change, Declaration, Effect, Fact, Ledger, Moment, Provenance, Source, Tuple};
 
 /// The reasons for which a tuple should exist.
 pub struct Reasons {
@@ -21,36 +21,41 @@ impl<'a> Draft<'a> {
     }
 
     pub fn touch(&mut self, tuple: &Tuple) -> &mut Reasons {
-        let entry = self.touched.entry(tuple.clone()).or_insert_with(|| {
+        let (_, reasons) = self.touched.entry(tuple.clone()).or_insert_with(|| {
             let before = self.ledger.provenance(tuple);
             let reasons = Reasons { granted: before.is_runtime_grant(), marks: before.marks.clone() };
             (before, reasons)
         });
-        &mut entry.1
+        reasons
     }
 
     /// A tuple is stored while it has a reason, and has a runtime mark while it has both kinds.
-    pub fn changes(self, now: Moment) -> Vec<(Fact, bool)> {
+    pub fn changes(self, now: Moment) -> Vec<Change<Fact>> {
         let mut changes = Vec::new();
         for (tuple, (before, Reasons { granted, marks })) in self.touched {
-            let after = Provenance {
-                stored: granted || marks.iter().any(|(_, until)| now < *until),
-                has_runtime_mark: granted && !marks.is_empty(),
-                marks,
-            };
-            for (from, to, present) in [(&after, &before, false), (&before, &after, true)] {
-                for (source, until) in to.marks.iter().filter(|mark| !from.marks.contains(mark)) {
-                    let effect = Effect::Tuple(tuple.clone(), *until);
-                    changes.push((Fact::Declared(Declaration { source: source.clone(), effect }), present));
-                }
-            }
-            if before.has_runtime_mark != after.has_runtime_mark {
-                changes.push((Fact::RuntimeMark(tuple.clone()), after.has_runtime_mark));
-            }
-            if before.stored != after.stored {
-                changes.push((Fact::Tuple(tuple), after.stored));
-            }
+            let is_declared = marks.iter().any(|(_, until)| now < *until);
+            let has_runtime_mark = granted && !marks.is_empty();
+            let after = Provenance { stored: granted || is_declared, has_runtime_mark, marks };
+            let (old, new) = (facts(&tuple, &before), facts(&tuple, &after));
+            changes.extend(old.iter().filter(|fact| !new.contains(fact)).cloned().map(Change::remove));
+            changes.extend(new.iter().filter(|fact| !old.contains(fact)).cloned().map(Change::add));
         }
         changes
     }
+}
+
+/// The marks come before their tuple, which the audit log relies on.
+fn facts(tuple: &Tuple, provenance: &Provenance) -> Vec<Fact> {
+    let mut facts = Vec::new();
+    for (source, until) in &provenance.marks {
+        let effect = Effect::Tuple(tuple.clone(), *until);
+        facts.push(Fact::Declared(Declaration { source: source.clone(), effect }));
+    }
+    if provenance.has_runtime_mark {
+        facts.push(Fact::RuntimeMark(tuple.clone()));
+    }
+    if provenance.stored {
+        facts.push(Fact::Tuple(tuple.clone()));
+    }
+    facts
 }

@@ -6,29 +6,52 @@ use hashbrown::{HashMap, HashSet, hash_map::Entry};
 
 use super::{Id, Moment, Relation, Subject, Tuple, adjacency::Adjacency, interner::Interner};
 
-/// An id with a relation, or a plain id. Plain ids sort last, so the sets under a node are one short range.
+/// An id with a relation, or a plain id, packed so that an edge takes eight bytes.
+///
+/// The top bit marks a plain id, the lowest three hold the relation, and those between hold the id's symbol. So plain
+/// ids sort last, and the sets under a node are one short range.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Node(u32);
 
-/// From an object with its relation to a subject.
-pub type Edge = (Node, Node);
+/// A tuple: from an object with its relation to a subject.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Edge {
+    pub object: Node,
+    pub subject: Node,
+}
 
 impl Node {
     const PLAIN: u32 = 1 << 31;
+    const RELATION_BITS: u32 = 3;
     const LEAST: Self = Self(0);
     const GREATEST_SET: Self = Self(Self::PLAIN - 1);
     const GREATEST: Self = Self(u32::MAX);
 
     fn new(symbol: u32, relation: Option<Relation>) -> Self {
-        Self(symbol << 3 | relation.map_or(Self::PLAIN, |relation| relation as u32))
+        let shifted = symbol << Self::RELATION_BITS;
+        match relation {
+            Some(relation) => Self(shifted | relation as u32),
+            None => Self(shifted | Self::PLAIN),
+        }
     }
 
     fn symbol(self) -> u32 {
-        (self.0 & !Self::PLAIN) >> 3
+        (self.0 & !Self::PLAIN) >> Self::RELATION_BITS
     }
 
     pub fn relation(self) -> Option<Relation> {
-        (self.0 < Self::PLAIN).then(|| Relation::ALL[(self.0 & 7) as usize])
+        if self.0 & Self::PLAIN == 0 { Some(self.relation_of_set()) } else { None }
+    }
+
+    fn relation_of_set(self) -> Relation {
+        let mask = (1 << Self::RELATION_BITS) - 1;
+        Relation::ALL[(self.0 & mask) as usize]
+    }
+}
+
+impl Edge {
+    pub fn relation(self) -> Relation {
+        self.object.relation_of_set()
     }
 }
 
@@ -41,7 +64,9 @@ pub enum Toward {
 #[derive(Default)]
 pub struct Graph {
     pub ids: Interner<Id>,
-    forward: Adjacency<Edge>,
+    /// Under each object's symbol, its edges as (object, subject).
+    forward: Adjacency<(Node, Node)>,
+    /// Under each subject's symbol, its edges as (subject, object).
     backward: Adjacency<(Node, Node)>,
     len: usize,
     /// When an edge stops counting. Most never do.
@@ -57,38 +82,52 @@ impl Graph {
         self.ids.get(node.symbol())
     }
 
+    /// The edge that stands for a tuple, stored or not, if both its ids are known.
     pub fn edge(&self, tuple: &Tuple) -> Option<Edge> {
-        Some((self.node(&tuple.object, Some(tuple.relation))?, self.node(&tuple.subject.id, tuple.subject.relation)?))
+        let object = self.node(&tuple.object, Some(tuple.relation))?;
+        let subject = self.node(&tuple.subject.id, tuple.subject.relation)?;
+        Some(Edge { object, subject })
     }
 
-    pub fn tuple(&self, (object, subject): Edge) -> Tuple {
-        let subject = Subject { id: self.id(subject).clone(), relation: subject.relation() };
-        Tuple::new(self.id(object), Relation::ALL[(object.0 & 7) as usize], subject)
+    pub fn tuple(&self, edge: Edge) -> Tuple {
+        let subject = Subject { id: self.id(edge.subject).clone(), relation: edge.subject.relation() };
+        Tuple::new(self.id(edge.object), edge.relation(), subject)
     }
 
     /// The tuple's edge, which keeps its meaning until it is released.
     pub fn retain(&mut self, tuple: &Tuple) -> Edge {
         let object = Node::new(self.ids.retain(&tuple.object), Some(tuple.relation));
-        (object, Node::new(self.ids.retain(&tuple.subject.id), tuple.subject.relation))
+        let subject = Node::new(self.ids.retain(&tuple.subject.id), tuple.subject.relation);
+        Edge { object, subject }
     }
 
-    pub fn release(&mut self, (object, subject): Edge) {
-        self.ids.release(object.symbol());
-        self.ids.release(subject.symbol());
+    pub fn release(&mut self, edge: Edge) {
+        self.ids.release(edge.object.symbol());
+        self.ids.release(edge.subject.symbol());
     }
 
-    /// Adds or removes an edge, and says whether that changed anything.
-    pub fn set(&mut self, edge: Edge, present: bool) -> bool {
-        let changed = self.forward.set(edge.0.symbol(), edge, present);
-        if changed {
-            self.backward.set(edge.1.symbol(), (edge.1, edge.0), present);
-            self.len = if present { self.len + 1 } else { self.len - 1 };
+    /// Says whether the edge is new.
+    pub fn insert(&mut self, Edge { object, subject }: Edge) -> bool {
+        let is_new = self.forward.insert(object.symbol(), (object, subject));
+        if is_new {
+            self.backward.insert(subject.symbol(), (subject, object));
+            self.len += 1;
         }
-        changed
+        is_new
     }
 
-    pub fn contains(&self, edge: Edge) -> bool {
-        self.forward.contains(edge.0.symbol(), edge)
+    /// Says whether the edge was there.
+    pub fn remove(&mut self, Edge { object, subject }: Edge) -> bool {
+        let was_there = self.forward.remove(object.symbol(), (object, subject));
+        if was_there {
+            self.backward.remove(subject.symbol(), (subject, object));
+            self.len -= 1;
+        }
+        was_there
+    }
+
+    pub fn contains(&self, Edge { object, subject }: Edge) -> bool {
+        self.forward.contains(object.symbol(), (object, subject))
     }
 
     pub fn len(&self) -> usize {
@@ -96,9 +135,9 @@ impl Graph {
     }
 
     pub fn edges(&self) -> impl Iterator<Item = Edge> {
-        self.forward.symbols().flat_map(|symbol| {
-            self.forward.range(symbol, (Node::LEAST, Node::LEAST)..=(Node::GREATEST, Node::GREATEST))
-        })
+        let everything = (Node::LEAST, Node::LEAST)..=(Node::GREATEST, Node::GREATEST);
+        let pairs = self.forward.symbols().flat_map(move |symbol| self.forward.range(symbol, everything.clone()));
+        pairs.map(|(object, subject)| Edge { object, subject })
     }
 
     pub fn edges_at(&self, node: Node, toward: Toward) -> impl Iterator<Item = Edge> {
@@ -107,37 +146,42 @@ impl Graph {
             Toward::Objects => &self.backward,
         };
         side.range(node.symbol(), (node, Node::LEAST)..=(node, Node::GREATEST)).map(move |(near, far)| match toward {
-            Toward::Subjects => (near, far),
-            Toward::Objects => (far, near),
+            Toward::Subjects => Edge { object: near, subject: far },
+            Toward::Objects => Edge { object: far, subject: near },
         })
+    }
+
+    /// The edges from `object` to sets, however many plain members it has.
+    fn edges_to_sets(&self, object: Node) -> impl Iterator<Item = Edge> {
+        let pairs = self.forward.range(object.symbol(), (object, Node::LEAST)..=(object, Node::GREATEST_SET));
+        pairs.map(|(object, subject)| Edge { object, subject })
     }
 
     pub fn is_live(&self, edge: Edge, at: Moment) -> bool {
         self.ends.is_empty() || self.ends.get(&edge).is_none_or(|&end| at < end)
     }
 
-    /// A shortest path from `start` down to `target`. Only sets are visited, however many plain members they have.
-    pub fn path(&self, (start, target): Edge, at: Moment) -> Option<Vec<Edge>> {
+    /// A shortest path from the question's object down to its subject, found breadth first.
+    pub fn path(&self, question: Edge, at: Moment) -> Option<Vec<Edge>> {
         let mut parents: HashMap<Node, Node> = HashMap::new();
         let mut queue = VecDeque::new();
-        let mut node = start;
-        while !(self.contains((node, target)) && self.is_live((node, target), at)) {
-            let sets = self.forward.range(node.symbol(), (node, Node::LEAST)..=(node, Node::GREATEST_SET));
-            for edge in sets.filter(|&edge| edge.1 != start && self.is_live(edge, at)) {
-                if let Entry::Vacant(slot) = parents.entry(edge.1) {
+        let mut node = question.object;
+        loop {
+            let last_step = Edge { object: node, subject: question.subject };
+            if self.contains(last_step) && self.is_live(last_step, at) {
+                return Some(path_ending_in(last_step, &parents));
+            }
+            for edge in self.edges_to_sets(node) {
+                if edge.subject != question.object
+                    && self.is_live(edge, at)
+                    && let Entry::Vacant(slot) = parents.entry(edge.subject)
+                {
                     slot.insert(node);
-                    queue.push_back(edge.1);
+                    queue.push_back(edge.subject);
                 }
             }
             node = queue.pop_front()?;
         }
-        let mut path = vec![(node, target)];
-        while let Some(&parent) = parents.get(&node) {
-            path.push((parent, node));
-            node = parent;
-        }
-        path.reverse();
-        Some(path)
     }
 
     /// Every node at the far end of a path from `start`.
@@ -147,8 +191,8 @@ impl Graph {
         while let Some(node) = stack.pop() {
             for edge in self.edges_at(node, toward).filter(|&edge| self.is_live(edge, at)) {
                 let far = match toward {
-                    Toward::Subjects => edge.1,
-                    Toward::Objects => edge.0,
+                    Toward::Subjects => edge.subject,
+                    Toward::Objects => edge.object,
                 };
                 if seen.insert(far) && far.relation().is_some() {
                     stack.push(far);
@@ -157,4 +201,15 @@ impl Graph {
         }
         seen
     }
+}
+
+fn path_ending_in(last_step: Edge, parents: &HashMap<Node, Node>) -> Vec<Edge> {
+    let mut path = vec![last_step];
+    let mut node = last_step.object;
+    while let Some(&parent) = parents.get(&node) {
+        path.push(Edge { object: parent, subject: node });
+        node = parent;
+    }
+    path.reverse();
+    path
 }

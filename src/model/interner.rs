@@ -5,11 +5,16 @@ use std::hash::{BuildHasher, Hash};
 use hashbrown::{DefaultHashBuilder, HashTable};
 
 pub struct Interner<T> {
-    /// Each value with its count of uses. A freed slot keeps its last value until it is taken again.
-    slots: Vec<(T, u32)>,
+    /// By symbol. A freed slot keeps its last value until it is taken again.
+    slots: Vec<Slot<T>>,
     table: HashTable<u32>,
     free: Vec<u32>,
     hasher: DefaultHashBuilder,
+}
+
+struct Slot<T> {
+    value: T,
+    uses: u32,
 }
 
 impl<T> Default for Interner<T> {
@@ -24,26 +29,32 @@ impl<T: Clone + Eq + Hash> Interner<T> {
     }
 
     pub fn get(&self, symbol: u32) -> &T {
-        &self.slots[symbol as usize].0
+        &self.slots[symbol as usize].value
     }
 
     pub fn retain(&mut self, value: &T) -> u32 {
         if let Some(symbol) = self.find(value) {
-            self.slots[symbol as usize].1 += 1;
+            self.slots[symbol as usize].uses += 1;
             return symbol;
         }
-        let symbol = self.free.pop().unwrap_or(self.slots.len() as u32);
-        match self.slots.get_mut(symbol as usize) {
-            Some(slot) => *slot = (value.clone(), 1),
-            None => self.slots.push((value.clone(), 1)),
-        }
-        let rehash = |&symbol: &u32| self.hasher.hash_one(&self.slots[symbol as usize].0);
+        let slot = Slot { value: value.clone(), uses: 1 };
+        let symbol = match self.free.pop() {
+            Some(freed) => {
+                self.slots[freed as usize] = slot;
+                freed
+            }
+            None => {
+                self.slots.push(slot);
+                self.slots.len() as u32 - 1
+            }
+        };
+        let rehash = |&symbol: &u32| self.hasher.hash_one(&self.slots[symbol as usize].value);
         self.table.insert_unique(self.hasher.hash_one(value), symbol, rehash);
         symbol
     }
 
     pub fn release(&mut self, symbol: u32) {
-        let (value, uses) = &mut self.slots[symbol as usize];
+        let Slot { value, uses } = &mut self.slots[symbol as usize];
         *uses -= 1;
         if *uses == 0
             && let Ok(entry) = self.table.find_entry(self.hasher.hash_one(&*value), |&other| other == symbol)

@@ -1,14 +1,17 @@
 //! All stored facts in memory: the graph, and who declared or granted each of its tuples.
+//!
+//! Ids and resources are held as symbols. Each fact that is present holds exactly one use of each symbol that it names,
+//! so a symbol is freed with the last fact that names it.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use hashbrown::HashSet;
 
 use super::{
-    Declaration, Digest, Effect, Fact, GroupRecord, Id, Moment, Row, RuntimeGrants, Settings, Source, Tuple,
-    adjacency::put,
+    Change, Declaration, Digest, Direction, Effect, Fact, GroupRecord, Id, Moment, Row, Settings, Source, Tuple,
     graph::{Edge, Graph},
     interner::Interner,
+    repair::{Backlog, Class},
 };
 
 /// Why a tuple is, or should be, stored.
@@ -16,6 +19,7 @@ use super::{
 pub struct Provenance {
     pub stored: bool,
     pub has_runtime_mark: bool,
+    /// Each resource that declares it, and until when.
     pub marks: Vec<(Source, Moment)>,
 }
 
@@ -29,144 +33,216 @@ impl Provenance {
     }
 }
 
+/// Ordered by edge, so that the marks of one tuple are neighbours.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Mark {
+    edge: Edge,
+    source: u32,
+    until: Moment,
+}
+
 #[derive(Default)]
 pub struct Ledger {
     pub(super) graph: Graph,
     sources: Interner<Source>,
-    marks: BTreeSet<(Edge, u32, Moment)>,
-    kept: BTreeSet<Edge>,
+    marks: BTreeSet<Mark>,
+    runtime_marks: BTreeSet<Edge>,
+    /// The symbols of each resource and its id, and the same the other way round.
     ids_by_source: BTreeSet<(u32, u32)>,
     sources_by_id: BTreeSet<(u32, u32)>,
     settings: BTreeSet<(Source, Settings)>,
     groups: BTreeMap<Id, BTreeSet<GroupRecord>>,
-    foreign: HashSet<Row>,
+    pub(super) foreign: HashSet<Row>,
     digest: Digest,
-    runtime_grants: usize,
-    /// Stored tuples that will expire, by when.
-    ending: BTreeSet<(Moment, Edge)>,
-    /// Declared tuples that are not stored, by when they stop being declared.
-    missing: BTreeSet<(Moment, Edge)>,
-    /// Runtime marks on tuples that are not both stored and declared.
-    needless: BTreeSet<Edge>,
+    pub(super) backlog: Backlog,
 }
 
 impl Ledger {
-    /// Makes a fact present or absent, and says whether that changed anything.
-    pub fn set(&mut self, fact: &Fact, present: bool) -> bool {
+    /// Says whether that changed anything.
+    pub fn apply(&mut self, change: &Change<Fact>) -> bool {
+        match change.direction {
+            Direction::Add => self.insert(&change.item),
+            Direction::Remove => self.remove(&change.item),
+        }
+    }
+
+    /// Says whether the fact is new.
+    pub fn insert(&mut self, fact: &Fact) -> bool {
         match fact {
-            Fact::Tuple(tuple) => self.with_edge(tuple, present, |this, edge| this.graph.set(edge, present)),
-            Fact::RuntimeMark(tuple) => self.with_edge(tuple, present, |this, edge| put(&mut this.kept, edge, present)),
-            Fact::Declared(declaration) => self.set_declared(declaration, present),
+            Fact::Tuple(tuple) => self.add_to_edge(tuple, |this, edge| this.graph.insert(edge)),
+            Fact::RuntimeMark(tuple) => self.add_to_edge(tuple, |this, edge| this.runtime_marks.insert(edge)),
+            Fact::Declared(declaration) => self.declare(declaration),
+            Fact::Group(group) => self.groups.entry(group.id.clone()).or_default().insert(group.clone()),
+            Fact::Foreign(row) => self.foreign.insert((**row).clone()),
+        }
+    }
+
+    /// Says whether the fact was there.
+    pub fn remove(&mut self, fact: &Fact) -> bool {
+        match fact {
+            Fact::Tuple(tuple) => self.remove_from_edge(tuple, |this, edge| this.graph.remove(edge)),
+            Fact::RuntimeMark(tuple) => self.remove_from_edge(tuple, |this, edge| this.runtime_marks.remove(&edge)),
+            Fact::Declared(declaration) => self.withdraw(declaration),
             Fact::Group(group) => {
-                let records = self.groups.entry(group.id.clone()).or_default();
-                let changed = put(records, group.clone(), present);
+                let Some(records) = self.groups.get_mut(&group.id) else { return false };
+                let was_there = records.remove(group);
                 if records.is_empty() {
                     self.groups.remove(&group.id);
                 }
-                changed
+                was_there
             }
-            Fact::Foreign(row) if present => self.foreign.insert((**row).clone()),
             Fact::Foreign(row) => self.foreign.remove(&**row),
         }
     }
 
-    fn set_declared(&mut self, declaration: &Declaration, present: bool) -> bool {
+    fn declare(&mut self, declaration: &Declaration) -> bool {
+        if self.is_declared(declaration) {
+            return false;
+        }
         let source = self.sources.retain(&declaration.source);
-        let changed = match &declaration.effect {
-            Effect::Settings(settings) => put(&mut self.settings, (declaration.source.clone(), *settings), present),
+        match &declaration.effect {
+            Effect::Settings(settings) => {
+                self.settings.insert((declaration.source.clone(), *settings));
+            }
             Effect::Id(id) => {
                 let id = self.graph.ids.retain(id);
-                let changed = put(&mut self.ids_by_source, (source, id), present)
-                    && put(&mut self.sources_by_id, (id, source), present);
-                (0..releases(changed, present)).for_each(|_| self.graph.ids.release(id));
-                changed
+                self.ids_by_source.insert((source, id));
+                self.sources_by_id.insert((id, source));
             }
             Effect::Tuple(tuple, until) => {
-                self.with_edge(tuple, present, |this, edge| put(&mut this.marks, (edge, source, *until), present))
+                self.add_to_edge(tuple, |this, edge| this.marks.insert(Mark { edge, source, until: *until }));
+            }
+        }
+        self.digest.toggle(declaration);
+        true
+    }
+
+    fn withdraw(&mut self, declaration: &Declaration) -> bool {
+        let Some(source) = self.sources.find(&declaration.source) else { return false };
+        let was_there = match &declaration.effect {
+            Effect::Settings(settings) => self.settings.remove(&(declaration.source.clone(), *settings)),
+            Effect::Id(id) => self.withdraw_id(source, id),
+            Effect::Tuple(tuple, until) => {
+                self.remove_from_edge(tuple, |this, edge| this.marks.remove(&Mark { edge, source, until: *until }))
             }
         };
-        (0..releases(changed, present)).for_each(|_| self.sources.release(source));
-        if changed {
+        if was_there {
+            self.sources.release(source);
             self.digest.toggle(declaration);
         }
-        changed
+        was_there
     }
 
-    fn with_edge(&mut self, tuple: &Tuple, present: bool, change: impl FnOnce(&mut Self, Edge) -> bool) -> bool {
+    fn withdraw_id(&mut self, source: u32, id: &Id) -> bool {
+        let Some(id) = self.graph.ids.find(id) else { return false };
+        let was_there = self.ids_by_source.remove(&(source, id));
+        if was_there {
+            self.sources_by_id.remove(&(id, source));
+            self.graph.ids.release(id);
+        }
+        was_there
+    }
+
+    /// `add` adds a fact about the tuple's edge, and says whether that fact is new.
+    fn add_to_edge(&mut self, tuple: &Tuple, add: impl FnOnce(&mut Self, Edge) -> bool) -> bool {
         let edge = self.graph.retain(tuple);
-        self.classify(edge, false);
+        let is_new = self.reclassifying(edge, add);
+        if !is_new {
+            self.graph.release(edge);
+        }
+        is_new
+    }
+
+    /// `remove` removes a fact about the tuple's edge, and says whether that fact was there.
+    fn remove_from_edge(&mut self, tuple: &Tuple, remove: impl FnOnce(&mut Self, Edge) -> bool) -> bool {
+        let Some(edge) = self.graph.edge(tuple) else { return false };
+        let was_there = self.reclassifying(edge, remove);
+        if was_there {
+            self.graph.release(edge);
+        }
+        was_there
+    }
+
+    /// Every change to an edge goes through here, so the backlog and the graph's ends always show its present class.
+    fn reclassifying(&mut self, edge: Edge, change: impl FnOnce(&mut Self, Edge) -> bool) -> bool {
+        let before = self.classify(edge);
         let changed = change(self, edge);
-        self.classify(edge, true);
-        (0..releases(changed, present)).for_each(|_| self.graph.release(edge));
+        let after = self.classify(edge);
+        self.backlog.leave(edge, &before);
+        self.backlog.enter(edge, &after);
+        if before.ends.is_some() {
+            self.graph.ends.remove(&edge);
+        }
+        if let Some(ends) = after.ends {
+            self.graph.ends.insert(edge, ends);
+        }
         changed
     }
 
-    /// Enters an edge in the derived indexes, or takes it out of them.
-    fn classify(&mut self, edge: Edge, enter: bool) {
-        let (stored, kept) = (self.graph.contains(edge), self.kept.contains(&edge));
-        let until = self.marks_of(edge).map(|&(_, _, until)| until).max();
-        match until {
-            Some(until) if !stored => drop(put(&mut self.missing, (until, edge), enter)),
-            Some(Moment::NEVER) if !kept => {}
-            Some(until) if !kept => {
-                put(&mut self.ending, (until, edge), enter);
-                if enter {
-                    self.graph.ends.insert(edge, until)
-                } else {
-                    self.graph.ends.remove(&edge)
-                };
-            }
-            _ if stored && enter => self.runtime_grants += 1,
-            _ if stored => self.runtime_grants -= 1,
-            _ => {}
+    fn classify(&self, edge: Edge) -> Class {
+        let is_stored = self.graph.contains(edge);
+        let has_runtime_mark = self.runtime_marks.contains(&edge);
+        let declared_until = self.marks_of(edge).map(|mark| mark.until).max();
+        if !is_stored {
+            return Class { missing_until: declared_until, has_needless_mark: has_runtime_mark, ..Class::default() };
         }
-        if kept && !(stored && until.is_some()) {
-            put(&mut self.needless, edge, enter);
+        match declared_until {
+            None => Class { is_runtime_grant: true, has_needless_mark: has_runtime_mark, ..Class::default() },
+            Some(_) if has_runtime_mark => Class { is_runtime_grant: true, ..Class::default() },
+            Some(until) => Class { ends: until.finite(), ..Class::default() },
         }
     }
 
-    fn marks_of(&self, edge: Edge) -> impl Iterator<Item = &(Edge, u32, Moment)> {
-        self.marks.range((edge, 0, Moment::DAWN)..).take_while(move |mark| mark.0 == edge)
+    fn marks_of(&self, edge: Edge) -> impl Iterator<Item = &Mark> {
+        let first = Mark { edge, source: 0, until: Moment::DAWN };
+        self.marks.range(first..).take_while(move |mark| mark.edge == edge)
     }
 
+    /// For an edge that is stored.
     pub(super) fn is_runtime_grant(&self, edge: Edge) -> bool {
-        self.kept.contains(&edge) || self.marks_of(edge).next().is_none()
+        self.runtime_marks.contains(&edge) || self.marks_of(edge).next().is_none()
     }
 
     pub fn provenance(&self, tuple: &Tuple) -> Provenance {
         let Some(edge) = self.graph.edge(tuple) else { return Provenance::default() };
-        let mut marks: Vec<_> =
-            self.marks_of(edge).map(|&(_, s, until)| (self.sources.get(s).clone(), until)).collect();
+        let mut marks = Vec::new();
+        for mark in self.marks_of(edge) {
+            marks.push((self.sources.get(mark.source).clone(), mark.until));
+        }
         marks.sort();
-        Provenance { stored: self.graph.contains(edge), has_runtime_mark: self.kept.contains(&edge), marks }
+        Provenance { stored: self.graph.contains(edge), has_runtime_mark: self.runtime_marks.contains(&edge), marks }
     }
 
-    pub(super) fn is_declared(&self, Declaration { source, effect }: &Declaration) -> bool {
-        match effect {
-            Effect::Settings(settings) => self.settings.contains(&(source.clone(), *settings)),
-            Effect::Id(id) => (self.sources.find(source).zip(self.graph.ids.find(id)))
-                .is_some_and(|pair| self.ids_by_source.contains(&pair)),
-            Effect::Tuple(tuple, until) => self.provenance(tuple).marks.contains(&(source.clone(), *until)),
+    pub(super) fn is_declared(&self, declaration: &Declaration) -> bool {
+        let Some(source) = self.sources.find(&declaration.source) else { return false };
+        match &declaration.effect {
+            Effect::Settings(settings) => self.settings.contains(&(declaration.source.clone(), *settings)),
+            Effect::Id(id) => self.graph.ids.find(id).is_some_and(|id| self.ids_by_source.contains(&(source, id))),
+            Effect::Tuple(tuple, until) => {
+                self.graph.edge(tuple).is_some_and(|edge| self.marks.contains(&Mark { edge, source, until: *until }))
+            }
         }
     }
 
     pub fn declarations(&self) -> impl Iterator<Item = Declaration> {
-        let declare = |source: u32, effect| Declaration { source: self.sources.get(source).clone(), effect };
-        let settings = self
-            .settings
-            .iter()
-            .map(|(source, settings)| Declaration { source: source.clone(), effect: Effect::Settings(*settings) });
-        let ids = self.ids_by_source.iter().map(move |&(s, id)| declare(s, Effect::Id(self.graph.ids.get(id).clone())));
-        let marks = self.marks.iter().map(move |&(e, s, until)| declare(s, Effect::Tuple(self.graph.tuple(e), until)));
+        let by = |source: &Source, effect| Declaration { source: source.clone(), effect };
+        let settings = self.settings.iter().map(move |(source, settings)| by(source, Effect::Settings(*settings)));
+        let ids = self.names().map(move |(id, source)| by(source, Effect::Id(id.clone())));
+        let marks = self.marks.iter().map(move |mark| {
+            let effect = Effect::Tuple(self.graph.tuple(mark.edge), mark.until);
+            by(self.sources.get(mark.source), effect)
+        });
         settings.chain(ids).chain(marks)
     }
 
     pub fn id_of(&self, source: &Source) -> Option<&Id> {
-        paired(&self.ids_by_source, self.sources.find(source)?).map(|id| self.graph.ids.get(id))
+        let id = paired(&self.ids_by_source, self.sources.find(source)?)?;
+        Some(self.graph.ids.get(id))
     }
 
     pub fn source_of(&self, id: &Id) -> Option<&Source> {
-        paired(&self.sources_by_id, self.graph.ids.find(id)?).map(|source| self.sources.get(source))
+        let source = paired(&self.sources_by_id, self.graph.ids.find(id)?)?;
+        Some(self.sources.get(source))
     }
 
     /// Each id that a resource stands for.
@@ -195,51 +271,16 @@ impl Ledger {
     }
 
     pub fn runtime_grant_count(&self) -> usize {
-        self.runtime_grants
-    }
-
-    /// Tuples that have expired, have gone missing, or that the settings forbid.
-    pub(super) fn tuples_to_repair(&self, now: Moment) -> impl Iterator<Item = Tuple> {
-        let expired = self.ending.iter().take_while(move |(until, _)| *until <= now);
-        let missing = self.missing.iter().rev().take_while(move |(until, _)| now < *until);
-        let edges = expired.chain(missing).map(|&(_, edge)| edge).chain(self.needless.iter().copied());
-        let pruned = (self.prunes() && self.runtime_grants > 0).then(|| self.runtime_tuples());
-        let open = Some(Tuple::self_registration()).filter(|open| {
-            self.settings().is_some_and(|s| s.forbids(open)) && self.provenance(open).is_runtime_grant()
-        });
-        edges.map(|edge| self.graph.tuple(edge)).chain(pruned.into_iter().flatten()).chain(open)
-    }
-
-    /// What `Prune` removes besides tuples.
-    pub(super) fn facts_to_prune(&self) -> impl Iterator<Item = Fact> {
-        let foreign = self.foreign.iter().map(|row| Fact::Foreign(Box::new(row.clone())));
-        foreign.chain(self.groups().cloned().map(Fact::Group)).take(if self.prunes() { usize::MAX } else { 0 })
-    }
-
-    pub fn needs_repair(&self, now: Moment) -> bool {
-        self.tuples_to_repair(now).next().is_some() || self.facts_to_prune().next().is_some()
-    }
-
-    fn prunes(&self) -> bool {
-        self.settings().is_some_and(|settings| settings.runtime_grants == RuntimeGrants::Prune)
+        self.backlog.runtime_grants()
     }
 
     #[cfg(test)]
     pub(super) fn holds_nothing(&self) -> bool {
-        let indexes = self.ending.len() + self.missing.len() + self.needless.len() + self.graph.ends.len();
-        self.graph.ids.is_empty() && self.sources.is_empty() && indexes + self.runtime_grants == 0
-    }
-}
-
-/// How many uses to give back after retaining a value for a change: a new fact keeps one, a removed one frees its own.
-fn releases(changed: bool, present: bool) -> u8 {
-    match (changed, present) {
-        (true, true) => 0,
-        (false, _) => 1,
-        (true, false) => 2,
+        self.graph.ids.is_empty() && self.graph.ends.is_empty() && self.sources.is_empty() && self.backlog.is_empty()
     }
 }
 
 fn paired(pairs: &BTreeSet<(u32, u32)>, first: u32) -> Option<u32> {
-    pairs.range((first, 0)..=(first, u32::MAX)).next().map(|pair| pair.1)
+    let (_, second) = pairs.range((first, 0)..=(first, u32::MAX)).next()?;
+    Some(*second)
 }

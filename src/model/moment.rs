@@ -11,7 +11,9 @@ use super::Malformed;
 pub struct Moment(pub i64);
 
 impl Moment {
+    /// Before every other moment.
     pub const DAWN: Self = Self(i64::MIN);
+    /// After every other moment, so that what never ends compares as ending last.
     pub const NEVER: Self = Self(i64::MAX);
 
     pub fn now() -> Self {
@@ -20,7 +22,7 @@ impl Moment {
 
     /// This moment, unless it never comes.
     pub fn finite(self) -> Option<Self> {
-        (self != Self::NEVER).then_some(self)
+        if self == Self::NEVER { None } else { Some(self) }
     }
 }
 

@@ -2,20 +2,32 @@
 
 use std::collections::BinaryHeap;
 
-/// The `size` least items beyond `after`, in order, and whether more follow.
-/// A page is defined by its items alone, so any replica can serve the next one.
-pub fn page<T: Ord>(items: impl IntoIterator<Item = T>, after: Option<&T>, size: usize) -> (Vec<T>, bool) {
+pub struct Page<T> {
+    /// In order.
+    pub items: Vec<T>,
+    pub has_more: bool,
+}
+
+impl<T> Page<T> {
+    /// The item after which the next page starts, if there is such a page.
+    pub fn continues_after(&self) -> Option<&T> {
+        if self.has_more { self.items.last() } else { None }
+    }
+}
+
+/// The `size` least items beyond `after`. A page is defined by its items alone, so any replica can serve the next one.
+pub fn page<T: Ord>(items: impl IntoIterator<Item = T>, after: Option<&T>, size: usize) -> Page<T> {
     let mut least = BinaryHeap::new();
-    let mut more = false;
+    let mut has_more = false;
     for item in items.into_iter().filter(|item| after.is_none_or(|after| item > after)) {
         if least.len() < size {
             least.push(item);
         } else if let Some(mut greatest) = least.peek_mut() {
-            more = true;
+            has_more = true;
             if item < *greatest {
                 *greatest = item;
             }
         }
     }
-    (least.into_sorted_vec(), more)
+    Page { items: least.into_sorted_vec(), has_more }
 }

@@ -1,7 +1,7 @@
 //! The rules for two kinds of writer: from a write and a state to the facts that change, or a refusal.
 
 use super::{
-    Action, Caller, Declaration, Effect, Fact, GroupRecord, Id, Kind, Ledger, Moment, Need, Refusal, Relation,
+    Action, Caller, Change, Declaration, Effect, Fact, GroupRecord, Id, Kind, Ledger, Moment, Need, Refusal, Relation,
     RuntimeGrants, Settings, Tuple, Write, draft::Draft,
 };
 
@@ -12,12 +12,27 @@ const REVOCATION_PART: usize = 3000;
 /// A repair is in no hurry, and holds up other writers less in small parts.
 const REPAIR_PART: usize = 500;
 
-/// Says of each item in turn whether it still fits in a part. The first always does.
-fn fits<T>(most: usize, size: fn(&T) -> usize) -> impl FnMut(&T) -> bool {
-    let (mut count, mut bytes) = (0, 0);
-    move |item| {
-        (count, bytes) = (count + 1, bytes + size(item));
-        count == 1 || count <= most && bytes <= PART_BYTES
+/// The room that is left in one part of an action.
+struct Room {
+    items: usize,
+    bytes: usize,
+    is_untouched: bool,
+}
+
+impl Room {
+    fn for_items(items: usize) -> Self {
+        Self { items, bytes: PART_BYTES, is_untouched: true }
+    }
+
+    /// Takes the room for one item, if there is enough. The first always fits, or it could never be dealt with.
+    fn take(&mut self, bytes: usize) -> bool {
+        let fits = self.is_untouched || (self.items > 0 && bytes <= self.bytes);
+        if fits {
+            self.items -= 1;
+            self.bytes = self.bytes.saturating_sub(bytes);
+            self.is_untouched = false;
+        }
+        fits
     }
 }
 
@@ -27,8 +42,7 @@ fn tuple_size(tuple: &Tuple) -> usize {
 
 #[derive(Debug, Default)]
 pub struct Plan {
-    /// Each fact that changes, and whether it is then present.
-    pub changes: Vec<(Fact, bool)>,
+    pub changes: Vec<Change<Fact>>,
     /// Whether the same write must be planned again once this part is stored.
     pub unfinished: bool,
     /// How many runtime grants it ends.
@@ -45,12 +59,25 @@ pub fn plan(ledger: &Ledger, term: u64, write: &Write, now: Moment) -> Result<Pl
     let mut planner = Planner { ledger, now, draft: Draft::new(ledger), plan: Plan::default() };
     match &write.action {
         Action::Declare { term: theirs, .. } if *theirs != term => return Err(Refusal::StaleTerm(term)),
-        Action::Declare { removals, additions, restoring, .. } => planner.declare(removals, additions, *restoring),
+        Action::Declare { removals, additions, restoring, .. } => {
+            for declaration in removals {
+                planner.withdraw(declaration);
+            }
+            for declaration in additions {
+                if *restoring {
+                    planner.restore(declaration);
+                } else {
+                    planner.declare(declaration);
+                }
+            }
+        }
         Action::Repair => planner.repair(),
         Action::Change { grants, revocations, groups } => planner.change(grants, revocations, groups)?,
         Action::RevokeMatching(filter) => {
             runtime_settings(ledger)?;
-            ledger.matching(filter, now).try_for_each(|tuple| planner.revocable(&tuple))?;
+            for tuple in ledger.matching(filter, now) {
+                planner.revocable(&tuple)?;
+            }
             planner.revoke_part(ledger.matching(filter, now));
         }
         Action::RevokeAll(id) => planner.revoke_all(id)?,
@@ -118,9 +145,9 @@ impl Planner<'_> {
         }
         for group in groups {
             group_refusal(self.ledger, group)?;
-            let known = |(fact, _): &(Fact, bool)| matches!(fact, Fact::Group(other) if other.id == group.id);
-            if self.ledger.group(&group.id).is_none() && !self.plan.changes.iter().any(known) {
-                self.plan.changes.push((Fact::Group(group.clone()), true));
+            let records_it = |change: &Change<Fact>| matches!(&change.item, Fact::Group(other) if other.id == group.id);
+            if self.ledger.group(&group.id).is_none() && !self.plan.changes.iter().any(records_it) {
+                self.plan.changes.push(Change::add(Fact::Group(group.clone())));
             }
         }
         Ok(())
@@ -134,58 +161,98 @@ impl Planner<'_> {
     }
 
     fn revoke(&mut self, tuple: &Tuple) {
-        self.plan.revoked += u64::from(std::mem::take(&mut self.draft.touch(tuple).granted));
+        let reasons = self.draft.touch(tuple);
+        if reasons.granted {
+            reasons.granted = false;
+            self.plan.revoked += 1;
+        }
     }
 
     fn revoke_part(&mut self, tuples: impl Iterator<Item = Tuple>) {
-        let (mut tuples, mut fits) = (tuples.peekable(), fits(REVOCATION_PART, tuple_size));
-        while let Some(tuple) = tuples.next_if(&mut fits) {
+        let mut room = Room::for_items(REVOCATION_PART);
+        for tuple in tuples {
+            if !room.take(tuple_size(&tuple)) {
+                self.plan.unfinished = true;
+                return;
+            }
             self.revoke(&tuple);
         }
-        self.plan.unfinished = tuples.next().is_some();
     }
 
     fn revoke_all(&mut self, id: &Id) -> Result<(), Refusal> {
         runtime_settings(self.ledger)?;
         self.revoke_part(self.ledger.runtime_tuples_of(id));
         // The record goes last, so that its owner can finish a deletion that was interrupted.
-        if let Some(group) = self.ledger.group(id).filter(|_| !self.plan.unfinished) {
-            self.plan.changes.push((Fact::Group(group.clone()), false));
+        if !self.plan.unfinished
+            && let Some(group) = self.ledger.group(id)
+        {
+            self.plan.changes.push(Change::remove(Fact::Group(group.clone())));
         }
         Ok(())
     }
 
-    fn declare(&mut self, removals: &[Declaration], additions: &[Declaration], restoring: bool) {
-        for (declaration, present) in removals.iter().map(|d| (d, false)).chain(additions.iter().map(|d| (d, true))) {
-            if let Effect::Tuple(tuple, until) = &declaration.effect {
-                let mark = (declaration.source.clone(), *until);
-                let reasons = self.draft.touch(tuple);
-                reasons.marks.retain(|other| *other != mark);
-                if present {
-                    reasons.granted &= !restoring || self.ledger.provenance(tuple).has_runtime_mark;
-                    reasons.marks.push(mark);
-                }
-            } else if self.ledger.is_declared(declaration) != present {
-                self.plan.changes.push((Fact::Declared(declaration.clone()), present));
-            }
-            if let (Effect::Settings(settings), true) = (&declaration.effect, present) {
-                let open = Tuple::self_registration();
-                self.draft.touch(&open).granted &= !settings.forbids(&open);
-            }
+    fn withdraw(&mut self, declaration: &Declaration) {
+        if let Effect::Tuple(tuple, until) = &declaration.effect {
+            let mark = (declaration.source.clone(), *until);
+            self.draft.touch(tuple).marks.retain(|other| *other != mark);
+        } else if self.ledger.is_declared(declaration) {
+            self.plan.changes.push(Change::remove(Fact::Declared(declaration.clone())));
         }
+    }
+
+    fn declare(&mut self, declaration: &Declaration) {
+        if let Effect::Tuple(tuple, until) = &declaration.effect {
+            let mark = (declaration.source.clone(), *until);
+            let marks = &mut self.draft.touch(tuple).marks;
+            if !marks.contains(&mark) {
+                marks.push(mark);
+            }
+        } else if !self.ledger.is_declared(declaration) {
+            self.plan.changes.push(Change::add(Fact::Declared(declaration.clone())));
+        }
+        let open = Tuple::self_registration();
+        if let Effect::Settings(settings) = &declaration.effect
+            && settings.forbids(&open)
+        {
+            self.draft.touch(&open).granted = false;
+        }
+    }
+
+    /// A tuple that has lost its marks looks like a runtime grant, and is one only if it has a runtime mark.
+    fn restore(&mut self, declaration: &Declaration) {
+        if let Effect::Tuple(tuple, _) = &declaration.effect
+            && !self.ledger.provenance(tuple).has_runtime_mark
+        {
+            self.draft.touch(tuple).granted = false;
+        }
+        self.declare(declaration);
     }
 
     fn repair(&mut self) {
         let settings = self.ledger.settings().unwrap_or_default();
-        for tuple in self.ledger.tuples_to_repair(self.now).take_while(fits(REPAIR_PART, tuple_size)) {
+        let mut room = Room::for_items(REPAIR_PART);
+        for tuple in self.ledger.tuples_to_repair(self.now) {
+            if !room.take(tuple_size(&tuple)) {
+                break;
+            }
             let provenance = self.ledger.provenance(&tuple);
-            let lost = !provenance.stored && provenance.declarers(self.now).next().is_some();
+            let is_lost = !provenance.stored && provenance.declarers(self.now).next().is_some();
+            // Touching it is enough to have it stored if it has a reason, and removed if it has none.
             let reasons = self.draft.touch(&tuple);
-            let pruned = settings.forbids(&tuple) && std::mem::take(&mut reasons.granted);
-            self.plan.repairs += u64::from(lost || pruned);
+            let is_pruned = reasons.granted && settings.forbids(&tuple);
+            if is_pruned {
+                reasons.granted = false;
+            }
+            if is_lost || is_pruned {
+                self.plan.repairs += 1;
+            }
         }
-        for fact in self.ledger.facts_to_prune().take_while(fits(REPAIR_PART, |fact: &Fact| fact.to_row().size())) {
-            self.plan.changes.push((fact, false));
+        let mut room = Room::for_items(REPAIR_PART);
+        for fact in self.ledger.facts_to_prune() {
+            if !room.take(fact.to_row().size()) {
+                break;
+            }
+            self.plan.changes.push(Change::remove(fact));
             self.plan.repairs += 1;
         }
     }

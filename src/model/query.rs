@@ -33,13 +33,17 @@ impl Ledger {
     }
 
     fn allowing_edges(&self, question: &Tuple, at: Moment) -> Option<Vec<Edge>> {
-        let open = question.is_about_registration().then(|| self.open_registration(at)).flatten();
-        open.map(|edge| vec![edge]).or_else(|| self.literal_edges(question, at))
+        if question.is_about_registration()
+            && let Some(open) = self.open_registration(at)
+        {
+            return Some(vec![open]);
+        }
+        self.literal_edges(question, at)
     }
 
     fn open_registration(&self, at: Moment) -> Option<Edge> {
         let edge = self.graph.edge(&Tuple::self_registration())?;
-        (self.graph.contains(edge) && self.graph.is_live(edge, at)).then_some(edge)
+        if self.graph.contains(edge) && self.graph.is_live(edge, at) { Some(edge) } else { None }
     }
 
     /// The plain ids that have `relation` on `object`, in no order.
@@ -53,13 +57,13 @@ impl Ledger {
     pub fn rights(&self, subject: &Subject, at: Moment) -> Vec<(Relation, &Id)> {
         let start = self.graph.node(&subject.id, subject.relation);
         let mut nodes = start.map(|start| self.graph.reach(start, Toward::Objects, at)).unwrap_or_default();
-        nodes.extend(self.open_registration(at).map(|(object, _)| object));
+        nodes.extend(self.open_registration(at).map(|open| open.object));
         nodes.into_iter().filter_map(|node| Some((node.relation()?, self.graph.id(node)))).collect()
     }
 
     /// The objects on which `subject` has `relation`, in no order.
     pub fn objects(&self, subject: &Subject, relation: Relation, at: Moment) -> Vec<&Id> {
-        self.rights(subject, at).into_iter().filter(|right| right.0 == relation).map(|right| right.1).collect()
+        self.rights(subject, at).into_iter().filter(|(held, _)| *held == relation).map(|(_, object)| object).collect()
     }
 
     /// The stored tuples that match and have not expired, in no order.
@@ -76,7 +80,7 @@ impl Ledger {
         };
         let relation = filter.relation;
         edges
-            .filter(move |&edge| (relation.is_none() || edge.0.relation() == relation) && graph.is_live(edge, at))
+            .filter(move |&edge| relation.is_none_or(|relation| edge.relation() == relation) && graph.is_live(edge, at))
             .map(|edge| graph.tuple(edge))
     }
 
@@ -98,7 +102,7 @@ impl Ledger {
     pub fn runtime_tuples_of(&self, id: &Id) -> impl Iterator<Item = Tuple> {
         let sets = Relation::ALL.map(Some);
         let as_subject = self.edges_of(id, &[None], Toward::Objects).chain(self.edges_of(id, &sets, Toward::Objects));
-        let edges = as_subject.filter(move |edge| self.graph.id(edge.0) != id);
+        let edges = as_subject.filter(move |edge| self.graph.id(edge.object) != id);
         let edges = edges.chain(self.edges_of(id, &sets, Toward::Subjects));
         edges.filter(|&edge| self.is_runtime_grant(edge)).map(|edge| self.graph.tuple(edge))
     }

@@ -35,8 +35,8 @@ fn revoke(text: &str) -> Action {
 
 fn run_at(ledger: &mut Ledger, action: Action, now: Moment) -> Result<Plan, Refusal> {
     let plan = plan(ledger, 1, &Write::by(Caller::PlatformToken, action), now)?;
-    for (fact, present) in &plan.changes {
-        assert!(ledger.set(fact, *present), "{fact:?} was planned but changes nothing");
+    for change in &plan.changes {
+        assert!(ledger.apply(change), "{change:?} was planned but changes nothing");
     }
     Ok(plan)
 }
@@ -85,7 +85,7 @@ fn a_runtime_grant_outlives_a_manifest_in_either_order() {
 fn restoring_a_lost_mark_makes_no_runtime_grant() {
     let (mut ledger, marks) = (configured(), vec![mark("policy/a", "t#read@u")]);
     run(&mut ledger, declare(&[], &marks)).unwrap();
-    ledger.set(&Fact::Declared(marks[0].clone()), false);
+    ledger.remove(&Fact::Declared(marks[0].clone()));
     run(&mut ledger, Action::Declare { term: 1, removals: vec![], additions: marks.clone(), restoring: true }).unwrap();
     run(&mut ledger, declare(&marks, &[])).unwrap();
     assert!(!ledger.allows(&tuple("t#read@u"), NOW));
@@ -140,7 +140,7 @@ fn huge_ids_that_others_stored_are_pruned_in_parts_that_fit_a_call() {
     let mut ledger = Ledger::default();
     run(&mut ledger, declare(&[], &[settings(SelfRegistration::Enabled, RuntimeGrants::Prune)])).unwrap();
     for huge in (0..300).map(|n| Id::unchecked(&format!("{n:10000}"))) {
-        ledger.set(&Fact::Tuple(Tuple::new(&huge, Relation::Read, &huge)), true);
+        ledger.insert(&Fact::Tuple(Tuple::new(&huge, Relation::Read, &huge)));
     }
     assert_eq!(run(&mut ledger, Action::Repair).unwrap().repairs, 52);
 }
@@ -203,8 +203,11 @@ proptest! {
     ) {
         let (mut ledger, mut facts) = (Ledger::default(), std::collections::HashSet::new());
         for (fact, present) in &history {
-            let changed = if *present { facts.insert(fact.clone()) } else { facts.remove(fact) };
-            prop_assert_eq!(ledger.set(fact, *present), changed);
+            if *present {
+                prop_assert_eq!(ledger.insert(fact), facts.insert(fact.clone()));
+            } else {
+                prop_assert_eq!(ledger.remove(fact), facts.remove(fact));
+            }
         }
         let untils = |tuple: &Tuple| -> Vec<Moment> {
             facts.iter().filter_map(|fact| match fact {
@@ -229,7 +232,7 @@ proptest! {
         }
         prop_assert_eq!(ledger.runtime_grant_count(), ledger.runtime_tuples().count());
         for fact in &facts {
-            ledger.set(fact, false);
+            ledger.remove(fact);
         }
         prop_assert!(ledger.holds_nothing() && ledger.digest() == Digest::default());
     }
@@ -239,7 +242,7 @@ proptest! {
         let mut ledger = Ledger::default();
         let mode = if prune { RuntimeGrants::Prune } else { RuntimeGrants::Allow };
         for fact in facts.iter().chain([&Fact::Declared(settings(SelfRegistration::Enabled, mode))]) {
-            ledger.set(fact, true);
+            ledger.insert(fact);
         }
         let granted = ledger.runtime_grant_count();
         run(&mut ledger, Action::Repair).unwrap();
@@ -251,9 +254,9 @@ proptest! {
     fn pages_join_into_the_sorted_whole(items in prop::collection::hash_set(0..500, 0..60), size in 1..9usize) {
         let (mut all, mut more) = (Vec::new(), true);
         while more {
-            let next;
-            (next, more) = page(items.iter().copied(), all.last(), size);
-            all.extend(next);
+            let next = page(items.iter().copied(), all.last(), size);
+            more = next.has_more;
+            all.extend(next.items);
         }
         prop_assert_eq!(all, Vec::from_iter(BTreeSet::from_iter(items)));
     }

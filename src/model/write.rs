@@ -51,12 +51,12 @@ pub enum Need {
 
 impl Need {
     pub fn judge(needs: &[Self], user: &Id, ledger: &Ledger, now: Moment) -> Result<(), Refusal> {
-        let admin = ledger.allows(&Tuple::admin(user), now);
-        needs.iter().try_for_each(|need| {
-            let met = match need {
+        let is_admin = ledger.allows(&Tuple::admin(user), now);
+        for need in needs {
+            let is_met = match need {
                 Self::GroupExists(id) if !ledger.is_group(id, now) => return Err(Refusal::UnknownGroup(id.clone())),
                 Self::GroupExists(_) => true,
-                Self::Admin => false,
+                Self::Admin => is_admin,
                 Self::Right(relation, object) => ledger.allows(&Tuple::new(object, *relation, user), now),
                 Self::OwnerOf(id) => match ledger.source_of(id) {
                     // Nobody may delete a declared Group, and its members are told why.
@@ -66,8 +66,11 @@ impl Need {
                     _ => ledger.group(id).is_some_and(|group| group.owner == *user),
                 },
             };
-            if met || admin { Ok(()) } else { Err(Refusal::Forbidden) }
-        })
+            if !is_met && !is_admin {
+                return Err(Refusal::Forbidden);
+            }
+        }
+        Ok(())
     }
 }
 

@@ -19,15 +19,17 @@ impl MemoryStore {
         let mut stored: HashSet<_> = self.state().ledger.declarations().collect();
         let additions = declarations.filter(|declaration| !stored.remove(declaration)).collect();
         let action = Action::Declare { term: 0, removals: stored.into_iter().collect(), additions, restoring: false };
-        self.apply(Write::by(Caller::Operator, action)).map(drop)
+        self.apply(Write::by(Caller::Operator, action))?;
+        Ok(())
     }
 
     fn apply(&self, mut write: Write) -> Result<u64, Error> {
-        let (mut state, mut revoked) = (self.0.write(), 0);
+        let mut state = self.0.write();
+        let mut revoked = 0;
         loop {
             let plan = plan(&state.ledger, state.term, &write, Moment::now())?;
-            for (fact, present) in &plan.changes {
-                state.ledger.set(fact, *present);
+            for change in &plan.changes {
+                state.ledger.apply(change);
             }
             audit::log(&write.caller, &plan, "stored");
             revoked += plan.revoked;

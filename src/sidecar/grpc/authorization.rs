@@ -43,16 +43,16 @@ impl Paging {
     /// Text that others stored and that is no id is left out, since nobody can ask about it.
     fn page(&self, ids: Vec<&Id>) -> (Vec<String>, String) {
         let ids = ids.into_iter().filter(|id| Id::is_valid(id.as_str()));
-        let (ids, more) = page(ids, self.after.as_ref().as_ref(), self.size);
-        let token = ids.last().filter(|_| more).map(|last| hex::encode(last.as_str())).unwrap_or_default();
-        (ids.iter().map(|id| id.as_str().into()).collect(), token)
+        let page = page(ids, self.after.as_ref().as_ref(), self.size);
+        let token = page.continues_after().map(|last| hex::encode(last.as_str())).unwrap_or_default();
+        (page.items.iter().map(|id| id.as_str().into()).collect(), token)
     }
 }
 
 fn explain(ledger: &Ledger, question: &Tuple, at: Moment) -> v1::ExplainResponse {
     let path = ledger.path(question, at).unwrap_or_default();
     let holders = if path.is_empty() { ledger.subjects(question.relation, &question.object, at) } else { Vec::new() };
-    let shown = page(holders.iter().copied(), None, HOLDERS_SHOWN).0;
+    let shown = page(holders.iter().copied(), None, HOLDERS_SHOWN).items;
     let ids = path.iter().chain([question]).flat_map(|tuple| [&tuple.object, &tuple.subject.id]).chain(shown.clone());
     let text = |until: Moment| until.finite().map(|until| until.to_string()).unwrap_or_default();
     let step = |tuple: &Tuple| {

@@ -83,11 +83,12 @@ impl ReadService for Front {
             // No tuple takes fewer than 16 bytes, so a list that is cut here is refused below.
             page(matches, after.as_ref(), if whole { limits::REPLY / 16 } else { size })
         };
-        let answer = self.0.scan(list).await?.map(|(tuples, more)| wire::ListRelationTuplesResponse {
-            next_page_token: (tuples.last().filter(|_| more))
+        let answer = self.0.scan(list).await?.map(|page| wire::ListRelationTuplesResponse {
+            next_page_token: page
+                .continues_after()
                 .map(|last| hex::encode(v1::Tuple::from(last).encode_to_vec()))
                 .unwrap_or_default(),
-            relation_tuples: tuples.iter().map(|tuple| Row::from(tuple).into()).collect(),
+            relation_tuples: page.items.iter().map(|tuple| Row::from(tuple).into()).collect(),
         });
         limits::at_most(limits::REPLY, answer.value.encoded_len(), "bytes in the reply")?;
         Ok(answer.into())

@@ -17,7 +17,7 @@ use super::{
     schema,
 };
 use crate::{
-    model::{Fact, Ledger, Row, RowSubject},
+    model::{Change, Direction, Fact, Ledger, Row, RowSubject},
     store::State,
 };
 
@@ -76,30 +76,35 @@ struct Head {
 }
 
 impl Mirror {
-    pub fn await_evidence(&mut self, receipt: String, rows: &HashMap<Fact, bool>) {
+    pub fn await_evidence(&mut self, receipt: String, rows: &HashMap<Fact, Direction>) {
         let copies = |fact: &Fact| 1 + self.copies.get(fact).copied().unwrap_or_default();
         self.evidence = Some(Evidence::awaited(receipt, rows, copies));
     }
 
-    /// Returns false for the removal of a row that we do not hold.
-    fn count(&mut self, ledger: &mut Ledger, fact: Fact, added: bool) -> bool {
-        if added {
-            if !ledger.set(&fact, true) {
-                *self.copies.entry(fact).or_default() += 1;
-            }
-            return true;
+    // The ledger has a fact exactly while at least one row holds it, and `copies` counts the rows beyond that one.
+
+    fn add_row(&mut self, ledger: &mut Ledger, fact: Fact) {
+        if !ledger.insert(&fact) {
+            *self.copies.entry(fact).or_default() += 1;
         }
-        match self.copies.remove(&fact) {
-            None => return ledger.set(&fact, false),
-            Some(1) => {}
-            Some(copies) => drop(self.copies.insert(fact, copies - 1)),
+    }
+
+    /// Says whether we held such a row.
+    fn remove_row(&mut self, ledger: &mut Ledger, fact: &Fact) -> bool {
+        let Some(copies) = self.copies.get_mut(fact) else { return ledger.remove(fact) };
+        *copies -= 1;
+        if *copies == 0 {
+            self.copies.remove(fact);
         }
         true
     }
 
     fn reach(&mut self, state: &mut State, head: Head) -> u64 {
-        (self.revision, self.epoch, self.snapshot) = (head.revision, head.epoch, Some(head.snapshot));
-        (state.term, state.repairs) = (head.term, head.repairs);
+        self.revision = head.revision;
+        self.epoch = head.epoch;
+        self.snapshot = Some(head.snapshot);
+        state.term = head.term;
+        state.repairs = head.repairs;
         self.revision
     }
 }
@@ -134,36 +139,51 @@ async fn head(store: &KetoStore, client: &impl GenericClient, since: Option<&str
 pub async fn follow_log(store: &KetoStore, client: &Client) -> Result<Option<u64>, Error> {
     let Some(since) = store.mirror.lock().snapshot.clone() else { return Ok(None) };
     let mut head = head(store, client, Some(&since)).await?;
-    let Some(logged) = head.rows.take().filter(|_| head.epoch == store.mirror.lock().epoch) else { return Ok(None) };
-    let (mut changes, mut other_relations) = (Vec::with_capacity(logged.len()), Vec::new());
-    for (added, a, b, c, d, e, f) in &logged {
-        let Some(row) = row([a, b, c, d, e, f].map(Option::as_deref)) else { return Ok(None) };
+    if head.epoch != store.mirror.lock().epoch {
+        return Ok(None);
+    }
+    let Some(logged) = head.rows.take() else { return Ok(None) };
+    let mut changes = Vec::with_capacity(logged.len());
+    let mut other_relations = Vec::new();
+    for (added, namespace, object, relation, subject, set_namespace, set_relation) in &logged {
+        let texts = [namespace, object, relation, subject, set_namespace, set_relation].map(Option::as_deref);
+        let Some(row) = row(texts) else { return Ok(None) };
         match Fact::from_row(&row) {
-            Some(fact) => changes.push((fact, *added)),
+            Some(fact) if *added => changes.push(Change::add(fact)),
+            Some(fact) => changes.push(Change::remove(fact)),
             None => other_relations.push(row.relation),
         }
     }
-    // Additions first, so that no count dips below zero on the way.
-    changes.sort_by_key(|(_, added)| !added);
-    let (mut state, mut mirror) = (store.state.write(), store.mirror.lock());
+
+    let mut state = store.state.write();
+    let mut mirror = store.mirror.lock();
     if let Some(evidence) = &mut mirror.evidence {
         for relation in other_relations {
             evidence.see_relation(relation);
         }
-        for (fact, added) in &changes {
-            evidence.see_change(fact, *added);
+        for change in &changes {
+            evidence.see_change(change);
         }
     }
-    let mut consistent = true;
-    for (fact, added) in changes {
-        consistent &= mirror.count(&mut state.ledger, fact, added);
+    // Additions first, so that no count dips below zero on the way.
+    let (additions, removals): (Vec<_>, Vec<_>) =
+        changes.into_iter().partition(|change| change.direction == Direction::Add);
+    for addition in additions {
+        mirror.add_row(&mut state.ledger, addition.item);
+    }
+    let mut is_consistent = true;
+    for removal in removals {
+        if !mirror.remove_row(&mut state.ledger, &removal.item) {
+            is_consistent = false;
+        }
     }
     let revision = mirror.reach(&mut state, head);
     mirror.is_just_loaded = false;
-    if !consistent {
+    if !is_consistent {
         mirror.snapshot = None;
+        return Ok(None);
     }
-    Ok(consistent.then_some(revision))
+    Ok(Some(revision))
 }
 
 /// Reads every row from one snapshot, and returns its revision.
@@ -172,7 +192,8 @@ pub async fn load(store: &KetoStore, client: &mut Client) -> Result<u64, Error> 
     let transaction = within(PATIENCE, begin).await?;
     within(PATIENCE, transaction.batch_execute(BEGIN_LOAD)).await?;
     let head = head(store, &transaction, None).await?;
-    let (mut state, mut mirror) = (State::default(), Mirror { is_just_loaded: true, ..Mirror::default() });
+    let mut state = State::default();
+    let mut mirror = Mirror { is_just_loaded: true, ..Mirror::default() };
     {
         let rows = within(LOAD_PATIENCE, transaction.query_typed_raw(ALL_ROWS, [(&head.network, Type::TEXT)])).await?;
         let mut chunks = pin!(rows.try_chunks(1024).map_err(|error| error.1));
@@ -180,7 +201,7 @@ pub async fn load(store: &KetoStore, client: &mut Client) -> Result<u64, Error> 
             for texts in &chunk {
                 let row = row(std::array::from_fn(|column| texts.try_get(column).ok()));
                 if let Some(fact) = row.as_ref().and_then(Fact::from_row) {
-                    mirror.count(&mut state.ledger, fact, true);
+                    mirror.add_row(&mut state.ledger, fact);
                 }
             }
             store.health.lock().worked_at = Instant::now();

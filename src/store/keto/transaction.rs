@@ -12,7 +12,7 @@ use super::{
     evidence::Evidence,
 };
 use crate::{
-    model::{Fact, Row, RowSubject},
+    model::{Change, Direction, Fact, Row, RowSubject},
     proto::{
         is_unreachable,
         keto::{
@@ -42,8 +42,7 @@ const DELETE_ROWS: &str = "
 pub struct Transaction {
     /// It is refused unless this follows the database's.
     pub revision: u64,
-    /// Each fact that changes, and whether it is then present.
-    pub rows: HashMap<Fact, bool>,
+    pub rows: HashMap<Fact, Direction>,
     pub repairs: u64,
 }
 
@@ -64,6 +63,13 @@ impl Transaction {
     /// One that takes the next revision, and changes nothing yet.
     pub fn next(store: &KetoStore) -> Self {
         Self { revision: store.mirror.lock().revision + 1, ..Self::default() }
+    }
+
+    /// A change cancels its opposite, which an earlier write of the same transaction may have made.
+    pub fn include(&mut self, change: &Change<Fact>) {
+        if self.rows.remove(&change.item).is_none() {
+            self.rows.insert(change.item.clone(), change.direction);
+        }
     }
 
     fn receipt(&self, store: &KetoStore) -> String {
@@ -105,9 +111,9 @@ impl Transaction {
         let delta = |row: Row, verb: Verb| RelationTupleDelta { action: verb.into(), relation_tuple: Some(row.into()) };
         let mut deltas =
             vec![delta(Row::own(["revision".into(), self.receipt(store), "revision".into()]), Verb::Insert)];
-        for (fact, present) in &self.rows {
+        for (fact, direction) in &self.rows {
             let row = fact.to_row();
-            if *present {
+            if *direction == Direction::Add {
                 deltas.push(delta(row, Verb::Insert));
             } else if !matches!(fact, Fact::Foreign(_)) && row.size() <= LONGEST_FOR_KETO {
                 // Keto refuses a whole transaction for one row that it cannot address, so those are left behind.

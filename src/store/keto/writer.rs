@@ -57,45 +57,61 @@ impl Queue {
     }
 }
 
+impl Job {
+    /// A caller's write takes one even if it changes nothing, to shut out an earlier attempt that is still under way.
+    fn needs_a_revision(&self, planned: &Planned) -> bool {
+        match (planned, &self.write.action) {
+            (Err(_), _) => false,
+            (Ok(plan), Action::Repair) => !plan.changes.is_empty(),
+            (Ok(_), _) => true,
+        }
+    }
+
+    fn answer(self, outcome: Result<u64, Error>) {
+        // The caller may have gone.
+        let _ = self.reply.send(outcome);
+    }
+}
+
+type Planned = Result<Plan, Refusal>;
+
 /// The writes that share a transaction, and its net effect.
 struct Batch {
-    plans: Vec<Result<Plan, Refusal>>,
+    plans: Vec<Planned>,
     transaction: Transaction,
 }
 
 pub async fn run(store: Arc<KetoStore>, mut arrivals: mpsc::UnboundedReceiver<Job>) {
-    let (mut waiting, mut lost_races) = (VecDeque::new(), 0);
+    let mut waiting = VecDeque::new();
+    let mut lost_races = 0;
     loop {
-        let first = if waiting.is_empty() { arrivals.recv().await } else { None };
-        for job in first.into_iter().chain(std::iter::from_fn(|| arrivals.try_recv().ok())) {
-            if job.place.is_some() { waiting.push_back(job) } else { waiting.push_front(job) }
-        }
+        take_arrivals(&mut arrivals, &mut waiting).await;
         store.peers.wait_for_turn(&store.id).await;
         let _writing = store.writing.lock().await;
         // Rows written past us take no revision, so only a fresh look shows them.
         if let Err(error) = store.catch_up().await {
-            waiting.drain(..).for_each(|job| drop(job.reply.send(Err(error.clone()))));
+            for job in waiting.drain(..) {
+                job.answer(Err(error.clone()));
+            }
             continue;
         }
         // A caller who has given up may have retried elsewhere, and that grant may since have been revoked.
         waiting.retain(|job| !job.reply.is_closed() && job.since.elapsed() < DEADLINE);
-        let batch = assemble(&store, &waiting);
-        let needless = |(job, plan): (&Job, &Result<Plan, _>)| {
-            plan.as_ref().ok().is_none_or(|plan| matches!(job.write.action, Action::Repair) && plan.changes.is_empty())
-        };
-        if waiting.iter().zip(&batch.plans).all(needless) {
-            for (plan, job) in batch.plans.into_iter().zip(std::iter::from_fn(|| waiting.pop_front())) {
-                let _ = job.reply.send(plan.map(|_| 0).map_err(Error::from));
+        let Batch { plans, transaction } = assemble(&store, &waiting);
+        if !waiting.iter().zip(&plans).any(|(job, plan)| job.needs_a_revision(plan)) {
+            for (job, plan) in take_planned(&mut waiting, plans) {
+                job.answer(plan.map(|_| 0).map_err(Error::from));
             }
             continue;
         }
-        match batch.transaction.send(&store, DEADLINE).await {
+        match transaction.send(&store, DEADLINE).await {
             Outcome::Stored(revision) => {
                 lost_races = 0;
-                finish(&store, revision, batch.plans, &mut waiting);
+                finish(&store, revision, plans, &mut waiting);
             }
             Outcome::LostRace => {
                 lost_races += 1;
+                // After the second loss, and again after every third from then on.
                 if lost_races % 3 == 2 {
                     let _ = store.prompts.send(Prompt::AskForTurn);
                 }
@@ -103,64 +119,104 @@ pub async fn run(store: Arc<KetoStore>, mut arrivals: mpsc::UnboundedReceiver<Jo
             Outcome::NoEffect(error) | Outcome::Unreachable(error) | Outcome::Unknown(error) => {
                 tracing::warn!(error, "a write was not seen to be stored");
                 store.doubt.notify_one();
-                let error = "the write was not seen in the database, but may yet be stored, and is safe to send again";
-                for (plan, job) in batch.plans.iter().zip(waiting.drain(..batch.plans.len())) {
-                    plan.iter().for_each(|plan| audit::log(&job.write.caller, plan, "unknown"));
-                    let _ = job.reply.send(Err(Error::Unavailable(error.into())));
-                }
+                give_up(take_planned(&mut waiting, plans));
             }
         }
     }
 }
 
+/// Waits until there is a job. Our own go ahead of runtime writes.
+async fn take_arrivals(arrivals: &mut mpsc::UnboundedReceiver<Job>, waiting: &mut VecDeque<Job>) {
+    let mut arrived = Vec::new();
+    if waiting.is_empty() {
+        arrived.extend(arrivals.recv().await);
+    }
+    while let Ok(job) = arrivals.try_recv() {
+        arrived.push(job);
+    }
+    for job in arrived {
+        match job.place {
+            Some(_) => waiting.push_back(job),
+            None => waiting.push_front(job),
+        }
+    }
+}
+
+/// The plans are those of the first jobs in the queue.
+fn take_planned(waiting: &mut VecDeque<Job>, plans: Vec<Planned>) -> Vec<(Job, Planned)> {
+    waiting.drain(..plans.len()).zip(plans).collect()
+}
+
 /// Plans each write on the state that those before it leave, then puts the ledger back as it was.
 fn assemble(store: &KetoStore, waiting: &VecDeque<Job>) -> Batch {
-    let (mut state, now) = (store.state.write(), Moment::now());
+    let mut state = store.state.write();
+    let now = Moment::now();
     let mut batch = Batch { plans: Vec::new(), transaction: Transaction::next(store) };
     let mut undo = Vec::new();
     for job in waiting {
-        let planned = plan(&state.ledger, state.term, &job.write, now);
-        let changes = planned.as_ref().map_or(&[][..], |plan| &plan.changes);
-        for (fact, present) in changes {
-            if batch.transaction.rows.remove(fact).is_none() {
-                batch.transaction.rows.insert(fact.clone(), *present);
-            }
-        }
-        let last = batch.transaction.rows.len() >= FULL || batch.plans.len() + 1 == waiting.len();
-        if !last {
-            undo.extend(changes.iter().filter(|(fact, present)| state.ledger.set(fact, *present)).cloned());
-        }
-        batch.transaction.repairs += planned.as_ref().map_or(0, |plan| plan.repairs);
-        batch.plans.push(planned);
-        if last {
+        if batch.transaction.rows.len() >= FULL {
             break;
         }
+        // Applied only now, so that a write that is alone leaves the ledger untouched.
+        if let Some(Ok(previous)) = batch.plans.last() {
+            for change in &previous.changes {
+                if state.ledger.apply(change) {
+                    undo.push(change.clone().reversed());
+                }
+            }
+        }
+        let planned = plan(&state.ledger, state.term, &job.write, now);
+        if let Ok(plan) = &planned {
+            for change in &plan.changes {
+                batch.transaction.include(change);
+            }
+            batch.transaction.repairs += plan.repairs;
+        }
+        batch.plans.push(planned);
     }
-    for (fact, present) in undo.iter().rev() {
-        state.ledger.set(fact, !present);
+    for change in undo.iter().rev() {
+        state.ledger.apply(change);
     }
     batch
 }
 
 /// Answers the callers once every replica knows, without holding up the next transaction.
-fn finish(store: &Arc<KetoStore>, revision: u64, plans: Vec<Result<Plan, Refusal>>, waiting: &mut VecDeque<Job>) {
+fn finish(store: &Arc<KetoStore>, revision: u64, plans: Vec<Planned>, waiting: &mut VecDeque<Job>) {
     let committed = Instant::now();
-    let jobs: Vec<_> = waiting.drain(..plans.len()).collect();
     let mut replies = Vec::new();
-    for (mut job, plan) in jobs.into_iter().zip(plans) {
-        plan.iter().for_each(|plan| audit::log(&job.write.caller, plan, "stored"));
-        job.revoked += plan.as_ref().map_or(0, |plan| plan.revoked);
-        if plan.as_ref().is_ok_and(|plan| plan.unfinished) {
+    for (mut job, planned) in take_planned(waiting, plans) {
+        let plan = match planned {
+            Ok(plan) => plan,
+            Err(refusal) => {
+                replies.push((Err(refusal.into()), job));
+                continue;
+            }
+        };
+        audit::log(&job.write.caller, &plan, "stored");
+        job.revoked += plan.revoked;
+        if plan.unfinished {
             // The caller had the right when the first part was stored, and that part may have removed it.
             job.write.needs.clear();
             waiting.push_back(Job { since: committed, ..job });
         } else {
-            replies.push((plan.map(|_| job.revoked).map_err(Error::from), job));
+            replies.push((Ok(job.revoked), job));
         }
     }
     let store = store.clone();
     tokio::spawn(async move {
         store.spread(revision, committed).await;
-        replies.into_iter().for_each(|(outcome, job)| drop(job.reply.send(outcome)));
+        for (outcome, job) in replies {
+            job.answer(outcome);
+        }
     });
+}
+
+fn give_up(jobs: Vec<(Job, Planned)>) {
+    let error = "the write was not seen in the database, but may yet be stored, and is safe to send again";
+    for (job, planned) in jobs {
+        if let Ok(plan) = &planned {
+            audit::log(&job.write.caller, plan, "unknown");
+        }
+        job.answer(Err(Error::Unavailable(error.into())));
+    }
 }
