@@ -21,7 +21,7 @@ pub use yaml::parse;
 
 use crate::{
     model::{Effect, Fact, Kind, Ledger, SelfRegistration, Source},
-    resource::{AuthorizerSpec, Catalog, Resource, Spec, Trouble, did_you_mean},
+    resource::{AuthorizerSpec, Catalog, Resource, Seniority, Spec, Trouble, did_you_mean},
 };
 
 /// The search for a near name reads every name, so only this many problems get one.
@@ -53,7 +53,9 @@ impl Manifests {
                 continue;
             }
             manifests.places.insert(document.source.clone(), document.place.clone());
-            manifests.catalog.set(&document.source, document.resource.take());
+            if let Some(resource) = document.resource.take() {
+                manifests.catalog.insert(&document.source, resource);
+            }
             kept.push(document);
         }
         manifests.imply_authorizer();
@@ -105,9 +107,12 @@ impl Manifests {
     fn imply_authorizer(&mut self) {
         if self.catalog.authorizer().is_none() {
             let spec = AuthorizerSpec { self_registration: SelfRegistration::Runtime, ..AuthorizerSpec::default() };
-            let resource =
-                Resource { labels: Default::default(), spec: Ok(Spec::Authorizer(spec.into())), seniority: 0 };
-            self.catalog.set(&Source::new(Kind::Authorizer, "(implied)"), Some(resource));
+            let resource = Resource {
+                labels: Default::default(),
+                spec: Ok(Spec::Authorizer(spec.into())),
+                seniority: Seniority::default(),
+            };
+            self.catalog.insert(&Source::new(Kind::Authorizer, "(implied)"), resource);
         }
     }
 

@@ -19,7 +19,7 @@ mod workload;
 
 pub use authorizer::{AuthorizerSpec, Tls};
 pub use backup::{Backup, BackupStatus, database_claim};
-pub use catalog::{Catalog, Resource, Trouble, Verdict};
+pub use catalog::{Catalog, Resource, Seniority, Tenure, Trouble, Verdict};
 pub use conform::conform;
 pub use crd::{API_VERSION, GROUP, VERSION, crd, plural};
 pub use envelope::envelope_problems;
@@ -27,7 +27,7 @@ pub use problem::{FieldPath, Problem, Step, did_you_mean};
 pub use selector::Labels;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
-pub use status::{Condition, Status};
+pub use status::{Condition, SYNCED, Status};
 pub use workload::{Quantity, Resources, Workload};
 
 use crate::model::{Id, Kind, Source};

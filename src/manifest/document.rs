@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::{Diagnostic, File, Node, Place, files, yaml};
 use crate::{
     model::{Kind, Source},
-    resource::{API_VERSION, FieldPath, GROUP, Resource, Spec, did_you_mean, envelope_problems},
+    resource::{API_VERSION, FieldPath, GROUP, Resource, Seniority, Spec, did_you_mean, envelope_problems},
 };
 
 const MAX_FILE_MIB: u64 = 64;
@@ -105,7 +105,7 @@ fn check(file: &Arc<File>, node: &Node, kind: Kind) -> Result<Option<Document>, 
     let labels = serde_json::from_value(metadata["labels"].clone()).unwrap_or_default();
     Ok(Some(Document {
         namespace: metadata["namespace"].as_str().filter(|name| !name.is_empty()).map(Arc::from),
-        resource: Some(Resource { labels, spec: spec.map_err(|_| String::new()), seniority: 0 }),
+        resource: Some(Resource { labels, spec: spec.map_err(|_| String::new()), seniority: Seniority::default() }),
         place: place(&FieldPath::of(&["metadata", "name"])),
         id_place: place(&FieldPath::of(if node.get("spec").is_some() {
             &["spec", "id"]

@@ -112,13 +112,19 @@ pub enum Effect {
     Tuple(Tuple, Moment),
 }
 
+/// Ordered by effect, so that the marks of one tuple are neighbours.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Declaration {
-    pub source: Source,
     pub effect: Effect,
+    pub source: Source,
 }
 
 impl Declaration {
+    /// Where a range of the declarations with this effect starts.
+    pub fn first_with(effect: Effect) -> Self {
+        Self { effect, source: Source::new(Kind::ALL[0], "") }
+    }
+
     /// The three texts by which this is stored and sent. They are a stored format: see docs/architecture.md.
     pub fn to_texts(&self) -> [String; 3] {
         let (label, value) = match &self.effect {

@@ -9,11 +9,11 @@ use kube::{Api, Client, ResourceExt, api::ListParams};
 use serde_json::Value;
 
 use super::{
-    Error,
     build::{
         self, Component,
         credentials::{self, TlsSecrets},
     },
+    error::Error,
 };
 use crate::sidecar::client::ClientTls;
 

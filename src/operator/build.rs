@@ -24,7 +24,7 @@ use kube::api::ApiResource;
 use ring::digest::{SHA256, digest};
 use serde_json::{Value, json};
 
-use super::Config;
+use super::config::Config;
 use crate::resource::{API_VERSION, AuthorizerSpec};
 
 /// Our field manager. It can never change, or fields that we stop setting would stay behind.

@@ -6,9 +6,9 @@ use futures::{FutureExt, future::select_ok};
 use tokio::time::timeout;
 
 use super::{
-    API_PORT, Access, Error,
-    access::{Certificates, Replica},
-    build::credentials::TlsSecrets,
+    access::{Access, Certificates, Replica},
+    build::{API_PORT, credentials::TlsSecrets},
+    error::Error,
 };
 use crate::{
     proto::operator::{GetStateRequest, declarations_client::DeclarationsClient},

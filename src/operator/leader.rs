@@ -1,4 +1,7 @@
-//! Leader election on a Lease. The term that a leader claims in each database is what makes a late one harmless.
+//! Leader election on a Lease. The term that a leader starts in each database is what makes a late one harmless.
+//!
+//! kube-lease-manager would not do. It compares the Lease's time with this node's wall clock, and tells of a lost lead
+//! through a channel, which a process that was frozen reads too late. `leads` asks the monotonic clock at each write.
 
 use std::time::{Duration, Instant};
 
@@ -10,6 +13,8 @@ use k8s_openapi::{
 use kube::{Api, Client, api::PostParams};
 use parking_lot::Mutex;
 use tokio::time::{sleep, timeout};
+
+use super::error::{Error, api_code};
 
 /// How long others wait for a Lease that has stopped changing.
 const DURATION: Duration = Duration::from_secs(15);
@@ -29,7 +34,21 @@ struct Election {
     leads_until: Option<Instant>,
     /// The Lease's version and when we first saw it, so that nobody's clock but ours matters.
     seen: Option<(Option<String>, Instant)>,
+    /// When the API server last answered.
     contact: Option<Instant>,
+}
+
+impl Election {
+    /// For how long we have seen the Lease at this version.
+    fn see(&mut self, version: &Option<String>) -> Duration {
+        match &self.seen {
+            Some((seen, since)) if seen == version => since.elapsed(),
+            _ => {
+                self.seen = Some((version.clone(), Instant::now()));
+                Duration::ZERO
+            }
+        }
+    }
 }
 
 impl Leadership {
@@ -78,7 +97,9 @@ impl Leadership {
         self.election.lock().leads_until = None;
         let release = async {
             let mut lease = self.leases.get(&self.name).await?;
-            if lease.spec.get_or_insert_default().holder_identity.take_if(|holder| *holder == self.identity).is_some() {
+            let holder = &mut lease.spec.get_or_insert_default().holder_identity;
+            if holder.as_ref() == Some(&self.identity) {
+                *holder = None;
                 self.leases.replace(&self.name, &PostParams::default(), &lease).await?;
             }
             Ok::<_, kube::Error>(())
@@ -89,8 +110,8 @@ impl Leadership {
     async fn renew(&self) {
         match timeout(2 * PERIOD, self.try_renew()).await {
             Ok(Ok(())) => {}
-            Ok(Err(error)) if super::api_code(&error) == Some(409) => {}
-            Ok(Err(error)) => tracing::warn!(error = %super::Error::from(error), "cannot take or renew the Lease"),
+            Ok(Err(error)) if api_code(&error) == Some(409) => {}
+            Ok(Err(error)) => tracing::warn!(error = %Error::from(error), "cannot take or renew the Lease"),
             Err(_) => tracing::warn!("cannot take or renew the Lease: the API server is not answering"),
         }
     }
@@ -101,10 +122,9 @@ impl Leadership {
         let old = lease.spec.take().unwrap_or_default();
         let ours = old.holder_identity.as_ref() == Some(&self.identity);
         {
-            let (mut election, version) = (self.election.lock(), &lease.metadata.resource_version);
+            let mut election = self.election.lock();
             election.contact = Some(started);
-            election.seen.take_if(|(seen, _)| seen != version);
-            let unchanged_for = election.seen.get_or_insert_with(|| (version.clone(), Instant::now())).1.elapsed();
+            let unchanged_for = election.see(&lease.metadata.resource_version);
             if !ours && old.holder_identity.is_some_and(|holder| !holder.is_empty()) && unchanged_for < DURATION {
                 election.leads_until = None;
                 return Ok(());

@@ -1,8 +1,8 @@
-//! The operator's Prometheus metrics and probes. No label holds a resource's name.
+//! The operator's Prometheus metrics. No label holds a resource's name.
 
-use std::{collections::HashMap, sync::Arc};
+use std::collections::HashMap;
 
-use axum::{Router, extract::State, routing::get};
+use axum::response::Response;
 use jiff::Timestamp;
 use parking_lot::Mutex;
 use prometheus_client::{
@@ -10,10 +10,10 @@ use prometheus_client::{
     registry::Registry,
 };
 
-use super::{Context, conditions::SYNCED};
+use super::leader::Leadership;
 use crate::{
-    probes::{self, register, verdict},
-    resource::Status,
+    probes::{self, register},
+    resource::{SYNCED, Status},
 };
 
 /// Prometheus keeps the label `namespace` for the one that the operator runs in.
@@ -34,7 +34,7 @@ pub struct Metrics {
     reconciles: Family<[(&'static str, &'static str); 2], Counter>,
     pub repairs: Counter,
     pub status_writes: Counter,
-    pub pending: Gauge,
+    pending: Gauge,
     leader: Gauge,
     authorizer_ready: ByNamespace,
     authorizer_synced: ByNamespace,
@@ -72,8 +72,17 @@ impl Metrics {
         }
     }
 
-    pub fn reconciled(&self, which: &'static str, succeeded: bool) {
-        self.reconciles.get_or_create(&[("loop", which), ("result", if succeeded { "ok" } else { "error" })]).inc();
+    pub fn round_succeeded(&self, which: &'static str) {
+        self.reconciles.get_or_create(&[("loop", which), ("result", "ok")]).inc();
+    }
+
+    pub fn round_failed(&self, which: &'static str) {
+        self.reconciles.get_or_create(&[("loop", which), ("result", "error")]).inc();
+    }
+
+    pub fn render(&self, leadership: &Leadership) -> Response {
+        self.leader.set(leadership.leads().into());
+        probes::metrics(&self.registry)
     }
 
     /// With no namespace, these are the watches of the whole cluster.
@@ -83,7 +92,7 @@ impl Metrics {
         self.watches.lock().insert(namespace.into(), health);
     }
 
-    fn watches_work(&self) -> bool {
+    pub fn watches_work(&self) -> bool {
         !self.watches.lock().values().any(|health| health.calls_for_restart)
     }
 }
@@ -131,15 +140,25 @@ impl Drop for AuthorizerGauges<'_> {
     }
 }
 
-pub fn routes(context: &Arc<Context>) -> Router {
-    type Shared = State<Arc<Context>>;
-    let metrics = async |State(context): Shared| {
-        context.metrics.leader.set(context.leadership.leads().into());
-        probes::metrics(&context.metrics.registry)
-    };
-    Router::new()
-        .route("/metrics", get(metrics))
-        .route("/healthz", get(async |State(context): Shared| verdict(context.metrics.watches_work())))
-        .route("/readyz", get(async |State(context): Shared| verdict(context.leadership.is_in_contact())))
-        .with_state(context.clone())
+/// One namespace's share of the gauge of pending declarations. It is given back when this is dropped.
+pub struct PendingGauge<'a> {
+    total: &'a Gauge,
+    share: i64,
+}
+
+impl<'a> PendingGauge<'a> {
+    pub fn new(metrics: &'a Metrics) -> Self {
+        Self { total: &metrics.pending, share: 0 }
+    }
+
+    pub fn set(&mut self, pending: usize) {
+        self.total.inc_by(pending as i64 - self.share);
+        self.share = pending as i64;
+    }
+}
+
+impl Drop for PendingGauge<'_> {
+    fn drop(&mut self) {
+        self.set(0);
+    }
 }

@@ -1,216 +1,204 @@
-//! All that the operator knows of one namespace, shared by its three loops.
+//! What the watches have shown of one namespace. Whoever subscribes hears of each change, in order.
 
-use std::{
-    collections::{BTreeSet, VecDeque},
-    sync::Arc,
-};
+use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
 use k8s_openapi::api::core::v1::ObjectReference;
-use parking_lot::Mutex;
-use tokio::sync::{Notify, watch};
-use tokio_util::sync::CancellationToken;
-use tracing::Instrument;
+use parking_lot::{MappedMutexGuard, Mutex, MutexGuard};
+use tokio::sync::{Notify, mpsc};
 
 use super::{
-    Context,
-    observation::{Object, Observation},
-    outbox::Outbox,
-    status, sync, workloads,
+    api,
+    observation::{Created, Object, Observation},
 };
 use crate::{
-    model::{Id, Kind, Moment, Source},
-    resource::{API_VERSION, Catalog},
+    model::{Change, Declaration, Id, Kind, Source},
+    resource::{Catalog, Status},
 };
 
-pub struct Namespace {
-    pub name: String,
-    pub context: Arc<Context>,
-    pub state: Mutex<State>,
-    pub wake_sync: Notify,
-    pub wake_status: Notify,
-    pub wake_workloads: Notify,
-    stop: CancellationToken,
-}
+/// Counts a namespace's updates.
+pub type Version = u64;
 
 #[derive(Default)]
-pub struct State {
+pub struct Known {
     pub catalog: Catalog,
     pub objects: HashMap<Source, Object>,
-    pub outbox: Outbox,
-    pub link: sync::Link,
     /// Whether all five kinds have been listed. Until then a missing resource could pass for a deleted one.
-    pub is_complete: bool,
+    pub is_listed: bool,
     /// Why changes to resources are not being seen.
     pub watch_fault: Option<String>,
-    pub workloads: Option<workloads::Report>,
-    /// Resources whose status may have to be written.
-    pub unreported: Queue,
-    pub expiries: BTreeSet<(Moment, Source)>,
-    /// Deleted Users and Things whose runtime grants have yet to be counted.
-    pub departed: Vec<(ObjectReference, Id)>,
-    /// The uid of the Authorizer that is served.
-    served: Option<String>,
 }
 
-#[derive(Default)]
-pub struct Queue {
-    order: VecDeque<Source>,
-    members: HashSet<Source>,
-}
-
-impl Queue {
-    pub fn push(&mut self, source: Source, urgent: bool) {
-        match (self.members.insert(source.clone()), urgent) {
-            (_, true) => self.order.push_front(source),
-            (true, false) => self.order.push_back(source),
-            (false, false) => {}
-        }
-    }
-
-    pub fn pop(&mut self) -> Option<Source> {
-        std::iter::from_fn(|| self.order.pop_front()).find(|source| self.members.remove(source))
-    }
-}
-
-impl Namespace {
-    /// Nothing is declared until all five kinds have been listed.
-    pub fn start(context: &Arc<Context>, name: &str, mut listed: watch::Receiver<BTreeSet<Kind>>) -> Arc<Self> {
-        let namespace = Arc::new(Self {
-            name: name.into(),
-            context: context.clone(),
-            state: Mutex::default(),
-            wake_sync: Notify::new(),
-            wake_status: Notify::new(),
-            wake_workloads: Notify::new(),
-            stop: CancellationToken::new(),
-        });
-        let (this, stop) = (namespace.clone(), namespace.stop.clone());
-        let loops = async move {
-            let declare = async {
-                if listed.wait_for(|listed| listed.len() == Kind::ALL.len()).await.is_ok() {
-                    this.set_complete();
-                    sync::run(&this).await;
-                }
-            };
-            tokio::join!(declare, workloads::run(&this), status::run(&this));
-        };
-        tokio::spawn(
-            stop.run_until_cancelled_owned(loops).instrument(tracing::info_span!("namespace", namespace = name)),
-        );
-        namespace
-    }
-
-    fn set_complete(&self) {
-        let mut state = self.state.lock();
-        state.is_complete = true;
-        state.report_all();
-        self.wake_status.notify_one();
-    }
-
-    pub fn set_watch_fault(&self, fault: Option<String>) {
-        let mut state = self.state.lock();
-        if state.watch_fault != fault {
-            state.watch_fault = fault;
-            state.report_authorizer();
-            self.wake_status.notify_one();
-        }
-    }
-
-    pub fn stop_if_empty(&self) -> bool {
-        let empty = self.state.lock().objects.is_empty();
-        if empty {
-            self.stop.cancel();
-        }
-        empty
-    }
-
-    pub fn set(&self, source: &Source, observation: Option<Observation>) {
-        let mut state = self.state.lock();
-        let is_edit = state.objects.contains_key(source);
-        self.record(&mut state, source, observation);
-        self.settle(&mut state, is_edit);
-    }
-
-    /// Makes these the only resources of their kind.
-    pub fn replace(&self, kind: Kind, all: Vec<Observation>) {
-        let mut state = self.state.lock();
-        let mut gone: HashSet<_> = state.objects.keys().filter(|source| source.kind == kind).cloned().collect();
-        for observation in all {
-            gone.remove(&observation.source);
-            self.record(&mut state, &observation.source.clone(), Some(observation));
-        }
-        gone.iter().for_each(|source| self.record(&mut state, source, None));
-        self.settle(&mut state, false);
-    }
-
-    fn record(&self, state: &mut State, source: &Source, mut observation: Option<Observation>) {
-        if let Some(old) = state.catalog.verdict(source) {
-            state.expiries.remove(&(old.until, source.clone()));
-        }
-        match (state.objects.remove(source), &mut observation) {
-            (Some(old), Some(new)) if old.uid == new.object.uid => {
-                new.object.runtime_grants = old.runtime_grants;
-                new.resource.seniority =
-                    state.catalog.resource(source).map_or(new.resource.seniority, |it| it.seniority);
-            }
-            (Some(old), _) => {
-                let id = state.catalog.id_of(source).filter(|_| source.kind != Kind::Group && state.served.is_some());
-                state.departed.extend(id.map(|id| (self.reference(source, &old.uid), id.clone())));
-                state.catalog.set(source, None);
-            }
-            (None, _) => {}
-        }
-        if let Some(Observation { source, object, resource }) = observation {
-            state.catalog.set(&source, Some(resource));
-            state.objects.insert(source.clone(), object);
-            state.unreported.push(source, false);
-        }
-        if source.kind == Kind::Authorizer {
-            self.wake_workloads.notify_one();
-        }
-    }
-
-    /// An edit is somebody's change of mind, so it goes ahead of a bulk of new resources.
-    fn settle(&self, state: &mut State, is_edit: bool) {
-        let delta = state.catalog.settle();
-        state.outbox.push(delta.declarations, is_edit);
-        delta.touched.into_iter().for_each(|source| state.unreported.push(source, is_edit));
-        let served = state.authorizer().map(|(_, object)| object.uid.clone());
-        if served != state.served {
-            (state.served, state.workloads, state.link) = (served, None, sync::Link::default());
-            state.departed.clear();
-            state.report_all();
-        }
-        self.wake_sync.notify_one();
-        self.wake_status.notify_one();
-    }
-
-    pub fn reference(&self, source: &Source, uid: &str) -> ObjectReference {
-        ObjectReference {
-            api_version: Some(API_VERSION.into()),
-            kind: Some(source.kind.to_string()),
-            namespace: Some(self.name.clone()),
-            name: Some(source.name.to_string()),
-            uid: Some(uid.into()),
-            ..ObjectReference::default()
-        }
-    }
-}
-
-impl State {
+impl Known {
     /// The Authorizer that is served.
     pub fn authorizer(&self) -> Option<(&Source, &Object)> {
         self.objects.get_key_value(self.catalog.authorizer()?)
     }
+}
 
-    pub fn report_all(&mut self) {
-        self.objects.keys().for_each(|source| self.unreported.push(source.clone(), source.kind == Kind::Authorizer));
+/// An edit is somebody's change of mind, so it goes ahead of a bulk of new resources.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Urgency {
+    Urgent,
+    #[default]
+    Ordinary,
+}
+
+/// One change to what is known. It is sent under the lock, so whoever holds that has been sent every update so far.
+#[derive(Default)]
+pub struct Update {
+    pub version: Version,
+    pub urgency: Urgency,
+    pub declarations: Vec<Change<Declaration>>,
+    /// The resources that the API server showed.
+    pub observed: Vec<Source>,
+    /// Those whose verdict may have changed.
+    pub touched: Vec<Source>,
+    pub departed: Vec<Departed>,
+}
+
+/// A deleted resource whose runtime grants may outlive it.
+#[derive(Clone)]
+pub struct Departed {
+    pub reference: ObjectReference,
+    pub id: Id,
+}
+
+pub type Updates = mpsc::UnboundedReceiver<Arc<Update>>;
+
+#[derive(Default)]
+struct Shared {
+    known: Known,
+    version: Version,
+    subscribers: Vec<mpsc::UnboundedSender<Arc<Update>>>,
+}
+
+pub struct Namespace {
+    pub name: String,
+    shared: Mutex<Shared>,
+    /// Signalled when an Authorizer, or an object that it is made of, has changed.
+    pub workloads_changed: Notify,
+}
+
+impl Namespace {
+    pub fn new(name: &str) -> Self {
+        Self { name: name.into(), shared: Mutex::default(), workloads_changed: Notify::new() }
     }
 
-    pub fn report_authorizer(&mut self) {
-        if let Some(source) = self.catalog.authorizer() {
-            self.unreported.push(source.clone(), true);
+    pub fn subscribe(&self) -> Updates {
+        let (sender, updates) = mpsc::unbounded_channel();
+        self.shared.lock().subscribers.push(sender);
+        updates
+    }
+
+    /// Nothing changes while the result is held.
+    pub fn known(&self) -> impl std::ops::Deref<Target = Known> + '_ {
+        self.known_mut()
+    }
+
+    fn known_mut(&self) -> MappedMutexGuard<'_, Known> {
+        MutexGuard::map(self.shared.lock(), |shared| &mut shared.known)
+    }
+
+    pub fn reference(&self, source: &Source, uid: &str) -> ObjectReference {
+        api::reference(&self.name, source, uid)
+    }
+
+    pub fn mark_listed(&self) {
+        if !self.known().is_listed {
+            self.update(|known, _| known.is_listed = true);
         }
+    }
+
+    pub fn set_watch_fault(&self, fault: Option<String>) {
+        if self.known().watch_fault != fault {
+            self.update(|known, _| known.watch_fault = fault);
+        }
+    }
+
+    /// With no observation, the resource is gone.
+    pub fn set(&self, source: &Source, observation: Option<Observation>) {
+        self.update(|known, update| {
+            if known.objects.contains_key(source) {
+                update.urgency = Urgency::Urgent;
+            }
+            match observation {
+                Some(observation) => self.record(known, update, observation),
+                None => self.forget(known, update, source),
+            }
+        });
+    }
+
+    /// Makes these the only resources of their kind.
+    pub fn replace(&self, kind: Kind, all: Vec<Observation>) {
+        self.update(|known, update| {
+            let mut gone: HashSet<_> = known.objects.keys().filter(|source| source.kind == kind).cloned().collect();
+            for observation in all {
+                gone.remove(&observation.source);
+                self.record(known, update, observation);
+            }
+            for source in &gone {
+                self.forget(known, update, source);
+            }
+        });
+    }
+
+    /// Takes the API server's reply to a write of ours, unless the watch has shown something later.
+    pub fn record_status(&self, source: &Source, written_over: &str, status: Status, resource_version: String) {
+        if let Some(object) = self.known_mut().objects.get_mut(source)
+            && object.resource_version == written_over
+        {
+            object.status = status;
+            object.resource_version = resource_version;
+        }
+    }
+
+    pub fn record_age(&self, source: &Source, uid: &str, second: i64) {
+        if let Some(object) = self.known_mut().objects.get_mut(source)
+            && object.uid == uid
+        {
+            object.created = Created { second, is_written_down: true };
+        }
+    }
+
+    fn update(&self, change: impl FnOnce(&mut Known, &mut Update)) {
+        let mut shared = self.shared.lock();
+        shared.version += 1;
+        let mut update = Update { version: shared.version, ..Update::default() };
+        change(&mut shared.known, &mut update);
+        let delta = shared.known.catalog.settle();
+        update.declarations = delta.declarations;
+        update.touched = delta.touched;
+        if update.observed.iter().chain(&update.touched).any(|source| source.kind == Kind::Authorizer) {
+            self.workloads_changed.notify_one();
+        }
+        let update = Arc::new(update);
+        for subscriber in &shared.subscribers {
+            let _ = subscriber.send(update.clone());
+        }
+    }
+
+    fn record(&self, known: &mut Known, update: &mut Update, observation: Observation) {
+        let Observation { source, object, mut resource } = observation;
+        if known.objects.get(&source).is_some_and(|old| old.uid != object.uid) {
+            self.forget(known, update, &source);
+        }
+        // Seniority is settled when a resource is first seen, so that writing its status turns no contest round.
+        if let Some(old) = known.catalog.resource(&source) {
+            resource.seniority = old.seniority;
+        }
+        known.catalog.insert(&source, resource);
+        known.objects.insert(source.clone(), object);
+        update.observed.push(source);
+    }
+
+    fn forget(&self, known: &mut Known, update: &mut Update, source: &Source) {
+        let Some(old) = known.objects.remove(source) else { return };
+        if source.kind != Kind::Group
+            && let Some(id) = known.catalog.id_of(source)
+        {
+            update.departed.push(Departed { reference: self.reference(source, &old.uid), id: id.clone() });
+        }
+        known.catalog.remove(source);
     }
 }

@@ -1,13 +1,35 @@
 //! What the operator takes from a resource that the API server has shown it.
 
-use kube::api::DynamicObject;
+use jiff::Timestamp;
+use kube::api::{DynamicObject, ObjectMeta};
 use serde_json::Value;
 
-use super::{build, seniority::Created};
+use super::build;
 use crate::{
     model::{Kind, Source},
-    resource::{Invalid, Problem, Resource, Spec, Status},
+    resource::{Invalid, Problem, Resource, Seniority, Spec, Status, Tenure},
 };
+
+/// Stands in for the creation time, which a restore changes.
+pub const CREATED_ANNOTATION: &str = "thingward.dev/first-created";
+
+#[derive(Clone, Copy)]
+pub struct Created {
+    /// Since the Unix epoch. Creation times are whole seconds.
+    pub second: i64,
+    pub is_written_down: bool,
+}
+
+impl Created {
+    fn of(metadata: &ObjectMeta) -> Self {
+        let annotation = metadata.annotations.as_ref().and_then(|annotations| annotations.get(CREATED_ANNOTATION));
+        if let Some(time) = annotation.and_then(|text| text.parse::<Timestamp>().ok()) {
+            return Self { second: time.as_second(), is_written_down: true };
+        }
+        let second = metadata.creation_timestamp.as_ref().map_or(0, |time| time.0.as_second());
+        Self { second, is_written_down: false }
+    }
+}
 
 /// What the catalog does not hold of a resource.
 pub struct Object {
@@ -17,7 +39,6 @@ pub struct Object {
     pub created: Created,
     spec_hash: String,
     pub status: Status,
-    pub runtime_grants: Option<i64>,
     /// Whether an Authorizer only waits for somebody's finalizer.
     pub is_being_deleted: bool,
     /// An Authorizer's `spec.tls`.
@@ -57,14 +78,15 @@ impl Observation {
         let listed = |it: Invalid| it.problems.iter().take(3).map(Problem::to_string).collect::<Vec<_>>().join("; ");
         let spec = Spec::parse(&source, Some(data["spec"].take())).map_err(listed);
         // Within one second, the resource that held the id before we started keeps it.
-        let seniority = 2 * created.second + i64::from(status.id.is_none() && status.endpoint.is_none());
+        let tenure =
+            if status.id.is_some() || status.endpoint.is_some() { Tenure::Incumbent } else { Tenure::Newcomer };
+        let seniority = Seniority { created: created.second, tenure };
         let object = Object {
             uid: metadata.uid?,
             generation: metadata.generation?,
             resource_version: metadata.resource_version?,
             created,
             spec_hash,
-            runtime_grants: status.runtime_grants,
             status,
             is_being_deleted,
             tls,

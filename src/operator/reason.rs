@@ -39,10 +39,34 @@ pub enum Reason {
 impl Reason {
     /// The one condition that is true.
     pub fn condition(self) -> &'static str {
-        match self as usize {
-            ready if ready <= Self::Expired as usize => "Ready",
-            passing if passing <= Self::ApiError as usize => "Reconciling",
-            _ => "Stalled",
+        match self {
+            Self::Enforced | Self::Expired => "Ready",
+            Self::NoAuthorizer
+            | Self::WaitingForAuthorizer
+            | Self::UnresolvedReference
+            | Self::MissingSecret
+            | Self::CheckingImage
+            | Self::StartingDatabase
+            | Self::Migrating
+            | Self::MigrationFailed
+            | Self::RollingOut
+            | Self::CatchingUp
+            | Self::SidecarUnreachable
+            | Self::WatchFailing
+            | Self::Deleting
+            | Self::ApiError => "Reconciling",
+            Self::Invalid
+            | Self::IdConflict
+            | Self::TooManyTuples
+            | Self::SecondAuthorizer
+            | Self::ImageUnavailable
+            | Self::InvalidSecret
+            | Self::StorageRefused
+            | Self::VolumeLost
+            | Self::MajorVersionChange
+            | Self::DatabaseNotOurs
+            | Self::NameTaken
+            | Self::Rejected => "Stalled",
         }
     }
 

@@ -1,145 +1,161 @@
 //! Writes each status that has changed, and an Event when a resource gets into trouble.
 
+mod authorizer;
+mod board;
+mod conditions;
+mod queue;
+mod seniority;
+mod view;
+mod write;
+
 use std::time::Duration;
 
-use futures::{FutureExt, StreamExt, stream::FuturesUnordered};
+use board::Board;
+use futures::{FutureExt, StreamExt, future::BoxFuture, stream::FuturesUnordered};
 use hashbrown::HashSet;
-use kube::{
-    api::{Patch, PatchParams},
-    runtime::events::EventType,
-};
-use serde_json::json;
+use tokio::sync::{mpsc, watch};
+use view::View;
+use write::{Draft, Next};
 
 use super::{
-    Error, api_code, conditions,
+    context::Context,
+    error::Error,
     metrics::AuthorizerGauges,
-    namespace::{Namespace, State},
-    reason::{Progress, Reason},
-    resources,
-    seniority::{self, Note},
+    namespace::{Known, Namespace, Updates, Urgency},
+    report::{SyncReport, Workloads},
 };
 use crate::{
     backoff::Backoff,
-    model::{Kind, Moment, Source},
-    resource::Status,
+    model::{Moment, Source},
 };
 
 const AT_ONCE: usize = 4;
 
-struct Update {
-    source: Source,
-    uid: String,
-    /// The write is refused if the resource has changed since, and the watch then brings it up again.
-    resource_version: String,
-    status: Status,
-    /// Set if the reason is a new one.
-    news: Option<Progress>,
+pub struct Channels {
+    pub updates: Updates,
+    pub workloads: watch::Receiver<Option<Workloads>>,
+    pub sync: mpsc::UnboundedReceiver<SyncReport>,
 }
 
-pub async fn run(namespace: &Namespace) {
-    let (mut writes, mut busy) = (FuturesUnordered::new(), HashSet::new());
-    let mut backoff = Backoff::up_to(Duration::from_secs(10));
-    let gauges = AuthorizerGauges::new(&namespace.context.metrics, &namespace.name);
-    loop {
-        let until_expiry = {
-            let (mut state, now) = (namespace.state.lock(), Moment::now());
-            if state.authorizer().is_none() {
-                gauges.hide();
-            }
-            while state.expiries.first().is_some_and(|(until, _)| *until <= now)
-                && let Some((_, source)) = state.expiries.pop_first()
-            {
-                state.unreported.push(source, true);
-            }
-            while writes.len() < AT_ONCE
-                && let Some(source) = state.unreported.pop()
-            {
-                // One that is being written is looked at again afterwards.
-                if busy.contains(&source) {
-                    continue;
-                }
-                if let Some(update) = update(&mut state, &gauges, &namespace.name, source.clone(), now) {
-                    busy.insert(source);
-                    writes.push(write(namespace, update).boxed());
-                } else if let Some(note) = seniority::next_note(&state, &source) {
-                    busy.insert(source.clone());
-                    writes.push(write_age(namespace, source, note).boxed());
-                }
-            }
-            state.expiries.first().map_or(u64::MAX, |(until, _)| until.0.abs_diff(now.0)).min(60_000)
-        };
-        tokio::select! {
-            Some((source, result)) = writes.next() => {
-                busy.remove(&source);
-                namespace.context.metrics.reconciled("status", result.is_ok());
-                match &result {
-                    Ok(_) => backoff.reset(),
-                    Err(error) => {
-                        tracing::warn!(resource = %source, %error, "cannot write a status");
-                        backoff.wait().await;
-                    }
-                }
-                if result.unwrap_or(true) {
-                    namespace.state.lock().unreported.push(source, false);
-                }
-            }
-            () = namespace.wake_status.notified() => {}
-            () = tokio::time::sleep(Duration::from_millis(until_expiry)) => {}
-        }
-    }
+struct Writer<'a> {
+    context: &'a Context,
+    namespace: &'a Namespace,
+    board: Board,
+    writes: FuturesUnordered<BoxFuture<'a, (Source, Result<Next, Error>)>>,
+    /// The resources of those writes.
+    busy: HashSet<Source>,
+    gauges: AuthorizerGauges<'a>,
+    backoff: Backoff,
 }
 
-fn update(
-    state: &mut State,
-    gauges: &AuthorizerGauges,
-    namespace: &str,
-    source: Source,
-    now: Moment,
-) -> Option<Update> {
-    if let Some(until) = state.catalog.verdict(&source)?.until.finite().filter(|until| now < *until) {
-        state.expiries.insert((until, source.clone()));
-    }
-    let (status, progress) = conditions::status(state, namespace, &source, now)?;
-    if state.catalog.authorizer() == Some(&source) {
-        gauges.show(&status);
-    }
-    let object = state.objects.get(&source).filter(|object| object.status != status)?;
-    let news = Some(progress).filter(|progress| !progress.reason.is_shown_by(&object.status));
-    Some(Update { uid: object.uid.clone(), resource_version: object.resource_version.clone(), source, status, news })
-}
-
-/// The resource is always looked at again, since it and its rival each need a note.
-async fn write_age(namespace: &Namespace, source: Source, note: Note) -> (Source, Result<bool, Error>) {
-    (source, seniority::write_down(namespace, note).await.map(|()| true))
-}
-
-/// Says whether the resource should be looked at again now, rather than when the watch next shows it.
-async fn write(namespace: &Namespace, update: Update) -> (Source, Result<bool, Error>) {
-    let (Update { source, uid, resource_version, status, news }, context) = (update, &namespace.context);
-    let patch = Patch::Merge(json!({"metadata": {"resourceVersion": resource_version}, "status": status}));
-    let parameters = PatchParams { field_manager: Some(super::build::MANAGER.into()), ..PatchParams::default() };
-    let api = resources(&context.client, source.kind, Some(&namespace.name));
-    let written = match api.patch_status(&source.name, &parameters, &patch).await {
-        Ok(written) => written,
-        Err(error) if matches!(api_code(&error), Some(404 | 409)) => {
-            let moved_on =
-                namespace.state.lock().objects.get(&source).is_some_and(|it| it.resource_version != resource_version);
-            return (source, Ok(moved_on));
-        }
-        Err(error) => return (source, Err(error.into())),
+pub async fn run(context: &Context, namespace: &Namespace, mut channels: Channels) {
+    let mut writer = Writer {
+        context,
+        namespace,
+        board: Board::default(),
+        writes: FuturesUnordered::new(),
+        busy: HashSet::new(),
+        gauges: AuthorizerGauges::new(&context.metrics, &namespace.name),
+        backoff: Backoff::up_to(Duration::from_secs(10)),
     };
-    context.metrics.status_writes.inc();
-    if let Some(object) =
-        namespace.state.lock().objects.get_mut(&source).filter(|it| it.resource_version == resource_version)
-    {
-        (object.status, object.resource_version) = (status, written.metadata.resource_version.unwrap_or_default());
-    }
-    if let Some(Progress { reason, message }) = news {
-        let troubled = reason.is_stalled() || matches!(reason, Reason::UnresolvedReference | Reason::MigrationFailed);
-        if troubled || reason == Reason::Expired || source.kind == Kind::Authorizer {
-            let type_ = if troubled { EventType::Warning } else { EventType::Normal };
-            context.event(&namespace.reference(&source, &uid), type_, &format!("{reason:?}"), &message).await;
+    let mut reports = Vec::new();
+    loop {
+        {
+            // Every update is taken first, so no report, and nothing that is known, is ahead of the board.
+            let known = namespace.known();
+            while let Ok(update) = channels.updates.try_recv() {
+                writer.board.take_update(&update);
+            }
+            while let Ok(report) = channels.sync.try_recv() {
+                reports.push(report);
+            }
+            for report in reports.drain(..) {
+                writer.board.take_report(&known, report);
+            }
+            writer.start_writes(&known);
+        }
+        tokio::select! {
+            Some((source, result)) = writer.writes.next() => writer.finish_write(source, result).await,
+            Some(update) = channels.updates.recv() => writer.board.take_update(&update),
+            Some(report) = channels.sync.recv() => reports.push(report),
+            Ok(()) = channels.workloads.changed() => {
+                let workloads = channels.workloads.borrow_and_update().clone();
+                writer.board.take_workloads(&namespace.known(), workloads);
+            }
+            () = tokio::time::sleep(writer.board.until_next_expiry()) => {}
         }
     }
-    (source, Ok(true))
+}
+
+impl<'a> Writer<'a> {
+    fn start_writes(&mut self, known: &Known) {
+        let now = Moment::now();
+        self.board.review(known, now);
+        if known.authorizer().is_none() {
+            self.gauges.hide();
+        }
+        while self.writes.len() < AT_ONCE
+            && let Some(source) = self.board.next(known, now)
+        {
+            // One that is being written is looked at again afterwards.
+            if self.busy.contains(&source) {
+                continue;
+            }
+            if let Some(write) = self.write_for(known, &source, now) {
+                self.busy.insert(source.clone());
+                self.writes.push(write.map(|result| (source, result)).boxed());
+            }
+        }
+    }
+
+    fn write_for(&self, known: &Known, source: &Source, now: Moment) -> Option<BoxFuture<'a, Result<Next, Error>>> {
+        if let Some(draft) = self.draft(&self.board.view(known, &self.namespace.name, now), source) {
+            return Some(write::status(self.context, self.namespace, draft).boxed());
+        }
+        let age = seniority::next_to_write(known, source)?;
+        Some(write::age(self.context, self.namespace, age).boxed())
+    }
+
+    /// Nothing if the status is as it should be, or cannot be told yet.
+    fn draft(&self, view: &View, source: &Source) -> Option<Draft> {
+        let object = view.known.objects.get(source)?;
+        let verdict = view.known.catalog.verdict(source)?;
+        let (status, progress) = if view.known.catalog.authorizer() == Some(source) {
+            let (status, progress) = authorizer::status(view, source, object, &verdict)?;
+            self.gauges.show(&status);
+            (status, progress)
+        } else {
+            conditions::status(view, source, object, &verdict)?
+        };
+        if status == object.status {
+            return None;
+        }
+        Some(Draft {
+            source: source.clone(),
+            uid: object.uid.clone(),
+            resource_version: object.resource_version.clone(),
+            status,
+            news: if progress.reason.is_shown_by(&object.status) { None } else { Some(progress) },
+        })
+    }
+
+    async fn finish_write(&mut self, source: Source, result: Result<Next, Error>) {
+        self.busy.remove(&source);
+        let next = match result {
+            Ok(next) => {
+                self.context.metrics.round_succeeded("status");
+                self.backoff.reset();
+                next
+            }
+            Err(error) => {
+                self.context.metrics.round_failed("status");
+                tracing::warn!(resource = %source, %error, "cannot write a status");
+                self.backoff.wait().await;
+                Next::LookAgain
+            }
+        };
+        if next == Next::LookAgain {
+            self.board.queue.push(source, Urgency::Ordinary);
+        }
+    }
 }

@@ -1,21 +1,32 @@
 //! Sends a namespace's declarations to its sidecars, and notices when Keto has drifted from them.
 //!
-//! One call is under way at a time. After one whose outcome is unknown we claim a new term, which shuts it out.
+//! One call is under way at a time. After one whose outcome is unknown we start a new term, which shuts it out.
 
-use std::time::{Duration, Instant};
+mod compare;
+mod grants;
+mod outbox;
+mod reporter;
 
-use hashbrown::HashSet;
+use std::{
+    ops::Deref,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
 use k8s_openapi::api::core::v1::ObjectReference;
-use kube::runtime::events::EventType;
+use outbox::{Batch, Outbox};
+use reporter::Reporter;
 use serde_json::Value;
-use tokio::time::timeout;
+use tokio::sync::{mpsc, watch};
 
 use super::{
-    Access, Error,
+    access::Access,
+    context::Context,
     dial::{Dialer, Sidecar, call},
-    grants,
-    namespace::Namespace,
-    outbox::Batch,
+    error::Error,
+    metrics::PendingGauge,
+    namespace::{Departed, Known, Namespace, Update, Updates, Urgency, Version},
+    report::{Stage, SyncReport, Workloads},
 };
 use crate::{
     backoff::Backoff,
@@ -23,243 +34,208 @@ use crate::{
     proto::operator as wire,
 };
 
+/// How often the database is compared with the manifests.
 const POLL: Duration = Duration::from_secs(2);
-/// A fault or a lost lease that passes sooner than this is not reported.
-const GRACE: Duration = Duration::from_secs(4);
+/// The same, while the Authorizer's Ready waits for the result.
+const EAGER_POLL: Duration = Duration::from_millis(100);
 
-/// How we stand with a namespace's sidecars.
-#[derive(Clone, Default, PartialEq)]
-pub struct Link {
-    /// Whether the outbox has been compared with this Authorizer's database.
-    pub compared: bool,
-    pub fault: Option<String>,
-    /// Whether checks come from memory alone, once that is known.
-    pub leased: Option<bool>,
-    /// Whether the sidecars have nothing left to restore or prune. Clearing it asks for a new look.
-    pub tidy: bool,
-    /// Whether the database was found to differ from the manifests, and has not been brought up to them yet.
-    pub behind: bool,
+pub struct Channels {
+    pub updates: Updates,
+    pub workloads: watch::Receiver<Option<Workloads>>,
+    pub reports: mpsc::UnboundedSender<SyncReport>,
 }
 
-/// The Authorizer that is served, and its `spec.tls`.
-fn served(namespace: &Namespace) -> Option<(ObjectReference, Value)> {
-    let state = namespace.state.lock();
-    state.authorizer().map(|(source, object)| (namespace.reference(source, &object.uid), object.tls.clone()))
+/// The Authorizer that is served.
+struct Served {
+    reference: ObjectReference,
+    uid: String,
+    /// Its `spec.tls`.
+    tls: Value,
 }
 
-/// What outlasts a connection.
+/// One connection, under one term.
+struct Session<'a> {
+    authorizer: &'a Served,
+    sidecar: Sidecar,
+    term: u64,
+    compared_at: Option<Instant>,
+    resynced_at: Option<Instant>,
+}
+
+/// The database that the outbox was last compared with. One with another term has been replaced, or led by another.
+struct Database {
+    term: u64,
+    /// How many tuples its sidecars had mended by then.
+    repairs: u64,
+}
+
 struct Syncer<'a> {
+    context: &'a Arc<Context>,
     namespace: &'a Namespace,
+    updates: Updates,
+    workloads: watch::Receiver<Option<Workloads>>,
+    reporter: Reporter,
+    outbox: Outbox,
+    /// The last update that the outbox has taken in.
+    version: Version,
+    /// Those whose runtime grants have yet to be counted.
+    departed: Vec<Departed>,
+    database: Option<Database>,
     dialer: Dialer,
-    term: Option<u64>,
-    repairs: Option<u64>,
-    /// Our share of the gauge of pending declarations.
-    gauged: i64,
-    failing_since: Option<Instant>,
-    unleased_since: Option<Instant>,
     backoff: Backoff,
+    pending: PendingGauge<'a>,
 }
 
-pub async fn run(namespace: &Namespace) {
-    let backoff = Backoff::up_to(Duration::from_secs(1));
+pub async fn run(context: &Arc<Context>, namespace: &Namespace, channels: Channels) {
     let mut syncer = Syncer {
+        context,
         namespace,
+        updates: channels.updates,
+        workloads: channels.workloads,
+        reporter: Reporter::new(channels.reports),
+        outbox: Outbox::default(),
+        version: 0,
+        departed: Vec::new(),
+        database: None,
         dialer: Dialer::default(),
-        term: None,
-        repairs: None,
-        gauged: 0,
-        failing_since: None,
-        unleased_since: None,
-        backoff,
+        backoff: Backoff::up_to(Duration::from_secs(1)),
+        pending: PendingGauge::new(&context.metrics),
     };
     loop {
-        syncer.gauge();
-        let Some((authorizer, tls)) = served(namespace) else {
-            (syncer.term, syncer.failing_since) = (None, None);
-            namespace.wake_sync.notified().await;
+        let Some(authorizer) = syncer.served() else {
+            syncer.database = None;
+            syncer.departed.clear();
+            syncer.wait_for_news(POLL).await;
             continue;
         };
-        if let Err(error) = syncer.session(&authorizer, &tls).await {
-            namespace.context.metrics.reconciled("sync", false);
-            if syncer.failing_since.get_or_insert_with(Instant::now).elapsed() > GRACE {
-                syncer.update_link(|link| {
-                    if link.fault.replace(error.to_string()) != link.fault {
-                        tracing::warn!(%error, "cannot declare");
-                    }
-                });
-            }
+        syncer.reporter.serve(&authorizer.uid);
+        if let Err(error) = syncer.session(&authorizer).await {
+            context.metrics.round_failed("sync");
+            syncer.reporter.failed(&error);
             syncer.backoff.wait().await;
         }
     }
 }
 
-impl Syncer<'_> {
+impl<'a> Syncer<'a> {
+    /// What is known now. For as long as the result is held, the outbox has taken in exactly that.
+    fn known(&mut self) -> impl Deref<Target = Known> + use<'a> {
+        let known = self.namespace.known();
+        while let Ok(update) = self.updates.try_recv() {
+            self.take_in(&update);
+        }
+        self.pending.set(self.outbox.len());
+        known
+    }
+
+    fn take_in(&mut self, update: &Update) {
+        self.outbox.push(&update.declarations, update.urgency);
+        self.departed.extend_from_slice(&update.departed);
+        self.version = update.version;
+    }
+
+    /// Nothing is declared until all five kinds have been listed.
+    fn served(&mut self) -> Option<Served> {
+        let known = self.known();
+        if !known.is_listed {
+            return None;
+        }
+        let (source, object) = known.authorizer()?;
+        let reference = self.namespace.reference(source, &object.uid);
+        Some(Served { reference, uid: object.uid.clone(), tls: object.tls.clone() })
+    }
+
+    async fn wait_for_news(&mut self, at_most: Duration) {
+        tokio::select! {
+            Some(update) = self.updates.recv() => self.take_in(&update),
+            Ok(()) = self.workloads.changed() => {}
+            () = tokio::time::sleep(at_most) => {}
+        }
+    }
+
+    fn rollouts(&self) -> u64 {
+        self.workloads.borrow().as_ref().map_or(0, |workloads| workloads.rollouts)
+    }
+
     /// Returns when the Authorizer is replaced, or at the first failure.
-    async fn session(&mut self, authorizer: &ObjectReference, tls: &Value) -> Result<(), Error> {
-        let namespace = self.namespace;
-        let name = authorizer.name.as_deref().unwrap_or_default();
-        let access = Access::new(&namespace.context.client, &namespace.name, name, tls);
+    async fn session(&mut self, authorizer: &Served) -> Result<(), Error> {
+        let name = authorizer.reference.name.as_deref().unwrap_or_default();
+        let access = Access::new(&self.context.client, &self.namespace.name, name, &authorizer.tls);
         let mut sidecar = self.dialer.connect(&access).await?;
-        let (term, mut familiar) = self.claim(&mut sidecar).await?;
-        let (mut polled, mut resynced) = (None::<Instant>, None::<Instant>);
-        let is_idle = || namespace.state.lock().outbox.len() == 0;
-        while served(namespace).is_some_and(|(now, _)| now == *authorizer) {
-            let link = namespace.state.lock().link.clone();
-            let period = if link.tidy && link.leased.is_some() { POLL } else { POLL / 20 };
-            if polled.is_none_or(|at| at.elapsed() >= period) {
-                let in_full = resynced.is_some_and(|at| at.elapsed() >= namespace.context.config.resync) && is_idle();
-                self.compare(&mut sidecar, term, familiar, in_full, authorizer).await?;
-                (familiar, self.term, polled) = (true, Some(term), Some(Instant::now()));
-                if in_full || resynced.is_none() && is_idle() {
-                    grants::recount(namespace, &mut sidecar).await?;
-                    namespace.context.metrics.reconciled("resync", true);
-                    resynced = Some(Instant::now());
-                }
-                grants::report_departures(namespace, &mut sidecar).await?;
+        let term = self.start_term(&mut sidecar).await?;
+        let mut session = Session { authorizer, sidecar, term, compared_at: None, resynced_at: None };
+        loop {
+            if self.until_next_look(&session).is_zero() {
+                self.look(&mut session).await?;
             }
-            let batch = namespace.state.lock().outbox.take();
-            self.gauge();
-            match batch {
-                Some(batch) => self.declare(&mut sidecar, term, batch).await?,
+            if self.served().is_none_or(|served| served.uid != authorizer.uid) {
+                return Ok(());
+            }
+            match self.outbox.take() {
+                Some(batch) => self.declare(&mut session, batch).await?,
                 None => {
-                    self.succeed();
-                    self.update_link(|link| link.behind = false);
-                    let rest = period.saturating_sub(polled.map_or(period, |at| at.elapsed()));
-                    let _ = timeout(rest, namespace.wake_sync.notified()).await;
+                    self.report_unconfirmed();
+                    self.reporter.nothing_is_pending();
+                    self.succeeded();
+                    self.wait_for_news(self.until_next_look(&session)).await;
                 }
             }
         }
-        Ok(())
     }
 
-    /// Returns the new term, and whether this is the database that we wrote to last.
-    async fn claim(&mut self, sidecar: &mut Sidecar) -> Result<(u64, bool), Error> {
+    async fn start_term(&mut self, sidecar: &mut Sidecar) -> Result<u64, Error> {
         let current = call(sidecar.get_state(wire::GetStateRequest {})).await?.term;
         // We led after that term was read, so no successor's term can be the one that we follow.
-        if !self.namespace.context.leadership.leads() {
+        if !self.context.leadership.leads() {
             return Err(Error::Other("this operator does not lead".into()));
         }
-        let familiar = self.term.take() == Some(current);
-        self.repairs = self.repairs.filter(|_| familiar);
-        call(sidecar.claim_term(wire::ClaimTermRequest { term: current + 1 })).await?;
-        self.term = familiar.then_some(current + 1);
-        Ok((current + 1, familiar))
+        let term = current + 1;
+        let same_database = self.database.take().filter(|database| database.term == current);
+        call(sidecar.claim_term(wire::ClaimTermRequest { term })).await?;
+        self.database = same_database.map(|database| Database { term, ..database });
+        Ok(term)
     }
 
-    async fn declare(&mut self, sidecar: &mut Sidecar, term: u64, batch: Batch) -> Result<(), Error> {
-        let wire = |declarations: &[Declaration]| declarations.iter().map(Into::into).collect();
-        let (removals, additions, restoring) = (wire(&batch.removals), wire(&batch.additions), batch.restoring);
-        if let Err(error) = call(sidecar.declare(wire::DeclareRequest { term, removals, additions, restoring })).await {
-            self.namespace.state.lock().outbox.put_back(batch);
+    fn until_next_look(&self, session: &Session) -> Duration {
+        let Some(compared_at) = session.compared_at else { return Duration::ZERO };
+        let sidecars = self.reporter.sidecars();
+        let is_awaited = sidecars.link.stage() == Some(Stage::Settling) || sidecars.rollouts != self.rollouts();
+        let period = if is_awaited { EAGER_POLL } else { POLL };
+        period.saturating_sub(compared_at.elapsed())
+    }
+
+    async fn declare(&mut self, session: &mut Session<'_>, batch: Batch) -> Result<(), Error> {
+        self.pending.set(self.outbox.len());
+        let to_wire = |declarations: &[Declaration]| declarations.iter().map(Into::into).collect();
+        let request = wire::DeclareRequest {
+            term: session.term,
+            removals: to_wire(&batch.removals),
+            additions: to_wire(&batch.additions),
+            restoring: batch.restoring,
+        };
+        if let Err(error) = call(session.sidecar.declare(request)).await {
+            self.outbox.put_back(batch);
             return Err(error);
         }
-        {
-            let mut state = self.namespace.state.lock();
-            state.outbox.confirm(&batch);
-            // New settings may give the sidecars something to prune.
-            state.link.tidy &= batch.sources().all(|source| source.kind != Kind::Authorizer);
-            let urgent = !batch.removals.is_empty();
-            batch
-                .sources()
-                .for_each(|source| state.unreported.push(source.clone(), urgent || source.kind == Kind::Authorizer));
+        self.outbox.confirm(&batch);
+        if batch.sources().any(|source| source.kind == Kind::Authorizer) {
+            self.reporter.settings_changed();
         }
-        self.namespace.context.metrics.reconciled("sync", true);
-        self.namespace.wake_status.notify_one();
-        self.succeed();
+        let sources = batch.sources().filter(|source| !self.outbox.holds(source)).cloned().collect();
+        let urgency = if batch.removals.is_empty() { Urgency::Ordinary } else { Urgency::Urgent };
+        self.reporter.send(SyncReport::Stored { version: self.version, sources, urgency });
+        self.context.metrics.round_succeeded("sync");
+        self.succeeded();
         Ok(())
     }
 
-    /// Compares fingerprints, and the declarations themselves if those differ or `in_full`.
-    async fn compare(
-        &mut self,
-        sidecar: &mut Sidecar,
-        term: u64,
-        familiar: bool,
-        in_full: bool,
-        authorizer: &ObjectReference,
-    ) -> Result<(), Error> {
-        let theirs = call(sidecar.get_state(wire::GetStateRequest {})).await?;
-        if theirs.term != term {
-            return Err(Error::Other("the database has been replaced, or another operator leads".into()));
-        }
-        let as_believed = {
-            let mut state = self.namespace.state.lock();
-            if theirs.digest == state.outbox.declared.0 && state.outbox.len() > 0 {
-                state.outbox.clear();
-                state.report_all();
-            }
-            theirs.digest == state.outbox.believed.0
-        };
-        let mut drifted = 0;
-        if in_full || !as_believed {
-            let stored = list(sidecar).await?;
-            let state = &mut *self.namespace.state.lock();
-            drifted = state.outbox.rebuild(state.catalog.declarations(), stored, familiar) as u64;
-            state.report_all();
-        }
-        self.unleased_since = (!theirs.leased).then(|| self.unleased_since.unwrap_or_else(Instant::now));
-        let leased = self.unleased_since.map_or(Some(true), |since| (since.elapsed() > GRACE).then_some(false));
-        self.update_link(|link| {
-            (link.compared, link.tidy, link.leased) = (true, theirs.tidy, leased.or(link.leased));
-            link.behind |= !familiar || drifted > 0;
-        });
-
-        let mended = theirs.repairs.saturating_sub(self.repairs.replace(theirs.repairs).unwrap_or(theirs.repairs));
-        let context = &self.namespace.context;
-        for (rows, what) in
-            [(drifted, "declarations differed from the manifests"), (mended, "tuples were missing or not allowed")]
-        {
-            if rows > 0 {
-                context.metrics.repairs.inc_by(rows);
-                context
-                    .event(
-                        authorizer,
-                        EventType::Warning,
-                        "DriftRepaired",
-                        &format!("Mended Keto, where {rows} {what}"),
-                    )
-                    .await;
-            }
-        }
-        Ok(())
+    fn report_unconfirmed(&self) {
+        let sources = self.outbox.unconfirmed().cloned().collect();
+        self.reporter.send(SyncReport::StoredExcept { version: self.version, sources });
     }
 
-    fn succeed(&mut self) {
-        self.failing_since = None;
+    fn succeeded(&mut self) {
         self.backoff.reset();
-        self.update_link(|link| link.fault = None);
+        self.reporter.succeeded();
     }
-
-    fn update_link(&self, change: impl FnOnce(&mut Link)) {
-        let mut state = self.namespace.state.lock();
-        let before = state.link.clone();
-        change(&mut state.link);
-        if (before.compared, before.fault.is_some()) != (state.link.compared, state.link.fault.is_some()) {
-            state.report_all();
-        }
-        if before != state.link {
-            state.report_authorizer();
-            self.namespace.wake_status.notify_one();
-        }
-    }
-
-    fn gauge(&mut self) {
-        let pending = self.namespace.state.lock().outbox.len() as i64;
-        self.namespace.context.metrics.pending.inc_by(pending - std::mem::replace(&mut self.gauged, pending));
-    }
-}
-
-impl Drop for Syncer<'_> {
-    fn drop(&mut self) {
-        self.namespace.context.metrics.pending.dec_by(self.gauged);
-    }
-}
-
-async fn list(sidecar: &mut Sidecar) -> Result<HashSet<Declaration>, Error> {
-    let (mut stored, mut chunks) =
-        (HashSet::new(), call(sidecar.list_declarations(wire::ListDeclarationsRequest {})).await?);
-    while let Some(chunk) = chunks.message().await? {
-        stored.extend(chunk.declarations.iter().filter_map(|declaration| declaration.parse().ok()));
-    }
-    Ok(stored)
 }

@@ -19,15 +19,17 @@ use kube::{
 };
 use outage::Outage;
 use parking_lot::Mutex;
-use tokio::{sync::watch, time::timeout};
+use tokio::time::timeout;
 
 use super::{
-    Context, Error,
+    api::{resources, untyped},
     build::{MANAGED, child_kinds},
+    context::Context,
+    error::Error,
+    loops::{self, Loops},
     metrics::WatchHealth,
     namespace::Namespace,
     observation::Observation,
-    resources, untyped,
 };
 use crate::{
     backoff::Backoff,
@@ -42,9 +44,9 @@ pub const RENEWED_EVERY: Duration = Duration::from_secs(15);
 struct Scope<'a> {
     context: &'a Arc<Context>,
     only: Option<&'a str>,
-    namespaces: Mutex<HashMap<String, Arc<Namespace>>>,
+    namespaces: Mutex<HashMap<String, Loops>>,
     /// Which of the five kinds have been listed in full.
-    listed: watch::Sender<BTreeSet<Kind>>,
+    listed: Mutex<BTreeSet<Kind>>,
     /// By kind.
     outages: Mutex<HashMap<String, Outage>>,
 }
@@ -56,7 +58,7 @@ pub async fn run(context: &Arc<Context>) {
         context,
         only,
         namespaces: Mutex::default(),
-        listed: watch::Sender::default(),
+        listed: Mutex::default(),
         outages: Mutex::default(),
     };
     let scopes: Vec<_> = names.into_iter().map(scope).collect();
@@ -119,9 +121,9 @@ impl Scope<'_> {
 
     fn holds_spec_of(&self, kind: Kind, object: &DynamicObject) -> bool {
         let namespaces = self.namespaces.lock();
-        let Some(namespace) = namespaces.get(&object.namespace().unwrap_or_default()) else { return false };
-        let state = namespace.state.lock();
-        state.objects.get(&Source::new(kind, &object.name_any())).is_some_and(|held| held.has_spec_of(object))
+        let Some(loops) = namespaces.get(&object.namespace().unwrap_or_default()) else { return false };
+        let known = loops.namespace.known();
+        known.objects.get(&Source::new(kind, &object.name_any())).is_some_and(|held| held.has_spec_of(object))
     }
 
     /// Makes these, by namespace, the only resources of their kind.
@@ -132,7 +134,16 @@ impl Scope<'_> {
         for (name, all) in listing {
             self.update(&name, |it| it.replace(kind, all));
         }
-        self.listed.send_if_modified(|listed| listed.insert(kind));
+        self.listed.lock().insert(kind);
+        if self.is_listed() {
+            for loops in self.namespaces.lock().values() {
+                loops.namespace.mark_listed();
+            }
+        }
+    }
+
+    fn is_listed(&self) -> bool {
+        self.listed.lock().len() == Kind::ALL.len()
     }
 
     async fn watch_children(&self, kind: ApiResource) {
@@ -140,19 +151,22 @@ impl Scope<'_> {
         let mut events = pin!(self.events(&kind.kind, api, MANAGED));
         while let Some(event) = events.next().await {
             if let Event::Apply(child) | Event::Delete(child) = event
-                && let Some(namespace) = self.namespaces.lock().get(&child.namespace().unwrap_or_default())
+                && let Some(loops) = self.namespaces.lock().get(&child.namespace().unwrap_or_default())
             {
-                namespace.wake_workloads.notify_one();
+                loops.namespace.workloads_changed.notify_one();
             }
         }
     }
 
     fn update(&self, name: &str, change: impl FnOnce(&Namespace)) {
         let mut namespaces = self.namespaces.lock();
-        let start = || Namespace::start(self.context, name, self.listed.subscribe());
-        let namespace = namespaces.entry(name.into()).or_insert_with(start);
+        let namespace = &namespaces.entry(name.into()).or_insert_with(|| loops::start(self.context, name)).namespace;
         change(namespace);
-        if namespace.stop_if_empty() {
+        if self.is_listed() {
+            namespace.mark_listed();
+        }
+        let is_empty = namespace.known().objects.is_empty();
+        if is_empty {
             namespaces.remove(name);
         }
     }
@@ -219,8 +233,8 @@ impl Scope<'_> {
             let outage = outages.get(kind.as_str()).filter(|outage| outage.is_worth_reporting(now))?;
             Some(format!("the operator cannot watch {}: {}", plural(*kind), outage.cause))
         });
-        for namespace in self.namespaces.lock().values() {
-            namespace.set_watch_fault(fault.clone());
+        for loops in self.namespaces.lock().values() {
+            loops.namespace.set_watch_fault(fault.clone());
         }
     }
 }

@@ -5,32 +5,38 @@ mod children;
 mod database;
 mod events;
 mod jobs;
+mod memory;
 mod outcome;
 mod pods;
 mod restart;
 mod secrets;
+mod step;
 mod volume;
 
 use std::time::Duration;
 
-pub use backups::Backups;
 use children::Children;
 pub use database::database_id;
+use jobs::Start;
 use k8s_openapi::api::{
-    apps::v1::{Deployment, DeploymentStatus, StatefulSet},
+    apps::v1::{Deployment, StatefulSet},
     core::v1::{ConfigMap, Service},
     networking::v1::NetworkPolicy,
     policy::v1::PodDisruptionBudget,
 };
 use kube::{Api, ResourceExt};
+use memory::Memory;
 use restart::Restart;
 use serde_json::json;
+use step::Step;
+use tokio::sync::watch;
 
 use super::{
-    Error, api_code,
     build::{self, Blueprint, Component, deployment::DATABASE_ANNOTATION},
+    context::Context,
     namespace::Namespace,
     reason::{Progress, Reason},
+    report::Workloads,
 };
 use crate::{
     backoff::Backoff,
@@ -39,49 +45,6 @@ use crate::{
 
 /// How often Secrets are looked at, and anything else that no watch reports.
 const POLL: Duration = Duration::from_secs(10);
-
-#[derive(PartialEq)]
-pub struct Report {
-    pub uid: String,
-    pub generation: i64,
-    pub replicas: i64,
-    pub ready_replicas: i64,
-    /// Why the workloads are not yet as the spec asks.
-    pub obstacle: Option<Progress>,
-    /// Set if the spec asks for any.
-    pub backups: Option<Backups>,
-}
-
-/// A step either gives what the next one needs, or says why the round ends here.
-type Step<T> = Result<T, Progress>;
-
-impl From<Error> for Progress {
-    fn from(error: Error) -> Self {
-        let reason = match &error {
-            Error::MissingSecret { .. } => Reason::MissingSecret,
-            Error::Api(cause) if api_code(cause) == Some(422) => Reason::Rejected,
-            _ => Reason::ApiError,
-        };
-        reason.because(error.to_string())
-    }
-}
-
-impl From<kube::Error> for Progress {
-    fn from(error: kube::Error) -> Self {
-        Error::from(error).into()
-    }
-}
-
-/// What one round remembers for the next. Losing it costs only a needless apply or an early retry.
-#[derive(Default)]
-struct Memory {
-    applied: children::Applied,
-    failures: jobs::Failures,
-    announcement: Option<restart::Announcement>,
-    /// As last read.
-    deployment: DeploymentStatus,
-    backups: Option<Backups>,
-}
 
 /// The Authorizer that is served, as one round sees it.
 struct Served {
@@ -92,33 +55,45 @@ struct Served {
     spec: Step<Box<AuthorizerSpec>>,
 }
 
-pub async fn run(namespace: &Namespace) {
-    let (mut memory, mut backoff) = (Memory::default(), Backoff::up_to(POLL));
+pub async fn run(context: &Context, namespace: &Namespace, reports: watch::Sender<Option<Workloads>>) {
+    let mut memory = Memory::default();
+    let mut backoff = Backoff::up_to(POLL);
     loop {
         let mut pause = POLL;
         if let Some(served) = served(namespace) {
-            let report = round(namespace, served, &mut memory).await;
-            let failed = report.obstacle.as_ref().filter(|it| it.reason == Reason::ApiError);
-            namespace.context.metrics.reconciled("workloads", failed.is_none());
-            if let Some(Progress { message, .. }) = failed {
-                tracing::warn!(error = message, "cannot reconcile the workloads");
-                pause = backoff.delay();
-            } else {
-                backoff.reset();
-                pause = if report.obstacle.is_some() { POLL / 4 } else { POLL };
+            let mut report = round(context, namespace, served, &mut memory).await;
+            match &report.obstacle {
+                Some(Progress { reason: Reason::ApiError, message }) => {
+                    context.metrics.round_failed("workloads");
+                    tracing::warn!(error = message, "cannot reconcile the workloads");
+                    pause = backoff.delay();
+                }
+                obstacle => {
+                    context.metrics.round_succeeded("workloads");
+                    backoff.reset();
+                    if obstacle.is_some() {
+                        pause = POLL / 4;
+                    }
+                }
             }
-            publish(namespace, report);
+            if let Some(last) = &*reports.borrow() {
+                report.rollouts = last.rollouts;
+                if last.obstacle.is_some() && report.obstacle.is_none() {
+                    report.rollouts += 1;
+                }
+            }
+            reports.send_replace(Some(report));
         }
         // Changes come in bursts, as when pods start, and one round can serve a whole burst.
         tokio::time::sleep(Duration::from_millis(200)).await;
-        let _ = tokio::time::timeout(pause, namespace.wake_workloads.notified()).await;
+        let _ = tokio::time::timeout(pause, namespace.workloads_changed.notified()).await;
     }
 }
 
 fn served(namespace: &Namespace) -> Option<Served> {
-    let state = namespace.state.lock();
-    let (source, object) = state.authorizer()?;
-    let spec = match &state.catalog.resource(source)?.spec {
+    let known = namespace.known();
+    let (source, object) = known.authorizer()?;
+    let spec = match &known.catalog.resource(source)?.spec {
         _ if object.is_being_deleted => {
             Err(Reason::Deleting.because("its pods serve until its finalizers are removed"))
         }
@@ -128,9 +103,8 @@ fn served(namespace: &Namespace) -> Option<Served> {
     Some(Served { name: source.name.to_string(), uid: object.uid.clone(), generation: object.generation, spec })
 }
 
-async fn round(namespace: &Namespace, served: Served, memory: &mut Memory) -> Report {
+async fn round(context: &Context, namespace: &Namespace, served: Served, memory: &mut Memory) -> Workloads {
     let Served { name, uid, generation, spec } = served;
-    let context = &namespace.context;
     let obstacle = match spec {
         Ok(spec) => {
             let blueprint = &Blueprint {
@@ -141,7 +115,7 @@ async fn round(namespace: &Namespace, served: Served, memory: &mut Memory) -> Re
                 config: &context.config,
                 operator_namespace: context.client.default_namespace(),
             };
-            let mut children = Children { namespace, blueprint, memory };
+            let mut children = Children { context, blueprint, memory };
             let obstacle = reconcile(&mut children).await.err();
             if let Ok(backups) = backups::observe(&children).await {
                 memory.backups = backups;
@@ -156,19 +130,7 @@ async fn round(namespace: &Namespace, served: Served, memory: &mut Memory) -> Re
     }
     let replicas = memory.deployment.replicas.unwrap_or_default().into();
     let ready_replicas = memory.deployment.ready_replicas.unwrap_or_default().into();
-    Report { uid, generation, replicas, ready_replicas, obstacle, backups: memory.backups.clone() }
-}
-
-fn publish(namespace: &Namespace, report: Report) {
-    let mut state = namespace.state.lock();
-    // These may be new pods on another database, which must be looked at before anything is called Ready.
-    if report.obstacle.is_none() && state.workloads.as_ref().is_some_and(|last| last.obstacle.is_some()) {
-        state.link.tidy = false;
-        namespace.wake_sync.notify_one();
-    }
-    state.workloads = Some(report);
-    state.report_authorizer();
-    namespace.wake_status.notify_one();
+    Workloads { uid, generation, replicas, ready_replicas, obstacle, rollouts: 0, backups: memory.backups.clone() }
 }
 
 async fn reconcile(children: &mut Children<'_>) -> Step<()> {
@@ -185,7 +147,8 @@ async fn reconcile(children: &mut Children<'_>) -> Step<()> {
     let secrets = secrets?;
 
     let migration = build::job::migration(it, &database.fingerprint);
-    let rollout = match jobs::run(children, Component::Migration, migration, database.starting.is_none()).await {
+    let start = if database.starting.is_some() { Start::NotYet } else { Start::IfMissing };
+    let rollout = match jobs::run(children, Component::Migration, migration, start).await {
         Ok(_) => roll_out(children, &database.identity, &build::hash(&json!([secrets, database.fingerprint]))).await,
         Err(obstacle) => Err(obstacle),
     };
@@ -195,7 +158,10 @@ async fn reconcile(children: &mut Children<'_>) -> Step<()> {
         children.delete::<Service>(&postgres).await?;
         children.delete::<NetworkPolicy>(&postgres).await?;
     }
-    database.held_back.or(database.starting).map_or(rollout, Err)?;
+    if let Some(obstacle) = database.held_back.or(database.starting) {
+        return Err(obstacle);
+    }
+    rollout?;
     match database.restart {
         Restart::Now => Ok(()),
         Restart::Later(why) => Err(Reason::RollingOut.because(why)),
@@ -214,7 +180,8 @@ async fn roll_out(children: &mut Children<'_>, database: &str, secrets: &str) ->
     }
     let deployment = children.apply::<Deployment>(build::deployment::keto(it, database, secrets)).await?;
     backups::schedule(children, database).await?;
-    let (status, wanted) = (deployment.status.clone().unwrap_or_default(), it.spec.replicas());
+    let status = deployment.status.clone().unwrap_or_default();
+    let wanted = it.spec.replicas();
     let counts = [status.replicas, status.updated_replicas, status.available_replicas];
     if status.observed_generation == deployment.metadata.generation && counts == [Some(wanted); 3] {
         return Ok(());

@@ -3,6 +3,8 @@
 
 mod expansion;
 mod labels;
+mod seats;
+mod sets;
 #[cfg(test)]
 mod tests;
 mod verdict;
@@ -11,10 +13,13 @@ use expansion::Expansion;
 use hashbrown::{DefaultHashBuilder as Hasher, HashMap, HashSet};
 use indexmap::{IndexMap, IndexSet};
 use labels::LabelIndex;
+use seats::{Rank, Seat, Seats};
+pub use seats::{Seniority, Tenure};
+use sets::SetsOf;
 pub use verdict::{Trouble, Verdict};
 
 use super::{Labels, Spec};
-use crate::model::{Declaration, Id, Kind, Source};
+use crate::model::{Change, Declaration, Id, Kind, Source};
 
 /// The most tuples that one Group may expand to: 100,000 things.
 const MAX_GROUP_TUPLES: usize = 300_000;
@@ -25,42 +30,44 @@ pub struct Resource {
     pub labels: Labels,
     /// The spec, or why it is invalid.
     pub spec: Result<Spec, String>,
-    /// Of two resources that claim one id, the lesser keeps it. Among equals the first to be listed does.
-    pub seniority: i64,
+    pub seniority: Seniority,
 }
 
 /// What has changed since the catalog last settled.
 #[derive(Default)]
 pub struct Delta {
-    /// In order: each declaration, and whether it is now made or withdrawn.
-    pub declarations: Vec<(Declaration, bool)>,
+    /// In the order in which they were made or withdrawn.
+    pub declarations: Vec<Change<Declaration>>,
     /// The resources whose verdict may have changed.
     pub touched: Vec<Source>,
 }
 
-/// Seniority, then order of arrival.
-type Rank = (i64, u64);
-
 struct Entry {
     resource: Resource,
-    /// The id that it asks for. Authorizers all ask for the empty one, so only one of them is served.
-    wants: Option<Id>,
+    wants: Option<Seat>,
     rank: Rank,
     expansion: Expansion,
+}
+
+/// What others know a resource by.
+struct Identity {
+    id: Option<Id>,
+    labels: Labels,
 }
 
 pub struct Catalog {
     /// In order of arrival, more or less. Working through a large load in that order keeps neighbours in the cache.
     entries: IndexMap<Source, Entry, Hasher>,
-    contenders: HashMap<Id, Vec<(Rank, Source)>>,
-    referrers: HashMap<Source, HashSet<Source>>,
+    seats: Seats,
+    /// For each resource, those that name it.
+    referrers: SetsOf<Source>,
     labels: LabelIndex,
     max_group_tuples: usize,
     arrivals: u64,
     /// Resources to expand again in full.
     stale: IndexSet<Source, Hasher>,
     /// Resources whose id or labels may have changed, with what they were.
-    moved: IndexMap<Source, (Option<Id>, Labels), Hasher>,
+    moved: IndexMap<Source, Identity, Hasher>,
     delta: Delta,
 }
 
@@ -68,8 +75,8 @@ impl Default for Catalog {
     fn default() -> Self {
         Self {
             entries: IndexMap::default(),
-            contenders: HashMap::new(),
-            referrers: HashMap::new(),
+            seats: Seats::default(),
+            referrers: SetsOf::default(),
             labels: LabelIndex::default(),
             max_group_tuples: MAX_GROUP_TUPLES,
             arrivals: 0,
@@ -81,71 +88,86 @@ impl Default for Catalog {
 }
 
 impl Catalog {
-    /// Adds, replaces or removes a resource. The effects show at the next `settle`.
-    pub fn set(&mut self, source: &Source, resource: Option<Resource>) {
-        if self.resource(source) == resource.as_ref() {
+    /// Adds or replaces a resource. The effects show at the next `settle`.
+    pub fn insert(&mut self, source: &Source, resource: Resource) {
+        if self.resource(source) == Some(&resource) {
             return;
         }
-        let wants = match &resource {
-            Some(_) if source.kind == Kind::Authorizer => Some(Id::unchecked("")),
-            Some(Resource { spec: Ok(spec), .. }) => spec.id(&source.name),
-            _ => None,
-        };
-        let wanted = self.entries.get(source).and_then(|entry| entry.wants.as_ref());
-        let rivals = wanted.into_iter().chain(&wants).filter_map(|id| self.contenders.get(id)).flatten();
-        for affected in rivals.map(|(_, rival)| rival).chain([source]).cloned().collect::<Vec<_>>() {
-            let was = (self.id_of(&affected).cloned(), self.resource(&affected).map(|l| l.labels.clone()));
-            self.moved.entry(affected.clone()).or_insert((was.0, was.1.unwrap_or_default()));
-            self.stale.insert(affected);
-        }
-        let old = self.entries.swap_remove(source).inspect(|old| self.link(source, old, false));
-        let rank = old.as_ref().map(|old| old.rank);
-        let expansion = old.map(|old| old.expansion).unwrap_or_default();
-        let Some(resource) = resource else {
-            let withdraw = |effect| (Declaration { source: source.clone(), effect }, false);
-            return self.delta.declarations.extend(expansion.effects.into_iter().map(withdraw));
-        };
+        let wants = Seat::wanted_by(source, &resource.spec);
+        self.unsettle(source, wants.as_ref());
         self.arrivals += 1;
-        let rank = rank.filter(|rank| rank.0 == resource.seniority).unwrap_or((resource.seniority, self.arrivals));
-        let entry = Entry { resource, wants, rank, expansion };
-        self.link(source, &entry, true);
+        let mut rank = Rank { seniority: resource.seniority, arrival: self.arrivals };
+        let mut expansion = Expansion::default();
+        if let Some(old) = self.take_entry(source) {
+            expansion = old.expansion;
+            if old.rank.seniority == rank.seniority {
+                rank = old.rank;
+            }
+        }
+        self.put_entry(source, Entry { resource, wants, rank, expansion });
+    }
+
+    /// The effects show at the next `settle`.
+    pub fn remove(&mut self, source: &Source) {
+        if self.resource(source).is_none() {
+            return;
+        }
+        self.unsettle(source, None);
+        let Some(old) = self.take_entry(source) else { return };
+        for effect in old.expansion.effects {
+            self.delta.declarations.push(Change::remove(Declaration { source: source.clone(), effect }));
+        }
+    }
+
+    /// Notes that a resource is about to change, and with it its rivals for its old seat and its new one.
+    fn unsettle(&mut self, source: &Source, new_seat: Option<&Seat>) {
+        let old_seat = self.entries.get(source).and_then(|entry| entry.wants.as_ref());
+        let mut affected = Vec::new();
+        for seat in [old_seat, new_seat].into_iter().flatten() {
+            affected.extend(self.seats.contenders(seat).cloned());
+        }
+        affected.push(source.clone());
+        for source in affected {
+            let labels = self.resource(&source).map(|resource| resource.labels.clone()).unwrap_or_default();
+            let before = Identity { id: self.id_of(&source).cloned(), labels };
+            self.moved.entry(source.clone()).or_insert(before);
+            self.stale.insert(source);
+        }
+    }
+
+    fn put_entry(&mut self, source: &Source, entry: Entry) {
+        if let Some(seat) = &entry.wants {
+            self.seats.ask(seat, entry.rank, source);
+        }
+        for (_, named) in entry.resource.spec.iter().flat_map(Spec::references) {
+            self.referrers.insert(named, source);
+        }
+        self.labels.insert(source, &entry.resource.labels);
         self.entries.insert(source.clone(), entry);
     }
 
-    /// Enters a resource in the indexes, or takes it out of them.
-    fn link(&mut self, source: &Source, entry: &Entry, enter: bool) {
-        if let Some(id) = &entry.wants {
-            let contenders = self.contenders.entry(id.clone()).or_default();
-            contenders.retain(|(_, other)| other != source);
-            contenders.extend(enter.then(|| (entry.rank, source.clone())));
-            contenders.sort();
-            if contenders.is_empty() {
-                self.contenders.remove(id);
-            }
+    fn take_entry(&mut self, source: &Source) -> Option<Entry> {
+        let entry = self.entries.swap_remove(source)?;
+        if let Some(seat) = &entry.wants {
+            self.seats.give_up(seat, source);
         }
         for (_, named) in entry.resource.spec.iter().flat_map(Spec::references) {
-            relate(&mut self.referrers, named, source, enter);
+            self.referrers.remove(&named, source);
         }
-        self.labels.set_labels(source, &entry.resource.labels, enter);
+        self.labels.remove(source, &entry.resource.labels);
         self.labels.unwatch(source);
+        Some(entry)
     }
 
+    /// Works out the effects of all changes since the last call.
     pub fn settle(&mut self) -> Delta {
         let mut patches: HashMap<Source, HashSet<Source>> = HashMap::new();
-        for (source, (old_id, old_labels)) in std::mem::take(&mut self.moved) {
-            let labels = self.resource(&source).map(|resource| &resource.labels);
-            let renamed = old_id.as_ref() != self.id_of(&source);
-            if !renamed && labels == Some(&old_labels) {
-                continue;
-            }
-            let watchers = [Some(&old_labels), labels].into_iter().flatten();
-            let watchers = watchers.flat_map(|labels| self.labels.watchers(source.kind, labels));
-            let referrers = self.referrers.get(&source).filter(|_| renamed).into_iter().flatten();
-            for other in watchers.chain(referrers).cloned().collect::<Vec<_>>() {
-                if other.kind != Kind::Group {
-                    self.stale.insert(other);
-                } else if !self.stale.contains(&other) {
-                    patches.entry(other).or_default().insert(source.clone());
+        for (source, before) in std::mem::take(&mut self.moved) {
+            for dependent in self.dependents(&source, &before) {
+                if dependent.kind != Kind::Group {
+                    self.stale.insert(dependent);
+                } else if !self.stale.contains(&dependent) {
+                    patches.entry(dependent).or_default().insert(source.clone());
                 }
             }
         }
@@ -160,24 +182,40 @@ impl Catalog {
         std::mem::take(&mut self.delta)
     }
 
-    /// The older resource that holds what this one asks for.
-    fn rival_of(&self, source: &Source) -> Option<&Source> {
-        self.holder(self.entries.get(source)?.wants.as_ref()?).filter(|holder| *holder != source)
+    /// The resources that may declare something else, now that `source` is no longer as it was `before`.
+    fn dependents(&self, source: &Source, before: &Identity) -> Vec<Source> {
+        let labels = self.resource(source).map(|resource| &resource.labels);
+        let has_another_id = before.id.as_ref() != self.id_of(source);
+        if !has_another_id && labels == Some(&before.labels) {
+            return Vec::new();
+        }
+        let mut dependents: Vec<Source> = self.labels.watchers(source.kind, &before.labels).cloned().collect();
+        if let Some(labels) = labels {
+            dependents.extend(self.labels.watchers(source.kind, labels).cloned());
+        }
+        if has_another_id {
+            dependents.extend(self.referrers.get(source).cloned());
+        }
+        dependents
     }
 
-    fn holder(&self, id: &Id) -> Option<&Source> {
-        Some(&self.contenders.get(id)?.first()?.1)
+    /// The older resource that holds what this one asks for.
+    fn rival_of(&self, source: &Source) -> Option<&Source> {
+        let seat = self.entries.get(source)?.wants.as_ref()?;
+        self.seats.holder(seat).filter(|holder| *holder != source)
     }
 
     /// The id that a User, Thing or Group holds.
     pub fn id_of(&self, source: &Source) -> Option<&Id> {
-        let wants = self.entries.get(source)?.wants.as_ref()?;
-        (source.kind != Kind::Authorizer && self.holder(wants) == Some(source)).then_some(wants)
+        match self.entries.get(source)?.wants.as_ref()? {
+            seat @ Seat::Id(id) if self.seats.holder(seat) == Some(source) => Some(id),
+            _ => None,
+        }
     }
 
     /// The one Authorizer that is served.
     pub fn authorizer(&self) -> Option<&Source> {
-        self.holder(&Id::unchecked(""))
+        self.seats.holder(&Seat::Authorizer)
     }
 
     pub fn resource(&self, source: &Source) -> Option<&Resource> {
@@ -188,14 +226,5 @@ impl Catalog {
         self.entries.iter().flat_map(|(source, entry)| {
             entry.expansion.effects.iter().map(|effect| Declaration { source: source.clone(), effect: effect.clone() })
         })
-    }
-}
-
-/// Adds `source` to the set under `key`, or removes it, leaving no empty set behind.
-fn relate<K: Eq + std::hash::Hash>(sets: &mut HashMap<K, HashSet<Source>>, key: K, source: &Source, enter: bool) {
-    if enter {
-        sets.entry(key).or_default().insert(source.clone());
-    } else if sets.get_mut(&key).is_some_and(|set| set.remove(source) && set.is_empty()) {
-        sets.remove(&key);
     }
 }

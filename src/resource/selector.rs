@@ -54,6 +54,13 @@ enum Operator {
     DoesNotExist,
 }
 
+/// A label that a resource must have.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub enum Clue {
+    Key(String),
+    KeyAndValue(String, String),
+}
+
 fn not_empty(schema: &mut schemars::Schema) {
     let cel = "has(self.matchLabels) && size(self.matchLabels) > 0 \
                || has(self.matchExpressions) && size(self.matchExpressions) > 0";
@@ -80,24 +87,36 @@ impl Selector {
             })
     }
 
-    /// Lists of labels, where whatever matches has one label from each list. No value stands for any value.
-    pub fn clues(&self) -> impl Iterator<Item = Vec<(&str, Option<&str>)>> {
-        let labels = self.match_labels.iter().map(|(key, value)| vec![(key.as_str(), Some(value.0.as_str()))]);
-        labels.chain(self.match_expressions.iter().filter_map(|Requirement { key, operator, values }| match operator {
-            Operator::In => Some(values.iter().map(|value| (key.as_str(), Some(value.0.as_str()))).collect()),
-            Operator::Exists => Some(vec![(key.as_str(), None)]),
-            Operator::NotIn | Operator::DoesNotExist => None,
-        }))
+    /// Lists of clues, where whatever matches fits one clue from each list.
+    pub fn clues(&self) -> Vec<Vec<Clue>> {
+        let label = |key: &String, value: &LabelValue| Clue::KeyAndValue(key.clone(), value.0.clone());
+        let mut lists = Vec::new();
+        for (key, value) in &self.match_labels {
+            lists.push(vec![label(key, value)]);
+        }
+        for Requirement { key, operator, values } in &self.match_expressions {
+            match operator {
+                Operator::In => lists.push(values.iter().map(|value| label(key, value)).collect()),
+                Operator::Exists => lists.push(vec![Clue::Key(key.clone())]),
+                Operator::NotIn | Operator::DoesNotExist => {}
+            }
+        }
+        lists
     }
 
     pub fn problems(&self, path: &FieldPath) -> Vec<Problem> {
         if self.match_labels.is_empty() && self.match_expressions.is_empty() {
             return vec![Problem::new(path.clone(), EMPTY)];
         }
-        let misfits = (self.match_expressions.iter().enumerate())
-            .filter(|(_, r)| matches!(r.operator, Operator::In | Operator::NotIn) == r.values.is_empty());
-        misfits
-            .map(|(index, _)| Problem::new(path.clone().field("matchExpressions").index(index).field("values"), VALUES))
-            .collect()
+        let mut problems = Vec::new();
+        for (index, requirement) in self.match_expressions.iter().enumerate() {
+            let needs_values = matches!(requirement.operator, Operator::In | Operator::NotIn);
+            let has_values = !requirement.values.is_empty();
+            if needs_values != has_values {
+                problems
+                    .push(Problem::new(path.clone().field("matchExpressions").index(index).field("values"), VALUES));
+            }
+        }
+        problems
     }
 }

@@ -6,6 +6,9 @@ use serde::{Deserialize, Serialize};
 use super::BackupStatus;
 use crate::model::Kind;
 
+/// Whether changes to manifests reach the pods. It stands apart from Ready, whose one reason may be another.
+pub const SYNCED: &str = "Synced";
+
 /// What the operator has seen and done.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]

@@ -5,6 +5,9 @@ use serde_json::{Value, json};
 
 use super::{Blueprint, Component, hash, pod::container};
 
+/// How `thingward prepare` tells us that the database is another namespace's.
+pub const EXIT_NOT_OURS: u8 = 3;
+
 fn job(it: &Blueprint, component: Component, fingerprint: &str, mut pod: Value) -> Value {
     pod["restartPolicy"] = "Never".into();
     pod["terminationGracePeriodSeconds"] = 5.into();

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use kube::runtime::watcher::Error;
 
-use crate::operator::api_message;
+use crate::operator::error::api_message;
 
 /// A watch that has recovered gives no sign of it until something changes. So this long without a failure is one.
 pub const RECOVERED_AFTER: Duration = Duration::from_secs(5);

@@ -11,7 +11,7 @@ use kube::{
 
 use crate::{
     model::Kind,
-    operator::{Error, resources},
+    operator::{api::resources, error::Error},
 };
 
 /// How many resources of one kind are being read again at a time.

@@ -1,6 +1,5 @@
 //! Keeps the backup CronJob, and finds out how its Jobs have gone.
 
-use jiff::Timestamp;
 use k8s_openapi::api::{
     batch::v1::{CronJob, Job},
     core::v1::Pod,
@@ -9,25 +8,23 @@ use kube::ResourceExt;
 use serde_json::{Value, json};
 
 use super::{
-    Step,
     children::Children,
     outcome::{self, Outcome},
     pods,
+    step::Step,
 };
-use crate::operator::build::{self, Component};
-
-#[derive(Clone, Default, PartialEq)]
-pub struct Backups {
-    pub last_schedule: Option<Timestamp>,
-    pub last_success: Option<Timestamp>,
-    /// What went wrong since the last success.
-    pub trouble: Option<String>,
-}
+use crate::operator::{
+    build::{self, Component},
+    report::Backups,
+};
 
 pub async fn schedule(children: &mut Children<'_>, database: &str) -> Step<()> {
     let it = children.blueprint;
     match &it.spec.backup {
-        Some(backup) => children.apply::<CronJob>(build::cron_job::backup(it, backup, database)).await.map(drop),
+        Some(backup) => {
+            children.apply::<CronJob>(build::cron_job::backup(it, backup, database)).await?;
+            Ok(())
+        }
         None => children.delete::<CronJob>(&it.name_of(Component::Backup)).await,
     }
 }

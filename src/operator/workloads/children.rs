@@ -1,6 +1,6 @@
 //! Reads, applies and deletes an Authorizer's objects.
 
-use std::{collections::HashMap, fmt::Debug};
+use std::fmt::Debug;
 
 use k8s_openapi::{NamespaceResourceScope, api::core::v1::Pod, apimachinery::pkg::apis::meta::v1::ManagedFieldsEntry};
 use kube::{
@@ -11,12 +11,16 @@ use kube::{
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
-use super::{Memory, Step};
+use super::{
+    memory::{Applied, Memory},
+    step::Step,
+};
 use crate::{
     model::{Kind, Source},
     operator::{
+        api,
         build::{self, Blueprint, Component, MANAGER},
-        namespace::Namespace,
+        context::Context,
         reason::Reason,
     },
 };
@@ -30,11 +34,8 @@ impl<K> Child for K where
 {
 }
 
-/// By kind and name: fingerprints of what we last applied and of the object that came of it.
-pub type Applied = HashMap<String, [String; 2]>;
-
 pub struct Children<'a> {
-    pub namespace: &'a Namespace,
+    pub context: &'a Context,
     pub blueprint: &'a Blueprint<'a>,
     pub memory: &'a mut Memory,
 }
@@ -56,7 +57,7 @@ fn is_ours<K: Child>(object: &K) -> bool {
 
 impl Children<'_> {
     pub fn api<K: Child>(&self) -> Api<K> {
-        Api::namespaced(self.namespace.context.client.clone(), &self.namespace.name)
+        Api::namespaced(self.context.client.clone(), self.blueprint.namespace)
     }
 
     pub async fn get<K: Child>(&self, name: &str) -> Step<Option<K>> {
@@ -73,7 +74,7 @@ impl Children<'_> {
 
     /// A leader that was frozen wakes up in the middle of a round, and must not finish it.
     fn may_write(&self) -> Step<()> {
-        if self.namespace.context.leadership.leads() {
+        if self.context.leadership.leads() {
             Ok(())
         } else {
             Err(Reason::ApiError.because("this operator does not lead"))
@@ -82,7 +83,8 @@ impl Children<'_> {
 
     /// Applies the object, unless neither it nor our wish for it has changed since we last did.
     pub async fn apply<K: Child>(&mut self, wanted: Value) -> Step<K> {
-        let (name, wish) = (name_of(&wanted), build::hash(&wanted));
+        let name = name_of(&wanted);
+        let wish = build::hash(&wanted);
         let key = format!("{} {name}", K::kind(&()));
         if let Some(live) = self.get::<K>(name).await? {
             if !is_ours(&live) {
@@ -92,14 +94,14 @@ impl Children<'_> {
             if live.meta().deletion_timestamp.is_some() {
                 return Err(Reason::RollingOut.because(format!("waiting for the old {key} to go")));
             }
-            if self.memory.applied.get(&key) == Some(&[wish.clone(), content(&live)]) {
+            if self.memory.applied.get(&key) == Some(&Applied { wanted: wish.clone(), result: content(&live) }) {
                 return Ok(live);
             }
             self.disown_hand_edits(&live).await?;
         }
         self.may_write()?;
         let applied: K = self.api().patch(name, &PatchParams::apply(MANAGER).force(), &Patch::Apply(&wanted)).await?;
-        self.memory.applied.insert(key, [wish, content(&applied)]);
+        self.memory.applied.insert(key, Applied { wanted: wish, result: content(&applied) });
         Ok(applied)
     }
 
@@ -128,14 +130,18 @@ impl Children<'_> {
         let Some(ours) = ours.and_then(|ours| ours.fields_v1.as_mut()) else { return Ok(()) };
         let before = ours.clone();
         for part in ["f:spec", "f:data"] {
-            edits.iter().for_each(|edit| build::overlay(&mut ours.0, json!({part: edit.0[part]})));
+            for edit in &edits {
+                build::overlay(&mut ours.0, json!({part: edit.0[part]}));
+            }
         }
         if *ours != before {
             let kubectl = entries
                 .iter_mut()
                 .filter(|entry| by_hand(entry))
                 .filter_map(|it| it.fields_v1.as_mut()?.0.as_object_mut());
-            kubectl.for_each(|fields| fields.retain(|part, _| part == "f:metadata"));
+            for fields in kubectl {
+                fields.retain(|part, _| part == "f:metadata");
+            }
             self.patch::<K>(live, json!({"metadata": {"managedFields": entries}})).await?;
         }
         Ok(())
@@ -178,8 +184,11 @@ impl Children<'_> {
     }
 
     pub async fn warn(&self, reason: &str, note: &str) {
-        let authorizer =
-            self.namespace.reference(&Source::new(Kind::Authorizer, self.blueprint.name), self.blueprint.uid);
-        self.namespace.context.event(&authorizer, EventType::Warning, reason, note).await;
+        let authorizer = api::reference(
+            self.blueprint.namespace,
+            &Source::new(Kind::Authorizer, self.blueprint.name),
+            self.blueprint.uid,
+        );
+        self.context.event(&authorizer, EventType::Warning, reason, note).await;
     }
 }

@@ -8,11 +8,11 @@ use k8s_openapi::api::{
 use serde_json::{Value, json};
 
 use super::{
-    Step,
     children::{Children, name_of},
     events, pods,
     restart::{self, Restart},
     secrets,
+    step::Step,
     volume::{self, Volume},
 };
 use crate::{

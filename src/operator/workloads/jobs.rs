@@ -1,39 +1,32 @@
 //! Runs a Job to success, one attempt at a time.
 
-use std::{
-    collections::HashMap,
-    time::{Duration, Instant},
-};
+use std::time::{Duration, Instant};
 
 use k8s_openapi::api::batch::v1::Job;
 use kube::ResourceExt;
 use serde_json::Value;
 
 use super::{
-    Step,
     children::{Children, name_of},
+    memory::Failure,
     outcome::{self, Outcome},
     pods,
+    step::Step,
 };
 use crate::operator::{
-    EXIT_NOT_OURS,
-    build::Component,
+    build::{Component, job::EXIT_NOT_OURS},
     reason::{Progress, Reason},
 };
 
-/// By the Job's name.
-pub type Failures = HashMap<String, Failure>;
-
-pub struct Failure {
-    why: Progress,
-    attempt: Option<String>,
-    at: Instant,
-    /// How long the failed pod is kept, for its logs, before the next attempt.
-    pause: Duration,
+#[derive(PartialEq)]
+pub enum Start {
+    IfMissing,
+    /// Only a Job that exists already is looked at.
+    NotYet,
 }
 
-/// Returns the message with which the Job's pod ended. Without `may_start`, only a Job that exists is looked at.
-pub async fn run(children: &mut Children<'_>, component: Component, wanted: Value, may_start: bool) -> Step<String> {
+/// Returns the message with which the Job's pod ended.
+pub async fn run(children: &mut Children<'_>, component: Component, wanted: Value, start: Start) -> Step<String> {
     let name = name_of(&wanted).to_owned();
     let (running, failed) = match component {
         Component::Migration => (Reason::Migrating, Reason::MigrationFailed),
@@ -50,7 +43,7 @@ pub async fn run(children: &mut Children<'_>, component: Component, wanted: Valu
     }
     let pods = children.pods(component).await?;
     let Some(job) = ours.into_iter().next() else {
-        if may_start && others.is_empty() && pods.iter().all(pods::has_ended) {
+        if start == Start::IfMissing && others.is_empty() && pods.iter().all(pods::has_ended) {
             children.apply::<Job>(wanted).await?;
             children.memory.applied.remove(&format!("Job {name}"));
         }
@@ -87,7 +80,8 @@ pub async fn run(children: &mut Children<'_>, component: Component, wanted: Valu
             Failure { why: why(&name, &outcome, failed), attempt: job.uid(), at: Instant::now(), pause }
         }
     };
-    let (why, due) = (failure.why.clone(), failure.at.elapsed() > failure.pause);
+    let why = failure.why.clone();
+    let due = failure.at.elapsed() > failure.pause;
     children.memory.failures.insert(name.clone(), failure);
     if due {
         children.delete::<Job>(&name).await?;

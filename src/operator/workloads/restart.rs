@@ -6,28 +6,23 @@ use kube::ResourceExt;
 use serde_json::Value;
 
 use super::{
-    Step,
     children::{Children, name_of},
+    memory::Announcement,
     pods,
+    step::Step,
 };
 use crate::{
     operator::{
-        Access, Error,
+        access::Access,
         build::{Component, FINGERPRINT_ANNOTATION, deployment::SIDECAR_ANNOTATION, stateful_set::TEMPLATE_ANNOTATION},
         dial::{Dialer, call},
+        error::Error,
     },
     proto::operator::AnnounceRestartRequest,
 };
 
 /// An announcement holds writes back, revocations too, so it is tried only this often before the restart goes ahead.
 const MOST_TRIES: u32 = 3;
-
-/// Of a restart that has not been applied yet.
-pub struct Announcement {
-    /// The hash of the pod's new template.
-    template: String,
-    tries_left: u32,
-}
 
 #[derive(Default)]
 pub enum Restart {
@@ -98,8 +93,8 @@ fn cannot_hold(pod: &Pod, image: &str) -> bool {
 }
 
 async fn announce(children: &Children<'_>) -> Result<(), Error> {
-    let (it, client) = (children.blueprint, &children.namespace.context.client);
-    let access = Access::new(client, it.namespace, it.name, &Value::Null);
+    let it = children.blueprint;
+    let access = Access::new(&children.context.client, it.namespace, it.name, &Value::Null);
     let mut sidecar = Dialer::default().connect(&access).await?;
     call(sidecar.announce_restart(AnnounceRestartRequest {})).await?;
     Ok(())

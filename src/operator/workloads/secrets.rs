@@ -5,8 +5,8 @@ use ring::rand::{SystemRandom, generate};
 use serde_json::{Value, json};
 
 use super::{
-    Step,
     children::{Children, name_of},
+    step::Step,
 };
 use crate::{
     operator::{
@@ -36,7 +36,9 @@ pub async fn generated<const N: usize>(
     }
     let new = !data.is_empty();
     match &live {
-        Some(live) if new => drop(children.patch(live, json!({"data": data})).await?),
+        Some(live) if new => {
+            children.patch(live, json!({"data": data})).await?;
+        }
         Some(_) => {}
         None => {
             empty["data"] = data.into();

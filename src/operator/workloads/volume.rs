@@ -4,7 +4,11 @@ use k8s_openapi::api::{apps::v1::StatefulSet, batch::v1::Job, core::v1::Persiste
 use kube::{ResourceExt, api::ListParams};
 use serde_json::json;
 
-use super::{Step, children::Children, jobs};
+use super::{
+    children::Children,
+    jobs::{self, Start},
+    step::Step,
+};
 use crate::{
     operator::{
         build::{
@@ -92,7 +96,8 @@ async fn approve_image(children: &mut Children<'_>, claim: &PersistentVolumeClai
         }
         return Ok(wanted.clone());
     }
-    let said = jobs::run(children, Component::VersionCheck, build::job::version_check(it, wanted), true).await?;
+    let said =
+        jobs::run(children, Component::VersionCheck, build::job::version_check(it, wanted), Start::IfMissing).await?;
     let number = said.split_whitespace().nth(2).unwrap_or_default();
     let found = number.split(|c: char| !c.is_ascii_digit()).next().filter(|major| !major.is_empty());
     let found = found

@@ -4,15 +4,16 @@ use std::collections::BTreeSet;
 
 use hashbrown::{HashMap, HashSet};
 
-use super::{Catalog, Entry};
+use super::Catalog;
 use crate::{
-    model::{Declaration, Effect, Id, Kind, Moment, Source, Tuple},
+    model::{Change, Declaration, Effect, Id, Kind, Moment, Source, Tuple},
     resource::{Spec, rules},
 };
 
 #[derive(Default)]
 pub struct Expansion {
     pub effects: HashSet<Effect>,
+    /// The resources that it names, and that do not exist or hold no id.
     pub missing: BTreeSet<Source>,
     /// A Group's users, things and the groups that it is shared with.
     members: HashMap<Source, Id>,
@@ -21,125 +22,177 @@ pub struct Expansion {
 }
 
 impl Expansion {
-    fn set_member(&mut self, member: &Source, id: Option<Id>) -> Option<Id> {
-        let is = usize::from(id.is_some());
-        let old = match id {
-            Some(id) => self.members.insert(member.clone(), id),
-            None => self.members.remove(member),
-        };
-        let was = usize::from(old.is_some());
-        match member.kind {
-            Kind::User => self.users = self.users + is - was,
-            Kind::Thing => self.things = self.things + is - was,
-            _ => {}
+    fn add_member(&mut self, member: &Source, id: Id) {
+        if self.members.insert(member.clone(), id).is_none() {
+            match member.kind {
+                Kind::User => self.users += 1,
+                Kind::Thing => self.things += 1,
+                _ => {}
+            }
         }
-        old
     }
 
-    /// How many tuples its members come to.
+    fn remove_member(&mut self, member: &Source) -> Option<Id> {
+        let id = self.members.remove(member)?;
+        match member.kind {
+            Kind::User => self.users -= 1,
+            Kind::Thing => self.things -= 1,
+            _ => {}
+        }
+        Some(id)
+    }
+
+    /// How many tuples its members come to: three for a thing, and one for any other.
     pub fn size(&self) -> usize {
         self.members.len() + 2 * self.things
     }
 }
 
+/// How a resource now stands to a Group.
+enum Membership {
+    Member(Id),
+    /// The Group names it, but it does not exist or holds no id.
+    Missing,
+    Outside,
+}
+
+fn lasting(tuples: Vec<Tuple>) -> impl Iterator<Item = Effect> {
+    tuples.into_iter().map(|tuple| Effect::Tuple(tuple, Moment::NEVER))
+}
+
 impl Catalog {
     pub(super) fn expand(&mut self, source: &Source) {
-        let mut new = Expansion::default();
-        let Some(Entry { resource, .. }) = self.entries.get(source) else { return };
-        if let (Ok(spec), None) = (&resource.spec, self.rival_of(source)) {
-            for (_, named) in spec.references() {
-                match self.id_of(&named) {
-                    Some(id) if source.kind == Kind::Group => drop(new.set_member(&named, Some(id.clone()))),
-                    Some(_) => {}
-                    None => drop(new.missing.insert(named)),
-                }
-            }
-            if let Spec::Group(group) = spec {
-                for member in self.labels.watch(source, group) {
-                    if let Some(id) = self.membership(source, &member) {
-                        new.set_member(&member, Some(id));
-                    }
-                }
-            }
-            new.effects = self.effects(source, spec, &new);
-        }
+        let new = self.expansion_of(source);
         let Some(entry) = self.entries.get_mut(source) else { return };
-        let old = std::mem::replace(&mut entry.expansion, new).effects;
-        let new = &entry.expansion.effects;
-        let changes = old.difference(new).map(|effect| (effect, false)).chain(new.difference(&old).map(|c| (c, true)));
-        let declare =
-            |(effect, made): (&Effect, _)| (Declaration { source: source.clone(), effect: effect.clone() }, made);
-        self.delta.declarations.extend(changes.map(declare));
+        let old = std::mem::replace(&mut entry.expansion, new);
+        let declaration = |effect: &Effect| Declaration { source: source.clone(), effect: effect.clone() };
+        for withdrawn in old.effects.difference(&entry.expansion.effects) {
+            self.delta.declarations.push(Change::remove(declaration(withdrawn)));
+        }
+        for made in entry.expansion.effects.difference(&old.effects) {
+            self.delta.declarations.push(Change::add(declaration(made)));
+        }
+    }
+
+    fn expansion_of(&mut self, source: &Source) -> Expansion {
+        let mut expansion = Expansion::default();
+        let Some(Ok(spec)) = self.entries.get(source).map(|entry| &entry.resource.spec) else { return expansion };
+        if self.rival_of(source).is_some() {
+            return expansion;
+        }
+        for (_, named) in spec.references() {
+            match self.id_of(&named) {
+                Some(id) if source.kind == Kind::Group => expansion.add_member(&named, id.clone()),
+                Some(_) => {}
+                None => {
+                    expansion.missing.insert(named);
+                }
+            }
+        }
+        if let Spec::Group(group) = spec {
+            for candidate in self.labels.watch(source, group) {
+                if let Membership::Member(id) = self.membership(source, &candidate) {
+                    expansion.add_member(&candidate, id);
+                }
+            }
+        }
+        expansion.effects = self.effects(source, spec, &expansion);
+        expansion
     }
 
     fn effects(&self, source: &Source, spec: &Spec, expansion: &Expansion) -> HashSet<Effect> {
+        let mut effects = HashSet::new();
         let id = self.id_of(source);
-        let (mut until, mut own) = (Moment::NEVER, id.cloned().map(Effect::Id));
-        let tuples: Vec<Tuple> = match (spec, id) {
+        if let Some(id) = id {
+            effects.insert(Effect::Id(id.clone()));
+        }
+        match (spec, id) {
             (Spec::Authorizer(spec), _) => {
-                own = Some(Effect::Settings(spec.settings()));
-                rules::authorizer(spec)
+                effects.insert(Effect::Settings(spec.settings()));
+                effects.extend(lasting(rules::authorizer(spec)));
             }
-            (Spec::User(spec), Some(id)) => rules::user(id, spec),
+            (Spec::User(spec), Some(id)) => effects.extend(lasting(rules::user(id, spec))),
             (Spec::Thing(spec), Some(id)) => {
-                spec.owner().and_then(|owner| Some(rules::thing(id, self.id_of(&owner)?))).unwrap_or_default()
+                if let Some(owner) = spec.owner().and_then(|owner| self.id_of(&owner)) {
+                    effects.extend(lasting(rules::thing(id, owner)));
+                }
             }
             (Spec::Group(_), Some(id)) if expansion.size() <= self.max_group_tuples => {
-                expansion.members.iter().flat_map(|(member, other)| rules::in_group(id, member.kind, other)).collect()
+                for (member, member_id) in &expansion.members {
+                    effects.extend(lasting(rules::in_group(id, member.kind, member_id)));
+                }
             }
             (Spec::Policy(spec), _) => {
-                until = spec.until();
-                rules::policy(spec, |named| self.id_of(named).cloned())
+                let until = spec.until();
+                for tuple in rules::policy(spec, |named| self.id_of(named).cloned()) {
+                    effects.insert(Effect::Tuple(tuple, until));
+                }
             }
-            _ => Vec::new(),
-        };
-        tuples.into_iter().map(|tuple| Effect::Tuple(tuple, until)).chain(own).collect()
+            _ => {}
+        }
+        effects
     }
 
     /// Brings some members of a Group up to date, without looking at the others.
     pub(super) fn patch(&mut self, group: &Source, members: &HashSet<Source>) {
         let Some(group_id) = self.id_of(group).cloned() else { return };
-        let standings: Vec<_> = members.iter().map(|m| (m, self.names(group, m), self.membership(group, m))).collect();
-        let Some(Entry { expansion, .. }) = self.entries.get_mut(group) else { return };
-        let fitted = expansion.size() <= self.max_group_tuples;
-        let (mut left, mut joined) = (HashSet::new(), HashSet::new());
-        for (member, named, id) in standings {
-            if named && id.is_none() {
-                expansion.missing.insert(member.clone());
-            } else {
-                expansion.missing.remove(member);
+        let memberships: Vec<_> = members.iter().map(|member| (member, self.membership(group, member))).collect();
+        let Some(entry) = self.entries.get_mut(group) else { return };
+        let expansion = &mut entry.expansion;
+        let did_fit = expansion.size() <= self.max_group_tuples;
+        // By id, since one resource may leave as another joins with the same id, which changes no tuple.
+        let mut before = HashSet::new();
+        let mut after = HashSet::new();
+        for (member, membership) in memberships {
+            expansion.missing.remove(member);
+            if let Some(id) = expansion.remove_member(member) {
+                before.insert((member.kind, id));
             }
-            left.extend(expansion.set_member(member, id.clone()).map(|old| (member.kind, old)));
-            joined.extend(id.map(|new| (member.kind, new)));
-        }
-        if fitted != (expansion.size() <= self.max_group_tuples) {
-            self.stale.insert(group.clone());
-        } else if fitted {
-            let changes =
-                left.difference(&joined).map(|m| (m, false)).chain(joined.difference(&left).map(|m| (m, true)));
-            for ((kind, id), made) in changes {
-                for effect in rules::in_group(&group_id, *kind, id).into_iter().map(|t| Effect::Tuple(t, Moment::NEVER))
-                {
-                    if made {
-                        expansion.effects.insert(effect.clone())
-                    } else {
-                        expansion.effects.remove(&effect)
-                    };
-                    self.delta.declarations.push((Declaration { source: group.clone(), effect }, made));
+            match membership {
+                Membership::Member(id) => {
+                    after.insert((member.kind, id.clone()));
+                    expansion.add_member(member, id);
                 }
+                Membership::Missing => {
+                    expansion.missing.insert(member.clone());
+                }
+                Membership::Outside => {}
+            }
+        }
+        let fits = expansion.size() <= self.max_group_tuples;
+        if fits != did_fit {
+            self.stale.insert(group.clone());
+            return;
+        }
+        if !fits {
+            return;
+        }
+        for (kind, id) in before.difference(&after) {
+            for effect in lasting(rules::in_group(&group_id, *kind, id)) {
+                expansion.effects.remove(&effect);
+                self.delta.declarations.push(Change::remove(Declaration { source: group.clone(), effect }));
+            }
+        }
+        for (kind, id) in after.difference(&before) {
+            for effect in lasting(rules::in_group(&group_id, *kind, id)) {
+                expansion.effects.insert(effect.clone());
+                self.delta.declarations.push(Change::add(Declaration { source: group.clone(), effect }));
             }
         }
     }
 
-    fn names(&self, referrer: &Source, named: &Source) -> bool {
-        self.referrers.get(named).is_some_and(|referrers| referrers.contains(referrer))
+    fn membership(&self, group: &Source, candidate: &Source) -> Membership {
+        let is_named = self.referrers.contains(candidate, group);
+        match self.id_of(candidate) {
+            Some(id) if is_named || self.selects(group, candidate) => Membership::Member(id.clone()),
+            None if is_named => Membership::Missing,
+            _ => Membership::Outside,
+        }
     }
 
-    /// The id with which `member` is in `group`, by name or by its labels.
-    fn membership(&self, group: &Source, member: &Source) -> Option<Id> {
-        let (id, Ok(Spec::Group(spec))) = (self.id_of(member)?, &self.resource(group)?.spec) else { return None };
-        let labels = &self.resource(member)?.labels;
-        let selected = spec.selector(member.kind).is_some_and(|selector| selector.matches(labels));
-        (selected || self.names(group, member)).then(|| id.clone())
+    fn selects(&self, group: &Source, candidate: &Source) -> bool {
+        let Some(Ok(Spec::Group(spec))) = self.resource(group).map(|group| &group.spec) else { return false };
+        let Some(selector) = spec.selector(candidate.kind) else { return false };
+        self.resource(candidate).is_some_and(|candidate| selector.matches(&candidate.labels))
     }
 }

@@ -1,59 +1,94 @@
 //! Finds the resources that a selector may match, and the selectors that may match a resource.
 
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashMap;
 
-use super::relate;
+use super::sets::SetsOf;
 use crate::{
     model::{Kind, Source},
-    resource::{Labels, group::GroupSpec},
+    resource::{
+        Labels,
+        group::GroupSpec,
+        selector::{Clue, Selector},
+    },
 };
 
-/// All of a kind, those with a label, or those with a label and value.
-type Shelf = (Kind, Option<(String, Option<String>)>);
+/// The kinds that a Group can select.
+const SELECTABLE: [Kind; 2] = [Kind::User, Kind::Thing];
+
+/// The resources of one kind that fit a clue, or with no clue all of them.
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct Shelf {
+    kind: Kind,
+    clue: Option<Clue>,
+}
 
 #[derive(Default)]
 pub struct LabelIndex {
-    resources: HashMap<Shelf, HashSet<Source>>,
-    watchers: HashMap<Shelf, HashSet<Source>>,
+    resources: SetsOf<Shelf>,
+    /// The Groups that must hear of a change to what is on a shelf.
+    watchers: SetsOf<Shelf>,
+    /// The same, by Group.
     watched: HashMap<Source, Vec<Shelf>>,
 }
 
-fn shelves(kind: Kind, labels: &Labels) -> impl Iterator<Item = Shelf> {
-    let labels = labels.iter().flat_map(|(key, value)| [(key.clone(), None), (key.clone(), Some(value.clone()))]);
-    labels.map(Some).chain([None]).map(move |label| (kind, label))
+/// The shelves that a resource with these labels is on.
+fn shelves(kind: Kind, labels: &Labels) -> Vec<Shelf> {
+    let mut shelves = Vec::new();
+    for (key, value) in labels {
+        shelves.push(Shelf { kind, clue: Some(Clue::Key(key.clone())) });
+        shelves.push(Shelf { kind, clue: Some(Clue::KeyAndValue(key.clone(), value.clone())) });
+    }
+    shelves.push(Shelf { kind, clue: None });
+    shelves
 }
 
 impl LabelIndex {
-    pub fn set_labels(&mut self, source: &Source, labels: &Labels, enter: bool) {
-        if matches!(source.kind, Kind::User | Kind::Thing) {
-            shelves(source.kind, labels).for_each(|shelf| relate(&mut self.resources, shelf, source, enter));
+    pub fn insert(&mut self, source: &Source, labels: &Labels) {
+        if SELECTABLE.contains(&source.kind) {
+            for shelf in shelves(source.kind, labels) {
+                self.resources.insert(shelf, source);
+            }
         }
     }
 
-    /// Has a Group watch the emptiest shelves that hold all its matches, and returns what is on them.
+    pub fn remove(&mut self, source: &Source, labels: &Labels) {
+        for shelf in shelves(source.kind, labels) {
+            self.resources.remove(&shelf, source);
+        }
+    }
+
+    /// Has a Group watch shelves that hold all its matches, and returns what is on them.
     pub fn watch(&mut self, group: &Source, spec: &GroupSpec) -> Vec<Source> {
         self.unwatch(group);
         let mut watched = Vec::new();
-        for (kind, selector) in [Kind::User, Kind::Thing].into_iter().filter_map(|k| Some((k, spec.selector(k)?))) {
-            let shelf = |(key, value): (&str, Option<&str>)| (kind, Some((key.into(), value.map(String::from))));
-            let choices = selector.clues().map(|clue| clue.into_iter().map(shelf).collect::<Vec<Shelf>>());
-            let size =
-                |choice: &Vec<_>| choice.iter().filter_map(|s| self.resources.get(s)).map(HashSet::len).sum::<usize>();
-            watched.extend(choices.min_by_key(size).unwrap_or_else(|| vec![(kind, None)]));
+        for kind in SELECTABLE {
+            if let Some(selector) = spec.selector(kind) {
+                watched.extend(self.emptiest_shelves(kind, selector));
+            }
         }
-        let found = watched.iter().filter_map(|shelf| self.resources.get(shelf)).flatten().cloned().collect();
-        watched.iter().for_each(|shelf| relate(&mut self.watchers, shelf.clone(), group, true));
+        let mut found = Vec::new();
+        for shelf in &watched {
+            found.extend(self.resources.get(shelf).cloned());
+            self.watchers.insert(shelf.clone(), group);
+        }
         self.watched.insert(group.clone(), watched);
         found
     }
 
+    fn emptiest_shelves(&self, kind: Kind, selector: &Selector) -> Vec<Shelf> {
+        let shelves_of = |clues: Vec<Clue>| clues.into_iter().map(|clue| Shelf { kind, clue: Some(clue) }).collect();
+        let size = |shelves: &Vec<Shelf>| shelves.iter().map(|shelf| self.resources.count(shelf)).sum::<usize>();
+        let emptiest = selector.clues().into_iter().map(shelves_of).min_by_key(size);
+        emptiest.unwrap_or_else(|| vec![Shelf { kind, clue: None }])
+    }
+
     pub fn unwatch(&mut self, group: &Source) {
         for shelf in self.watched.remove(group).unwrap_or_default() {
-            relate(&mut self.watchers, shelf, group, false);
+            self.watchers.remove(&shelf, group);
         }
     }
 
     pub fn watchers(&self, kind: Kind, labels: &Labels) -> impl Iterator<Item = &Source> {
-        shelves(kind, labels).filter_map(|shelf| self.watchers.get(&shelf)).flatten()
+        shelves(kind, labels).into_iter().flat_map(|shelf| self.watchers.get(&shelf))
     }
 }

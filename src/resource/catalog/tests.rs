@@ -7,16 +7,20 @@ use proptest::{
 use serde_json::{Value, json};
 
 use super::*;
-use crate::model::Effect;
+use crate::model::{Direction, Effect};
 
-fn resource(source: &Source, labels: Value, spec: Value, seniority: i64) -> Resource {
+fn resource(source: &Source, labels: Value, spec: Value, created: i64) -> Resource {
     let spec = Spec::parse(source, Some(spec)).map_err(|invalid| invalid.problems[0].to_string());
-    Resource { labels: serde_json::from_value(labels).unwrap(), spec, seniority }
+    Resource {
+        labels: serde_json::from_value(labels).unwrap(),
+        spec,
+        seniority: Seniority { created, ..Seniority::default() },
+    }
 }
 
 fn put(catalog: &mut Catalog, source: &str, labels: Value, spec: Value) -> Delta {
     let source = source.parse().unwrap();
-    catalog.set(&source, Some(resource(&source, labels, spec, 0)));
+    catalog.insert(&source, resource(&source, labels, spec, 0));
     catalog.settle()
 }
 
@@ -61,7 +65,7 @@ fn the_older_resource_keeps_a_contested_id() {
     put(&mut catalog, "user/z", json!({"edited": "yes"}), json!({"id": "X"}));
     assert!(tuples(&catalog, "user/a").is_empty());
     assert!(matches!(trouble(&catalog, "user/a"), Some(Trouble::IdConflict { holder, .. }) if &*holder.name == "z"));
-    catalog.set(&"user/z".parse().unwrap(), None);
+    catalog.remove(&"user/z".parse().unwrap());
     catalog.settle();
     assert_eq!((tuples(&catalog, "user/a").len(), trouble(&catalog, "user/a")), (2, None));
 }
@@ -143,18 +147,28 @@ proptest! {
         let (mut last, mut declared, mut verdicts) = (BTreeMap::new(), BTreeSet::new(), BTreeMap::new());
         for (age, ((source, content), settle)) in edits.iter().enumerate() {
             let resource = content.clone().map(|(labels, spec)| resource(source, labels, spec, age as i64));
-            catalog.set(source, resource.clone());
+            match resource.clone() {
+                Some(resource) => catalog.insert(source, resource),
+                None => catalog.remove(source),
+            }
             last.insert(source.clone(), resource);
             if *settle || age + 1 == edits.len() {
                 let delta = catalog.settle();
-                for (declaration, made) in delta.declarations {
-                    let changed = if made { declared.insert(declaration) } else { declared.remove(&declaration) };
+                for change in delta.declarations {
+                    let changed = match change.direction {
+                        Direction::Add => declared.insert(change.item),
+                        Direction::Remove => declared.remove(&change.item),
+                    };
                     prop_assert!(changed);
                 }
                 verdicts.extend(delta.touched.into_iter().map(|source| (source.clone(), catalog.verdict(&source))));
             }
         }
-        last.iter().for_each(|(source, resource)| fresh.set(source, resource.clone()));
+        for (source, resource) in &last {
+            if let Some(resource) = resource {
+                fresh.insert(source, resource.clone());
+            }
+        }
         fresh.settle();
         prop_assert_eq!(declared, fresh.declarations().collect::<BTreeSet<_>>());
         for source in last.keys() {

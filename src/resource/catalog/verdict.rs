@@ -1,6 +1,6 @@
 //! How a resource fares among the others.
 
-use super::Catalog;
+use super::{Catalog, Entry, Seat};
 use crate::{
     model::{Id, Kind, Moment, Source},
     resource::Spec,
@@ -9,9 +9,15 @@ use crate::{
 #[derive(Clone, Debug, PartialEq)]
 pub struct Verdict {
     pub trouble: Option<Trouble>,
-    /// How many users and things a Group has.
-    pub members: Option<(usize, usize)>,
+    /// Of a Group.
+    pub members: Option<Members>,
     pub until: Moment,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Members {
+    pub users: usize,
+    pub things: usize,
 }
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -37,21 +43,31 @@ fn listed(first: &[Source], total: usize) -> String {
 impl Catalog {
     pub fn verdict(&self, source: &Source) -> Option<Verdict> {
         let entry = self.entries.get(source)?;
-        let expansion = &entry.expansion;
-        let trouble = match (&entry.resource.spec, self.rival_of(source).cloned().zip(entry.wants.clone())) {
-            (_, Some((holder, _))) if source.kind == Kind::Authorizer => Some(Trouble::SecondAuthorizer(holder)),
-            (_, Some((holder, id))) => Some(Trouble::IdConflict { id, holder }),
-            (Err(why), _) => Some(Trouble::Invalid(why.clone())),
-            _ if expansion.size() > self.max_group_tuples => Some(Trouble::TooLarge(self.max_group_tuples)),
-            _ if expansion.missing.is_empty() => None,
-            _ => {
-                Some(Trouble::Unresolved(expansion.missing.iter().take(5).cloned().collect(), expansion.missing.len()))
-            }
-        };
+        let members = Members { users: entry.expansion.users, things: entry.expansion.things };
         Some(Verdict {
-            trouble,
-            members: (source.kind == Kind::Group).then_some((expansion.users, expansion.things)),
+            trouble: self.trouble(source, entry),
+            members: if source.kind == Kind::Group { Some(members) } else { None },
             until: if let Ok(Spec::Policy(spec)) = &entry.resource.spec { spec.until() } else { Moment::NEVER },
         })
+    }
+
+    fn trouble(&self, source: &Source, entry: &Entry) -> Option<Trouble> {
+        if let Some(holder) = self.rival_of(source).cloned() {
+            return Some(match entry.wants.clone()? {
+                Seat::Authorizer => Trouble::SecondAuthorizer(holder),
+                Seat::Id(id) => Trouble::IdConflict { id, holder },
+            });
+        }
+        if let Err(why) = &entry.resource.spec {
+            return Some(Trouble::Invalid(why.clone()));
+        }
+        if entry.expansion.size() > self.max_group_tuples {
+            return Some(Trouble::TooLarge(self.max_group_tuples));
+        }
+        let missing = &entry.expansion.missing;
+        if missing.is_empty() {
+            return None;
+        }
+        Some(Trouble::Unresolved(missing.iter().take(5).cloned().collect(), missing.len()))
     }
 }

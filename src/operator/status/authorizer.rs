@@ -1,45 +1,48 @@
 //! The status of the Authorizer that is served.
 
-use super::{Finding, kstatus};
+use super::{
+    conditions::{Finding, kstatus},
+    view::View,
+};
 use crate::{
     model::{Moment, Source},
     operator::{
-        API_PORT, build,
-        namespace::State,
+        build::{self, API_PORT},
         observation::Object,
         reason::{Progress, Reason},
-        workloads::Backups,
+        report::{Backups, Checks, Stage, Workloads},
     },
-    resource::{BackupStatus, Condition, Status, Verdict},
+    resource::{BackupStatus, Condition, SYNCED, Status, Verdict},
 };
 
-/// Whether changes to manifests reach the pods. It stands apart from Ready, whose one reason may be another.
-pub const SYNCED: &str = "Synced";
-
-pub fn status(state: &State, namespace: &str, verdict: &Verdict, now: Moment) -> Option<(Status, Progress)> {
-    let (source, object) = state.authorizer()?;
-    let report = state.workloads.as_ref().filter(|it| it.uid == object.uid && it.generation == object.generation)?;
+/// Gives nothing while the truth is moments away.
+pub fn status(view: &View, source: &Source, object: &Object, verdict: &Verdict) -> Option<(Status, Progress)> {
+    let now = view.now;
+    let report = view.workloads.filter(|it| it.uid == object.uid && it.generation == object.generation)?;
     let obstacle = verdict.trouble.as_ref().map(Progress::from).or_else(|| report.obstacle.clone());
-    let blockage = blockage(state);
+    let blockage = blockage(view);
     let progress = match (obstacle, blockage.clone()) {
         (Some(obstacle), Some(blockage)) if report.ready_replicas > 0 => {
             obstacle.reason.because(format!("{}. Also, {}", obstacle.message, blockage.message))
         }
         (Some(trouble), _) | (None, Some(trouble)) => trouble,
-        (None, None) => once_running(state, source, object)?,
+        (None, None) => once_running(view, report, source, object)?,
     };
     let mut conditions = kstatus(&progress, object, now);
-    conditions.extend(synced(state, blockage, object, now));
+    conditions.extend(synced(view, blockage, object, now));
     let mut backup = None;
     if let Some(backups) = &report.backups {
         let status = backup.insert(backup_status(backups, object));
         conditions.push(backed_up(backups, status, object, now));
     }
-    let checks = state.link.leased.map(|leased| if leased { "Index" } else { "Keto" }.into());
+    let checks = view.sidecars.checks.map(|checks| match checks {
+        Checks::FromMemory => "Index".into(),
+        Checks::ThroughDatabase => "Keto".into(),
+    });
     let status = Status {
         observed_generation: object.generation,
         conditions,
-        endpoint: Some(format!("{}:{API_PORT}", build::host(&source.name, namespace))),
+        endpoint: Some(format!("{}:{API_PORT}", build::host(&source.name, view.namespace))),
         replicas: Some(report.replicas),
         selector: Some(build::Component::Keto.selector(&source.name)),
         ready_replicas: Some(report.ready_replicas),
@@ -51,8 +54,8 @@ pub fn status(state: &State, namespace: &str, verdict: &Verdict, now: Moment) ->
 }
 
 /// What keeps changes to manifests from the pods.
-fn blockage(state: &State) -> Option<Progress> {
-    let (reason, cause) = match (&state.watch_fault, &state.link.fault) {
+fn blockage(view: &View) -> Option<Progress> {
+    let (reason, cause) = match (&view.known.watch_fault, view.sidecars.link.fault()) {
         (Some(fault), _) => (Reason::WatchFailing, fault.clone()),
         (None, Some(fault)) => (Reason::SidecarUnreachable, format!("the operator cannot declare: {fault}")),
         (None, None) => return None,
@@ -60,12 +63,12 @@ fn blockage(state: &State) -> Option<Progress> {
     Some(reason.because(format!("revocations are not reaching the pods, because {cause}")))
 }
 
-fn synced(state: &State, blockage: Option<Progress>, object: &Object, now: Moment) -> Option<Condition> {
+fn synced(view: &View, blockage: Option<Progress>, object: &Object, now: Moment) -> Option<Condition> {
     if let Some(Progress { reason, message }) = blockage {
         let finding = Finding { name: SYNCED, holds: false, reason: &format!("{reason:?}"), message: &message };
         return Some(finding.condition(object, now));
     }
-    if !state.link.compared {
+    if view.sidecars.link.stage().is_none() {
         return object.status.condition(SYNCED).cloned();
     }
     let finding =
@@ -92,17 +95,22 @@ fn backed_up(backups: &Backups, status: &BackupStatus, object: &Object, now: Mom
     Finding { name: "BackedUp", holds, reason, message }.condition(object, now)
 }
 
-fn once_running(state: &State, source: &Source, object: &Object) -> Option<Progress> {
-    if state.link.behind {
-        let catching_up = Reason::CatchingUp.because("bringing Keto up to the manifests");
-        return Some(catching_up).filter(|_| !Reason::Enforced.is_shown_by(&object.status));
+fn once_running(view: &View, report: &Workloads, source: &Source, object: &Object) -> Option<Progress> {
+    match view.sidecars.link.stage()? {
+        Stage::CatchingUp if Reason::Enforced.is_shown_by(&object.status) => return None,
+        Stage::CatchingUp => return Some(Reason::CatchingUp.because("bringing Keto up to the manifests")),
+        Stage::Settling => return None,
+        Stage::InStep => {}
     }
-    let settled = state.link.compared && state.link.tidy && !state.outbox.holds(source);
-    Some(Reason::Enforced.because(match state.link.leased.filter(|_| settled)? {
-        true => "every replica enforces this generation",
-        false => {
+    // New pods may be on another database, which must be looked at before anything is called Ready.
+    if view.sidecars.rollouts != report.rollouts || view.unconfirmed.contains_key(source) {
+        return None;
+    }
+    Some(Reason::Enforced.because(match view.sidecars.checks? {
+        Checks::FromMemory => "every replica enforces this generation",
+        Checks::ThroughDatabase => {
             "every replica enforces this generation, but checks are going to Keto's database and writes take a \
-                  second, because LISTEN does not work: is there a transaction pooler in between?"
+             second, because LISTEN does not work: is there a transaction pooler in between?"
         }
     }))
 }

@@ -1,0 +1,250 @@
+//! The difference between what the manifests declare and what Keto is assumed to hold, in the order to send it.
+//!
+//! Two things always hold. Keto is assumed to hold what is declared, but for the pending changes: a batch counts as
+//! stored from the moment that it is taken. And no new right is sent while a removal waits, so a state between two
+//! edits allows nothing that neither does.
+
+#[cfg(test)]
+mod tests;
+
+use std::collections::{BTreeMap, VecDeque};
+
+use hashbrown::{HashMap, HashSet};
+
+use crate::{
+    model::{Change, Declaration, Digest, Direction, Effect, Kind, Moment, Source},
+    operator::namespace::Urgency,
+};
+
+/// A revocation waits for at most one batch that is under way, so batches are small.
+const BATCH: usize = 200;
+
+/// The queues, in the order in which they are served.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+enum Lane {
+    Removal,
+    Edit,
+    /// What was stored, and has been lost.
+    Restoration,
+    Bulk,
+}
+
+#[derive(Clone, Copy)]
+enum End {
+    Front,
+    Back,
+}
+
+/// Whether a listing is from the database that we have been writing to.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Origin {
+    SameDatabase,
+    OtherDatabase,
+}
+
+#[derive(Debug, Default)]
+pub struct Batch {
+    pub removals: Vec<Declaration>,
+    pub additions: Vec<Declaration>,
+    pub restoring: bool,
+}
+
+impl Batch {
+    fn len(&self) -> usize {
+        self.removals.len() + self.additions.len()
+    }
+
+    pub fn sources(&self) -> impl Iterator<Item = &Source> {
+        self.removals.iter().chain(&self.additions).map(|declaration| &declaration.source)
+    }
+}
+
+#[derive(Default)]
+pub struct Outbox {
+    pending: BTreeMap<Declaration, Lane>,
+    /// They may also hold declarations that are no longer pending, or are now pending in another lane.
+    lanes: HashMap<Lane, VecDeque<Declaration>>,
+    /// How many changes of each resource are pending or under way. It holds no zero.
+    unconfirmed: HashMap<Source, usize>,
+    pub declared: Digest,
+    pub assumed_stored: Digest,
+}
+
+impl Outbox {
+    pub fn len(&self) -> usize {
+        self.pending.len()
+    }
+
+    pub fn holds(&self, source: &Source) -> bool {
+        self.unconfirmed.contains_key(source)
+    }
+
+    pub fn unconfirmed(&self) -> impl Iterator<Item = &Source> {
+        self.unconfirmed.keys()
+    }
+
+    pub fn push(&mut self, changes: &[Change<Declaration>], urgency: Urgency) {
+        let is_small = changes.len() <= BATCH;
+        for Change { direction, item: declaration } in changes {
+            self.declared.toggle(declaration);
+            let is_edit = (is_small && urgency == Urgency::Urgent) || declaration.source.kind == Kind::Authorizer;
+            let (lane, end) = match direction {
+                Direction::Remove if is_small => (Lane::Removal, End::Front),
+                Direction::Remove => (Lane::Removal, End::Back),
+                Direction::Add if is_edit => (Lane::Edit, End::Back),
+                Direction::Add => (Lane::Bulk, End::Back),
+            };
+            self.enqueue(declaration.clone(), lane, end);
+        }
+    }
+
+    /// A declaration is made and withdrawn in turn, so a change to one that is still pending cancels the last.
+    fn enqueue(&mut self, declaration: Declaration, lane: Lane, end: End) {
+        if self.pending.remove(&declaration).is_some() {
+            self.count_down(&declaration.source);
+            return;
+        }
+        *self.unconfirmed.entry(declaration.source.clone()).or_default() += 1;
+        self.pending.insert(declaration.clone(), lane);
+        let queue = self.lanes.entry(lane).or_default();
+        match end {
+            End::Front => queue.push_front(declaration),
+            End::Back => queue.push_back(declaration),
+        }
+    }
+
+    fn count_down(&mut self, source: &Source) {
+        let Some(count) = self.unconfirmed.get_mut(source) else { return };
+        *count -= 1;
+        if *count == 0 {
+            self.unconfirmed.remove(source);
+        }
+    }
+
+    /// Removals and edits travel together, and each other lane alone.
+    pub fn take(&mut self) -> Option<Batch> {
+        let mut batch = Batch::default();
+        self.fill(&mut batch, Lane::Removal);
+        self.fill(&mut batch, Lane::Edit);
+        if batch.len() == 0 {
+            self.fill(&mut batch, Lane::Restoration);
+            batch.restoring = batch.len() > 0;
+        }
+        if batch.len() == 0 {
+            self.fill(&mut batch, Lane::Bulk);
+        }
+        if self.pending.is_empty() {
+            self.lanes.clear();
+        }
+        if batch.len() > 0 { Some(batch) } else { None }
+    }
+
+    fn fill(&mut self, batch: &mut Batch, lane: Lane) {
+        while batch.len() < BATCH
+            && let Some(declaration) = self.lanes.get_mut(&lane).and_then(VecDeque::pop_front)
+        {
+            if self.pending.get(&declaration) != Some(&lane) {
+                continue;
+            }
+            if lane == Lane::Removal
+                && let Some(successor) = self.successor(&declaration.effect)
+            {
+                self.load(batch, successor);
+            }
+            self.load(batch, declaration);
+        }
+    }
+
+    /// The addition that takes over from a removal. Sent together, they leave no gap.
+    fn successor(&self, removed: &Effect) -> Option<Declaration> {
+        let least = match removed {
+            Effect::Tuple(tuple, _) => Effect::Tuple(tuple.clone(), Moment::DAWN),
+            Effect::Settings(_) => Effect::Settings(Default::default()),
+            Effect::Id(_) => removed.clone(),
+        };
+        let is_alike = |other: &Effect| match (removed, other) {
+            (Effect::Tuple(ours, _), Effect::Tuple(theirs, _)) => ours == theirs,
+            (Effect::Settings(_), Effect::Settings(_)) => true,
+            _ => removed == other,
+        };
+        let alike =
+            self.pending.range(Declaration::first_with(least)..).take_while(|(other, _)| is_alike(&other.effect));
+        // The last is the one that ends latest.
+        let (successor, _) = alike.take(BATCH).filter(|(_, lane)| **lane != Lane::Removal).last()?;
+        Some(successor.clone())
+    }
+
+    fn load(&mut self, batch: &mut Batch, declaration: Declaration) {
+        self.assumed_stored.toggle(&declaration);
+        match self.pending.remove(&declaration) {
+            Some(Lane::Removal) => batch.removals.push(declaration),
+            _ => batch.additions.push(declaration),
+        }
+    }
+
+    pub fn confirm(&mut self, batch: &Batch) {
+        for source in batch.sources() {
+            self.count_down(source);
+        }
+    }
+
+    /// Takes a batch as not stored. If it was, the next comparison finds that.
+    pub fn put_back(&mut self, batch: Batch) {
+        self.confirm(&batch);
+        for declaration in batch.removals {
+            self.make_pending(declaration, Lane::Removal, End::Front);
+        }
+        let lane = if batch.restoring { Lane::Restoration } else { Lane::Edit };
+        for declaration in batch.additions {
+            self.make_pending(declaration, lane, End::Front);
+        }
+    }
+
+    /// For a change that was assumed to be stored, and is not.
+    fn make_pending(&mut self, declaration: Declaration, lane: Lane, end: End) {
+        self.assumed_stored.toggle(&declaration);
+        self.enqueue(declaration, lane, end);
+    }
+
+    /// Keto holds exactly what is declared.
+    pub fn clear(&mut self) {
+        *self = Self { declared: self.declared, assumed_stored: self.declared, ..Self::default() };
+    }
+
+    /// Starts again from what Keto really holds. In the same database, a difference that was not pending is drift,
+    /// and the number of those is returned.
+    pub fn rebuild(
+        &mut self,
+        declared: impl Iterator<Item = Declaration>,
+        mut stored: HashSet<Declaration>,
+        origin: Origin,
+    ) -> usize {
+        let was_pending = std::mem::take(&mut self.pending);
+        self.clear();
+        let mut missing = Vec::new();
+        for declaration in declared {
+            if !stored.remove(&declaration) {
+                missing.push(declaration);
+            }
+        }
+        let is_small = missing.len() <= BATCH;
+        let mut drifted = 0;
+        for change in stored.into_iter().map(Change::remove).chain(missing.into_iter().map(Change::add)) {
+            let old_lane = was_pending.get(&change.item).copied();
+            let has_drifted = origin == Origin::SameDatabase && old_lane.is_none();
+            let was_being_restored = origin == Origin::SameDatabase && old_lane == Some(Lane::Restoration);
+            let is_authorizers = change.item.source.kind == Kind::Authorizer;
+            let lane = match change.direction {
+                Direction::Remove => Lane::Removal,
+                Direction::Add if has_drifted || was_being_restored => Lane::Restoration,
+                Direction::Add if is_small || is_authorizers => Lane::Edit,
+                Direction::Add => Lane::Bulk,
+            };
+            self.make_pending(change.item, lane, if is_authorizers { End::Front } else { End::Back });
+            if has_drifted {
+                drifted += 1;
+            }
+        }
+        drifted
+    }
+}

@@ -1,0 +1,54 @@
+use super::*;
+
+fn mark(source: &str, tuple: &str) -> Declaration {
+    Declaration { source: source.parse().unwrap(), effect: Effect::Tuple(tuple.parse().unwrap(), Moment::NEVER) }
+}
+
+fn many(source: &str, direction: Direction) -> Vec<Change<Declaration>> {
+    (0..500).map(|n| Change { direction, item: mark(source, &format!("{source}{n}#read@u")) }).collect()
+}
+
+#[test]
+fn a_revocation_goes_ahead_of_a_bulk_and_travels_without_it() {
+    let mut outbox = Outbox::default();
+    outbox.push(&many("group/bulk", Direction::Add), Urgency::Ordinary);
+    outbox.push(&[Change::remove(mark("policy/p", "t#read@u"))], Urgency::Urgent);
+    let batch = outbox.take().unwrap();
+    assert_eq!((batch.removals, batch.additions), (vec![mark("policy/p", "t#read@u")], vec![]));
+}
+
+#[test]
+fn no_addition_passes_a_removal_unless_it_keeps_the_same_tuple() {
+    let mut outbox = Outbox::default();
+    outbox.push(&many("group/g", Direction::Remove), Urgency::Urgent);
+    outbox.push(
+        &[Change::add(mark("policy/new", "group/g0#read@u")), Change::add(mark("group/g", "g#member@x"))],
+        Urgency::Urgent,
+    );
+    let sent: Vec<_> = std::iter::from_fn(|| outbox.take()).map(|it| (it.removals.len(), it.additions)).collect();
+    let (kept, new) = (mark("policy/new", "group/g0#read@u"), mark("group/g", "g#member@x"));
+    assert_eq!(sent, [(199, vec![kept]), (200, vec![]), (101, vec![new])]);
+}
+
+#[test]
+fn a_batch_that_failed_is_cancelled_by_a_later_change_of_mind() {
+    let (mut outbox, declaration) = (Outbox::default(), mark("policy/p", "t#read@u"));
+    outbox.push(&[Change::add(declaration.clone())], Urgency::Ordinary);
+    let batch = outbox.take().unwrap();
+    outbox.push(&[Change::remove(declaration.clone())], Urgency::Urgent);
+    outbox.put_back(batch);
+    assert!(
+        outbox.take().is_none() && !outbox.holds(&declaration.source) && outbox.assumed_stored == Digest::default()
+    );
+}
+
+#[test]
+fn only_what_was_assumed_stored_is_restored() {
+    let (mut outbox, lost, new) = (Outbox::default(), mark("policy/a", "t#read@u"), mark("policy/b", "t#write@u"));
+    outbox.push(&[Change::add(lost.clone())], Urgency::Ordinary);
+    outbox.clear();
+    outbox.push(&[Change::add(new.clone())], Urgency::Ordinary);
+    assert_eq!(outbox.rebuild([lost.clone(), new.clone()].into_iter(), HashSet::new(), Origin::SameDatabase), 1);
+    let sent: Vec<_> = std::iter::from_fn(|| outbox.take()).map(|it| (it.additions, it.restoring)).collect();
+    assert_eq!((sent, outbox.assumed_stored), (vec![(vec![new], false), (vec![lost], true)], outbox.declared));
+}

@@ -1,0 +1,76 @@
+//! What only one resource of a namespace can have, and who has it when several ask.
+
+use hashbrown::HashMap;
+
+use crate::{
+    model::{Id, Kind, Source},
+    resource::Spec,
+};
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub enum Seat {
+    /// Being the Authorizer that is served.
+    Authorizer,
+    Id(Id),
+}
+
+impl Seat {
+    /// An invalid Authorizer still asks for its seat, since its pods go on serving.
+    pub fn wanted_by(source: &Source, spec: &Result<Spec, String>) -> Option<Self> {
+        if source.kind == Kind::Authorizer {
+            return Some(Self::Authorizer);
+        }
+        spec.as_ref().ok()?.id(&source.name).map(Self::Id)
+    }
+}
+
+/// Of two resources that ask for one seat, the lesser has it. The fields are compared in order.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Seniority {
+    /// In seconds since the Unix epoch.
+    pub created: i64,
+    pub tenure: Tenure,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Tenure {
+    /// It had the seat before this process started.
+    Incumbent,
+    #[default]
+    Newcomer,
+}
+
+/// Among equals in seniority, the first to arrive has the seat.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Rank {
+    pub seniority: Seniority,
+    pub arrival: u64,
+}
+
+/// For each seat, those who ask for it, with its holder first.
+#[derive(Default)]
+pub struct Seats(HashMap<Seat, Vec<(Rank, Source)>>);
+
+impl Seats {
+    pub fn ask(&mut self, seat: &Seat, rank: Rank, source: &Source) {
+        let contenders = self.0.entry(seat.clone()).or_default();
+        contenders.push((rank, source.clone()));
+        contenders.sort();
+    }
+
+    pub fn give_up(&mut self, seat: &Seat, source: &Source) {
+        let Some(contenders) = self.0.get_mut(seat) else { return };
+        contenders.retain(|(_, other)| other != source);
+        if contenders.is_empty() {
+            self.0.remove(seat);
+        }
+    }
+
+    pub fn contenders<'a>(&'a self, seat: &Seat) -> impl Iterator<Item = &'a Source> + use<'a> {
+        self.0.get(seat).into_iter().flatten().map(|(_, source)| source)
+    }
+
+    pub fn holder(&self, seat: &Seat) -> Option<&Source> {
+        self.contenders(seat).next()
+    }
+}
