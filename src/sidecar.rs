@@ -3,24 +3,25 @@
 mod auth;
 pub mod client;
 mod failure;
+mod front;
 mod grpc;
 mod http;
-mod keto;
 pub mod limits;
 mod listen;
 mod metrics;
-mod monitor;
 mod reload;
 mod service;
+mod upstream;
 
 use std::{io, net::SocketAddr, sync::Arc};
 
 pub use auth::{Secrets, Tokens};
-pub use keto::{JsonTuple, Upstream};
+pub use front::JsonTuple;
 pub use listen::{Listener, Tls};
 pub use reload::Reloading;
 pub use service::{STALE_HEADER, Service};
 use tokio_util::sync::CancellationToken;
+pub use upstream::Upstream;
 
 use crate::store::keto::KetoStore;
 
@@ -40,12 +41,11 @@ pub async fn serve(
     tls: Option<Tls>,
     stop: CancellationToken,
 ) -> io::Result<()> {
-    let health = grpc::health(&service, &stop);
     let ports = [
-        ("gRPC", Some(addresses.api), grpc::api(&service, keto, &health)?, tls.clone()),
-        ("Keto's write API", addresses.keto_writes, grpc::keto_writes(&service, &health), None),
-        ("HTTP", addresses.http, http::routes(&service), tls),
-        ("metrics", addresses.metrics, monitor::routes(&service, &stop), None),
+        ("gRPC", Some(addresses.api), front::api(&service, keto, &stop)?, tls.clone()),
+        ("Keto's write API", addresses.keto_writes, front::keto_writes(&service, &stop), None),
+        ("HTTP", addresses.http, front::platform(&service), tls),
+        ("metrics", addresses.metrics, front::monitor(&service, &stop), None),
     ];
     let mut servers = Vec::new();
     for (name, address, routes, tls) in ports {
@@ -59,7 +59,7 @@ pub async fn serve(
 
 /// A connection to a service in this process, so that files are questioned exactly as a server is.
 pub fn in_process(service: &Arc<Service>) -> io::Result<client::Connection> {
-    let routes = grpc::api(service, None, &grpc::health(service, &CancellationToken::new()))?;
+    let routes = front::api(service, None, &CancellationToken::new())?;
     let dial = move || {
         let (ours, theirs) = tokio::io::duplex(1 << 16);
         tokio::spawn(listen::converse(theirs, routes.clone(), CancellationToken::new()));

@@ -5,7 +5,7 @@ use ring::digest::{Digest, SHA256, digest};
 use serde::Deserialize;
 use subtle::{Choice, ConstantTimeEq};
 
-use super::{Reloading, failure::Failure};
+use super::{failure::Failure, reload::Reloading};
 use crate::model::Id;
 
 /// Tokens that are all accepted, so that one can be brought in before another is retired.
@@ -65,7 +65,8 @@ impl Secrets {
         let mut validation = Validation::new(Algorithm::HS256);
         validation.set_issuer(&["mainflux.auth"]);
         validation.set_required_spec_claims(&["exp", "iss"]);
-        (validation.leeway, validation.validate_nbf) = (0, true);
+        validation.leeway = 0;
+        validation.validate_nbf = true;
         let (token, key) = (credential(header)?, DecodingKey::from_secret(&self.signing_key.get()));
         let token = key.and_then(|key| jsonwebtoken::decode::<Claims>(token, &key, &validation));
         let claims = token.ok().map(|token| token.claims).filter(|claims| claims.r#type == LOG_IN);

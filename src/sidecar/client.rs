@@ -17,7 +17,7 @@ use tonic::{
     transport::{Channel, Endpoint},
 };
 
-use super::Tokens;
+use super::auth::Tokens;
 use crate::proto::{
     operator::declarations_client::DeclarationsClient,
     v1::{administration_client::AdministrationClient, authorization_client::AuthorizationClient},
@@ -83,7 +83,8 @@ impl Connection {
             let address = (host.clone(), port);
             async move {
                 let stream = TcpStream::connect(address).await?;
-                stream.set_nodelay(true).map(|()| stream)
+                stream.set_nodelay(true)?;
+                Ok(stream)
             }
         };
         Self::new(dial, tls)

@@ -17,7 +17,7 @@ use tokio::{
 use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 
-use super::Reloading;
+use super::reload::Reloading;
 
 /// How long a handshake may take, and how long calls under way may go on after a stop.
 const GRACE: Duration = Duration::from_secs(10);
@@ -58,7 +58,7 @@ impl Listener {
         while let Some(accepted) = stop.run_until_cancelled(self.0.accept()).await {
             match accepted {
                 Ok((stream, _)) => {
-                    drop(connections.spawn(greet(stream, routes.clone(), tls.clone(), stop.child_token())))
+                    connections.spawn(greet(stream, routes.clone(), tls.clone(), stop.child_token()));
                 }
                 Err(error) => {
                     tracing::warn!(%error, "cannot accept a connection");

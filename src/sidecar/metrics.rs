@@ -21,10 +21,17 @@ use crate::{
 
 type Counters<const N: usize> = Family<[(&'static str, &'static str); N], Counter>;
 
+struct Answers {
+    allowed: Counter,
+    denied: Counter,
+}
+
 pub struct Metrics {
     registry: Registry,
-    /// By freshness, then by answer, looked up once so that a check costs one addition.
-    checks: [[Counter; 2]; 3],
+    /// By where the answer came from. They are looked up once, so that a check costs one addition.
+    leased_checks: Answers,
+    confirmed_checks: Answers,
+    stale_checks: Answers,
     unanswered: Counter,
     check_seconds: Histogram,
     writes: Counters<1>,
@@ -46,9 +53,11 @@ impl Metrics {
         let checks = register(to, "checks", "Checks, by answer and by where it came from", Counters::<2>::default());
         let counter = |answer, source| checks.get_or_create(&[("answer", answer), ("source", source)]).clone();
         let seconds = |least| Histogram::new(exponential_buckets(least, 4.0, 9));
+        let answers = |source| Answers { denied: counter("denied", source), allowed: counter("allowed", source) };
         Self {
-            checks: ["index", "keto", "stale"]
-                .map(|source| ["denied", "allowed"].map(|answer| counter(answer, source))),
+            leased_checks: answers("index"),
+            confirmed_checks: answers("keto"),
+            stale_checks: answers("stale"),
             unanswered: counter("unavailable", "none"),
             check_seconds: register(
                 to,
@@ -76,9 +85,13 @@ impl Metrics {
             return;
         };
         let allowed = answers.iter().filter(|&&allowed| allowed).count();
-        for (counter, count) in self.checks[freshness as usize].iter().zip([answers.len() - allowed, allowed]) {
-            counter.inc_by(count as u64);
-        }
+        let counters = match freshness {
+            Freshness::Leased => &self.leased_checks,
+            Freshness::Confirmed => &self.confirmed_checks,
+            Freshness::Stale => &self.stale_checks,
+        };
+        counters.allowed.inc_by(allowed as u64);
+        counters.denied.inc_by((answers.len() - allowed) as u64);
     }
 
     pub fn wrote(&self, outcome: &Result<u64, Error>, took: Duration) {

@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Instant};
 
 use tokio::sync::Semaphore;
 
-use super::{Secrets, Upstream, failure::Failure, metrics::Metrics};
+use super::{auth::Secrets, failure::Failure, metrics::Metrics, upstream::Upstream};
 use crate::{
     model::{Ledger, Moment, Write},
     store::{Freshness, KetoHealth, Store},
@@ -34,7 +34,7 @@ impl<T> Answer<T> {
     }
 
     pub fn header(&self) -> Option<(&'static str, &'static str)> {
-        (self.freshness == Freshness::Stale).then_some((STALE_HEADER, "true"))
+        if self.freshness == Freshness::Stale { Some((STALE_HEADER, "true")) } else { None }
     }
 
     /// For answers that are acted on or kept, where a stale one would do lasting harm.

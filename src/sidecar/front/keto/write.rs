@@ -7,10 +7,10 @@ use crate::{
     model::{Action, Caller, Filter, Write},
     proto::keto::{self as wire, relation_tuple_delta::Action as Verb, write_service_server::WriteService},
     sidecar::{
-        Service,
         failure::Failure,
-        grpc::{Front, Reply},
+        grpc::{Handler, Reply},
         limits,
+        service::Service,
     },
 };
 
@@ -44,16 +44,17 @@ pub async fn delete_matching(service: &Service, filter: Storable<Filter>) -> Res
         Ok(filter) => Action::RevokeMatching(filter),
         Err(_) => Action::change(Vec::new(), Vec::new()),
     };
-    service.write(Write::by(Caller::KetoApi, action)).await.map(drop)
+    service.write(Write::by(Caller::KetoApi, action)).await?;
+    Ok(())
 }
 
 #[tonic::async_trait]
-impl WriteService for Front {
+impl WriteService for Handler {
     async fn transact_relation_tuples(
         &self,
         request: Request<wire::TransactRelationTuplesRequest>,
     ) -> Reply<wire::TransactRelationTuplesResponse> {
-        let inserts = transact(&self.0, Dialect::of(&request), &request.get_ref().relation_tuple_deltas).await?;
+        let inserts = transact(&self.service, Dialect::of(&request), &request.get_ref().relation_tuple_deltas).await?;
         Ok(Response::new(wire::TransactRelationTuplesResponse { snaptokens: vec![String::new(); inserts] }))
     }
 
@@ -62,7 +63,7 @@ impl WriteService for Front {
         request: Request<wire::DeleteRelationTuplesRequest>,
     ) -> Reply<wire::DeleteRelationTuplesResponse> {
         let (dialect, request) = (Dialect::of(&request), request.into_inner());
-        delete_matching(&self.0, dialect.filter(request.relation_query, request.query)?).await?;
+        delete_matching(&self.service, dialect.filter(request.relation_query, request.query)?).await?;
         Ok(Response::new(wire::DeleteRelationTuplesResponse {}))
     }
 }

@@ -2,32 +2,42 @@
 
 use std::sync::Arc;
 
+use axum::Router;
 use tonic::{Request, Response};
 
-use super::{Chunks, Reply, admit, chunks, stream};
 use crate::{
     model::{Action, Caller, Id, Ledger, Moment, Write},
-    proto::operator::{self as wire, declarations_server::Declarations},
+    proto::operator::{
+        self as wire,
+        declarations_server::{Declarations, DeclarationsServer},
+    },
     sidecar::{
-        Service,
         failure::{Failure, each},
+        grpc::{self, Chunks, Reply, admit, chunks, limited, stream},
         limits,
+        service::Service,
     },
     store::{Store, keto::KetoStore},
 };
 
-#[derive(Clone)]
-pub struct Declarer(pub Arc<Service>, pub Arc<KetoStore>);
+pub fn routes(service: &Arc<Service>, store: Arc<KetoStore>) -> Router {
+    grpc::routes(limited!(DeclarationsServer, Declarer { service: service.clone(), store }))
+}
+
+struct Declarer {
+    service: Arc<Service>,
+    store: Arc<KetoStore>,
+}
 
 #[tonic::async_trait]
 impl Declarations for Declarer {
     type ListDeclarationsStream = Chunks<wire::ListDeclarationsResponse>;
 
     async fn get_state(&self, request: Request<wire::GetStateRequest>) -> Reply<wire::GetStateResponse> {
-        admit(&self.0.secrets.operator, request)?;
-        self.0.read(|_, _| ()).await?.fresh()?;
-        self.0.metrics.synced();
-        let (leased, state) = (self.1.vitals().leased, self.1.state());
+        admit(&self.service.secrets.operator, request)?;
+        self.service.read(|_, _| ()).await?.fresh()?;
+        self.service.metrics.synced();
+        let (leased, state) = (self.store.vitals().leased, self.store.state());
         Ok(Response::new(wire::GetStateResponse {
             term: state.term,
             digest: state.ledger.digest().0.into(),
@@ -38,16 +48,19 @@ impl Declarations for Declarer {
     }
 
     async fn claim_term(&self, request: Request<wire::ClaimTermRequest>) -> Reply<wire::ClaimTermResponse> {
-        self.1.start_term(admit(&self.0.secrets.operator, request)?.term).await.map_err(Failure::from)?;
+        self.store.start_term(admit(&self.service.secrets.operator, request)?.term).await.map_err(Failure::from)?;
         Ok(Response::new(wire::ClaimTermResponse {}))
     }
 
     async fn declare(&self, request: Request<wire::DeclareRequest>) -> Reply<wire::DeclareResponse> {
-        let wire::DeclareRequest { term, removals, additions, restoring } = admit(&self.0.secrets.operator, request)?;
+        let wire::DeclareRequest { term, removals, additions, restoring } =
+            admit(&self.service.secrets.operator, request)?;
         limits::at_most(limits::LIST, removals.len() + additions.len(), "declarations")?;
         let removals = each("removals", &removals, wire::Declaration::parse)?;
         let additions = each("additions", &additions, wire::Declaration::parse)?;
-        self.0.write(Write::by(Caller::Operator, Action::Declare { term, removals, additions, restoring })).await?;
+        self.service
+            .write(Write::by(Caller::Operator, Action::Declare { term, removals, additions, restoring }))
+            .await?;
         Ok(Response::new(wire::DeclareResponse {}))
     }
 
@@ -55,8 +68,8 @@ impl Declarations for Declarer {
         &self,
         request: Request<wire::ListDeclarationsRequest>,
     ) -> Reply<Self::ListDeclarationsStream> {
-        admit(&self.0.secrets.operator, request)?;
-        let all = self.0.scan(|ledger, _| ledger.declarations().collect()).await?.fresh()?;
+        admit(&self.service.secrets.operator, request)?;
+        let all = self.service.scan(|ledger, _| ledger.declarations().collect()).await?.fresh()?;
         Ok(Response::new(stream(chunks(all, |some| wire::ListDeclarationsResponse {
             declarations: some.iter().map(Into::into).collect(),
         }))))
@@ -66,17 +79,17 @@ impl Declarations for Declarer {
         &self,
         request: Request<wire::AnnounceRestartRequest>,
     ) -> Reply<wire::AnnounceRestartResponse> {
-        admit(&self.0.secrets.operator, request)?;
-        self.1.announce_restart().await.map_err(Failure::from)?;
+        admit(&self.service.secrets.operator, request)?;
+        self.store.announce_restart().await.map_err(Failure::from)?;
         Ok(Response::new(wire::AnnounceRestartResponse {}))
     }
 
     async fn count_grants(&self, request: Request<wire::CountGrantsRequest>) -> Reply<wire::CountGrantsResponse> {
-        let ids = admit(&self.0.secrets.operator, request)?.ids;
+        let ids = admit(&self.service.secrets.operator, request)?.ids;
         limits::at_most(limits::LIST, ids.len(), "ids")?;
         let count = move |ledger: &Ledger, _| {
             ids.iter().map(|id| ledger.runtime_tuples_of(&Id::unchecked(id)).count() as u64).collect()
         };
-        Ok(Response::new(wire::CountGrantsResponse { counts: self.0.scan(count).await?.fresh()? }))
+        Ok(Response::new(wire::CountGrantsResponse { counts: self.service.scan(count).await?.fresh()? }))
     }
 }

@@ -1,18 +1,31 @@
 //! `thingward.v1.Authorization`.
 
+use std::sync::Arc;
+
+use axum::Router;
 use tonic::{Request, Response};
 
-use super::{Front, Reply, admit};
 use crate::{
     model::{Action, Caller, Id, Ledger, Moment, Relation, Subject, Tuple, Write, page},
-    proto::v1::{self, authorization_server::Authorization},
+    proto::v1::{
+        self,
+        authorization_server::{Authorization, AuthorizationServer},
+    },
     sidecar::{
         failure::{Failure, each, field},
+        grpc::{self, Handler, Reply, admit, limited},
         limits,
+        service::Service,
     },
 };
 
 const HOLDERS_SHOWN: usize = 20;
+
+pub fn routes(service: &Arc<Service>) -> Router {
+    let server = limited!(AuthorizationServer, Handler::new(service));
+    // A route with no parameter is matched without allocating, which counts on this one.
+    grpc::routes(server.clone()).route_service("/thingward.v1.Authorization/Check", grpc::conforming(server))
+}
 
 fn subject(id: &str, relation: &str) -> Result<Subject, Failure> {
     let relation = Some(relation).filter(|relation| !relation.is_empty()).map(str::parse).transpose();
@@ -77,10 +90,10 @@ fn explain(ledger: &Ledger, question: &Tuple, at: Moment) -> v1::ExplainResponse
 }
 
 #[tonic::async_trait]
-impl Authorization for Front {
+impl Authorization for Handler {
     async fn check(&self, request: Request<v1::CheckRequest>) -> Reply<v1::CheckResponse> {
         let question = checked(request.get_ref())?;
-        let answer = self.0.check(|ledger, at| [ledger.allows(&question, at)]).await?;
+        let answer = self.service.check(|ledger, at| [ledger.allows(&question, at)]).await?;
         Ok(answer.map(|[allowed]| v1::CheckResponse { allowed }).into())
     }
 
@@ -90,14 +103,14 @@ impl Authorization for Front {
         let questions = each("checks", checks, checked)?;
         let ask =
             |ledger: &Ledger, at| questions.iter().map(|question| ledger.allows(question, at)).collect::<Vec<_>>();
-        Ok(self.0.check(ask).await?.map(|allowed| v1::BatchCheckResponse { allowed }).into())
+        Ok(self.service.check(ask).await?.map(|allowed| v1::BatchCheckResponse { allowed }).into())
     }
 
     async fn explain(&self, request: Request<v1::ExplainRequest>) -> Reply<v1::ExplainResponse> {
         let request = request.get_ref();
         let question =
             question(subject(&request.subject, &request.subject_relation)?, &request.relation, &request.object)?;
-        Ok(self.0.scan(move |ledger, at| explain(ledger, &question, at)).await?.into())
+        Ok(self.service.scan(move |ledger, at| explain(ledger, &question, at)).await?.into())
     }
 
     async fn list_objects(&self, request: Request<v1::ListObjectsRequest>) -> Reply<v1::ListObjectsResponse> {
@@ -105,7 +118,7 @@ impl Authorization for Front {
         let subject = subject(&request.subject, &request.subject_relation)?;
         let relation = field("relation", request.relation.parse())?;
         let paging = Paging::new(request.page_size, &request.page_token)?;
-        let answer = self.0.scan(move |ledger, at| paging.page(ledger.objects(&subject, relation, at))).await?;
+        let answer = self.service.scan(move |ledger, at| paging.page(ledger.objects(&subject, relation, at))).await?;
         Ok(answer.map(|(objects, next_page_token)| v1::ListObjectsResponse { objects, next_page_token }).into())
     }
 
@@ -114,19 +127,19 @@ impl Authorization for Front {
         let object: Id = field("object", request.object.parse())?;
         let relation = field("relation", request.relation.parse())?;
         let paging = Paging::new(request.page_size, &request.page_token)?;
-        let answer = self.0.scan(move |ledger, at| paging.page(ledger.subjects(relation, &object, at))).await?;
+        let answer = self.service.scan(move |ledger, at| paging.page(ledger.subjects(relation, &object, at))).await?;
         Ok(answer.map(|(subjects, next_page_token)| v1::ListSubjectsResponse { subjects, next_page_token }).into())
     }
 
     async fn write(&self, request: Request<v1::WriteRequest>) -> Reply<v1::WriteResponse> {
-        let v1::WriteRequest { grants, revocations } = admit(&self.0.secrets.platform, request)?;
+        let v1::WriteRequest { grants, revocations } = admit(&self.service.secrets.platform, request)?;
         limits::at_most(limits::LIST, grants.len() + revocations.len(), "tuples")?;
         let grants = each("grants", &grants, |grant| {
             let tuple = grant.to_stored()?.validated()?.without_stray_wildcard()?;
             grant.relation.parse::<Relation>().map(|_| tuple)
         })?;
         let revocations = each("revocations", &revocations, |revocation| revocation.to_stored()?.validated())?;
-        self.0.write(Write::by(Caller::PlatformToken, Action::change(grants, revocations))).await?;
+        self.service.write(Write::by(Caller::PlatformToken, Action::change(grants, revocations))).await?;
         Ok(Response::new(v1::WriteResponse {}))
     }
 }

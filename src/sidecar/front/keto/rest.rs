@@ -11,13 +11,13 @@ use axum::{
 };
 use serde::Deserialize;
 
-use super::{JsonTuple, dialect::Dialect, write};
+use super::{dialect::Dialect, json::JsonTuple, write};
 use crate::{
     proto::keto::{self as wire, relation_tuple_delta::Action as Verb, subject::Ref},
     sidecar::{
-        Service,
         failure::Failure,
         http::{read_body, read_json},
+        service::Service,
     },
 };
 

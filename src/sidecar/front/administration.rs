@@ -1,16 +1,27 @@
 //! `thingward.v1.Administration`.
 
+use std::sync::Arc;
+
+use axum::Router;
 use tonic::{Request, Response};
 
-use super::{Chunks, Front, Reply, admit, chunks, stream};
 use crate::{
     model::{Action, Caller, Filter, Id, Ledger, Source, Write, grant_refusal, group_refusal},
-    proto::v1::{self, administration_server::Administration},
+    proto::v1::{
+        self,
+        administration_server::{Administration, AdministrationServer},
+    },
     sidecar::{
         failure::{Failure, each, field},
+        grpc::{self, Chunks, Handler, Reply, admit, chunks, limited, stream},
         limits,
+        service::Service,
     },
 };
+
+pub fn routes(service: &Arc<Service>) -> Router {
+    grpc::routes(limited!(AdministrationServer, Handler::new(service)))
+}
 
 fn refusals(ledger: &Ledger, request: &v1::ImportRequest) -> impl Iterator<Item = Result<(), Failure>> {
     let grants = request.grants.iter().map(|grant| Ok(grant_refusal(ledger, &grant.to_stored()?.validated()?)?));
@@ -18,7 +29,7 @@ fn refusals(ledger: &Ledger, request: &v1::ImportRequest) -> impl Iterator<Item 
 }
 
 #[tonic::async_trait]
-impl Administration for Front {
+impl Administration for Handler {
     type SnapshotStream = Chunks<v1::SnapshotResponse>;
     type ExportStream = Chunks<v1::ExportResponse>;
 
@@ -29,7 +40,7 @@ impl Administration for Front {
         let ids = |ledger: &Ledger, _| {
             sources.iter().map(|source| ledger.id_of(source).map(Id::to_string).unwrap_or_default()).collect()
         };
-        Ok(self.0.read(ids).await?.map(|ids| v1::ResolveResponse { ids }).into())
+        Ok(self.service.read(ids).await?.map(|ids| v1::ResolveResponse { ids }).into())
     }
 
     async fn snapshot(&self, _: Request<v1::SnapshotRequest>) -> Reply<Self::SnapshotStream> {
@@ -37,7 +48,7 @@ impl Administration for Front {
             let names = ledger.names().map(|(id, source)| (id.clone(), source.clone()));
             (ledger.matching(&Filter::default(), at).collect(), names.collect())
         };
-        let answer = self.0.scan(all).await?.map(|(tuples, names): (Vec<_>, Vec<_>)| {
+        let answer = self.service.scan(all).await?.map(|(tuples, names): (Vec<_>, Vec<_>)| {
             let tuples = chunks(tuples, |tuples| v1::SnapshotResponse {
                 tuples: tuples.iter().map(Into::into).collect(),
                 ..Default::default()
@@ -51,9 +62,9 @@ impl Administration for Front {
     }
 
     async fn export(&self, request: Request<v1::ExportRequest>) -> Reply<Self::ExportStream> {
-        admit(&self.0.secrets.platform, request)?;
+        admit(&self.service.secrets.platform, request)?;
         let all = |ledger: &Ledger, _| (ledger.runtime_tuples().collect(), ledger.groups().cloned().collect());
-        let (grants, groups): (Vec<_>, Vec<_>) = self.0.scan(all).await?.fresh()?;
+        let (grants, groups): (Vec<_>, Vec<_>) = self.service.scan(all).await?.fresh()?;
         let grants = chunks(grants, |grants| v1::ExportResponse {
             grants: grants.iter().map(Into::into).collect(),
             ..Default::default()
@@ -65,7 +76,7 @@ impl Administration for Front {
     }
 
     async fn import(&self, request: Request<v1::ImportRequest>) -> Reply<v1::ImportResponse> {
-        let request = admit(&self.0.secrets.platform, request)?;
+        let request = admit(&self.service.secrets.platform, request)?;
         limits::at_most(limits::LIST, request.grants.len() + request.groups.len(), "grants and groups")?;
         if request.dry_run {
             let refusals = |ledger: &Ledger, _| {
@@ -74,19 +85,19 @@ impl Administration for Front {
                     .filter_map(|(at, why)| Some((at, why.err()?.to_string())))
                     .collect()
             };
-            return Ok(Response::new(v1::ImportResponse { refusals: self.0.read(refusals).await?.fresh()? }));
+            return Ok(Response::new(v1::ImportResponse { refusals: self.service.read(refusals).await?.fresh()? }));
         }
         let grants = each("grants", &request.grants, |grant| grant.to_stored()?.validated())?;
         let groups = each("groups", &request.groups, v1::Group::to_record)?;
-        self.0
+        self.service
             .write(Write::by(Caller::PlatformToken, Action::Change { grants, revocations: Vec::new(), groups }))
             .await?;
         Ok(Response::new(v1::ImportResponse::default()))
     }
 
     async fn revoke_all(&self, request: Request<v1::RevokeAllRequest>) -> Reply<v1::RevokeAllResponse> {
-        let id = field("id", Id::of_entity(&admit(&self.0.secrets.platform, request)?.id))?;
-        let revoked = self.0.write(Write::by(Caller::PlatformToken, Action::RevokeAll(id))).await?;
+        let id = field("id", Id::of_entity(&admit(&self.service.secrets.platform, request)?.id))?;
+        let revoked = self.service.write(Write::by(Caller::PlatformToken, Action::RevokeAll(id))).await?;
         Ok(Response::new(v1::RevokeAllResponse { revoked }))
     }
 }

@@ -16,7 +16,7 @@ use crate::{
     },
     sidecar::{
         failure::Failure,
-        grpc::{Front, Reply},
+        grpc::{Handler, Reply},
         limits,
     },
 };
@@ -30,13 +30,13 @@ fn allows(ledger: &Ledger, question: Option<&Tuple>, max_depth: i32, at: Moment)
 }
 
 #[tonic::async_trait]
-impl CheckService for Front {
+impl CheckService for Handler {
     async fn check(&self, request: Request<wire::CheckRequest>) -> Reply<wire::CheckResponse> {
         let dialect = Dialect::of(&request);
         let wire::CheckRequest { namespace, object, relation, subject, max_depth, tuple } = request.into_inner();
         let question =
             dialect.tuple(&tuple.unwrap_or(wire::RelationTuple { namespace, object, relation, subject }))?.ok();
-        let answer = self.0.check(|ledger, at| [allows(ledger, question.as_ref(), max_depth, at)]).await?;
+        let answer = self.service.check(|ledger, at| [allows(ledger, question.as_ref(), max_depth, at)]).await?;
         Ok(answer.map(|[allowed]| wire::CheckResponse { allowed, ..Default::default() }).into())
     }
 
@@ -50,7 +50,7 @@ impl CheckService for Front {
                 .map(|it| allows(ledger, it.as_ref().ok().and_then(Option::as_ref), max_depth, at))
                 .collect()
         };
-        let answer = self.0.check(ask).await?.map(|answers| {
+        let answer = self.service.check(ask).await?.map(|answers| {
             let result = |(allowed, question): (bool, &Result<_, Failure>)| wire::CheckResponseWithError {
                 allowed,
                 error: question.as_ref().err().map(Failure::to_string).unwrap_or_default(),
@@ -63,7 +63,7 @@ impl CheckService for Front {
 }
 
 #[tonic::async_trait]
-impl ReadService for Front {
+impl ReadService for Handler {
     async fn list_relation_tuples(
         &self,
         request: Request<wire::ListRelationTuplesRequest>,
@@ -83,7 +83,7 @@ impl ReadService for Front {
             // No tuple takes fewer than 16 bytes, so a list that is cut here is refused below.
             page(matches, after.as_ref(), if whole { limits::REPLY / 16 } else { size })
         };
-        let answer = self.0.scan(list).await?.map(|page| wire::ListRelationTuplesResponse {
+        let answer = self.service.scan(list).await?.map(|page| wire::ListRelationTuplesResponse {
             next_page_token: page
                 .continues_after()
                 .map(|last| hex::encode(v1::Tuple::from(last).encode_to_vec()))
@@ -96,21 +96,21 @@ impl ReadService for Front {
 }
 
 #[tonic::async_trait]
-impl ExpandService for Front {
+impl ExpandService for Handler {
     async fn expand(&self, request: Request<wire::ExpandRequest>) -> Reply<wire::ExpandResponse> {
-        self.0.upstream()?.expand(request.into_inner()).await.map(Response::new)
+        self.service.upstream()?.expand(request.into_inner()).await.map(Response::new)
     }
 }
 
 #[tonic::async_trait]
-impl NamespacesService for Front {
+impl NamespacesService for Handler {
     async fn list_namespaces(&self, _: Request<wire::ListNamespacesRequest>) -> Reply<wire::ListNamespacesResponse> {
         Ok(Response::new(wire::ListNamespacesResponse { namespaces: vec![wire::Namespace { name: MEMBERS.into() }] }))
     }
 }
 
 #[tonic::async_trait]
-impl VersionService for Front {
+impl VersionService for Handler {
     async fn get_version(&self, _: Request<wire::GetVersionRequest>) -> Reply<wire::GetVersionResponse> {
         Ok(Response::new(wire::GetVersionResponse { version: concat!("thingward ", env!("CARGO_PKG_VERSION")).into() }))
     }

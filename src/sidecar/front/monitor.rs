@@ -5,8 +5,7 @@ use std::sync::Arc;
 use axum::{Router, extract::State, routing::get};
 use tokio_util::sync::CancellationToken;
 
-use super::Service;
-use crate::{probes::verdict, store::KetoHealth};
+use crate::{probes::verdict, sidecar::service::Service, store::KetoHealth};
 
 pub fn routes(service: &Arc<Service>, stop: &CancellationToken) -> Router {
     type Shared = State<Arc<Service>>;

@@ -1,0 +1,38 @@
+//! gRPC health, which follows whether this replica can answer.
+
+use std::{sync::Arc, time::Duration};
+
+use axum::Router;
+use tokio_util::sync::CancellationToken;
+use tonic_health::{
+    ServingStatus,
+    pb::health_server::HealthServer,
+    server::{HealthReporter, HealthService},
+};
+
+use crate::{
+    proto::v1::authorization_server::SERVICE_NAME,
+    sidecar::{grpc, service::Service},
+};
+
+pub fn routes(service: &Arc<Service>, stop: &CancellationToken) -> Router {
+    let reporter = HealthReporter::new();
+    tokio::spawn(report(reporter.clone(), service.clone(), stop.clone()));
+    grpc::routes(HealthServer::new(HealthService::from_health_reporter(reporter)))
+}
+
+async fn report(reporter: HealthReporter, service: Arc<Service>, stop: CancellationToken) {
+    let mut reported = None;
+    loop {
+        let is_serving = service.store.vitals().can_answer && !stop.is_cancelled();
+        let status = if is_serving { ServingStatus::Serving } else { ServingStatus::NotServing };
+        if reported != Some(status) {
+            reported = Some(status);
+            // The empty name stands for the server as a whole.
+            for name in ["", SERVICE_NAME] {
+                reporter.set_service_status(name, status).await;
+            }
+        }
+        tokio::time::sleep(Duration::from_millis(100)).await;
+    }
+}

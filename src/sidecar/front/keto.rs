@@ -1,0 +1,58 @@
+//! Keto's API, under its current name and the one that Mainflux 0.13 knows.
+
+mod dialect;
+mod json;
+mod read;
+mod rest;
+mod write;
+
+use std::sync::Arc;
+
+use axum::{Router, extract::Request, routing::put};
+use dialect::Dialect;
+pub use json::JsonTuple;
+use tonic::server::NamedService;
+use tower::ServiceExt;
+
+use crate::proto::keto::{
+    check_service_server::CheckServiceServer, expand_service_server::ExpandServiceServer,
+    namespaces_service_server::NamespacesServiceServer, read_service_server::ReadServiceServer,
+    version_service_server::VersionServiceServer, write_service_server::WriteServiceServer,
+};
+use crate::sidecar::{
+    grpc::{self, Handler, Server, limited},
+    service::Service,
+};
+
+const CURRENT: &str = "ory.keto.relation_tuples.v1alpha2";
+const LEGACY: &str = "ory.keto.acl.v1alpha1";
+
+pub fn read_routes(service: &Arc<Service>) -> Router {
+    let handler = || Handler::new(service);
+    Router::new()
+        .fallback(rest::pass_on)
+        .with_state(service.clone())
+        .merge(under_both_names(limited!(CheckServiceServer, handler())))
+        .merge(under_both_names(limited!(ReadServiceServer, handler())))
+        .merge(under_both_names(limited!(ExpandServiceServer, handler())))
+        .merge(under_both_names(limited!(VersionServiceServer, handler())))
+        .merge(grpc::routes(limited!(NamespacesServiceServer, handler())))
+}
+
+pub fn write_routes(service: &Arc<Service>) -> Router {
+    Router::new()
+        .route("/admin/relation-tuples", put(rest::create).patch(rest::patch).delete(rest::delete))
+        .with_state(service.clone())
+        .merge(under_both_names(limited!(WriteServiceServer, Handler::new(service))))
+}
+
+fn under_both_names<S: Server + NamedService>(server: S) -> Router {
+    let renamed = server.clone().map_request(|mut request: Request| {
+        if let Ok(uri) = request.uri().path().replacen(LEGACY, CURRENT, 1).parse() {
+            *request.uri_mut() = uri;
+        }
+        request.extensions_mut().insert(Dialect::Legacy);
+        request
+    });
+    grpc::routes(server).merge(grpc::routes_named(&S::NAME.replace(CURRENT, LEGACY), renamed))
+}
