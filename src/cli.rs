@@ -18,6 +18,7 @@ mod operator;
 mod output;
 mod prepare;
 mod revoke;
+mod scope;
 mod serve;
 mod sidecar;
 mod target;
@@ -48,7 +49,7 @@ struct Cli {
     #[command(subcommand)]
     verb: Verb,
     #[command(flatten)]
-    scope: target::Scope,
+    scope: scope::Scope,
 }
 
 #[derive(Subcommand)]

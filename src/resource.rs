@@ -12,6 +12,7 @@ mod problem;
 mod rules;
 mod schema;
 mod selector;
+mod spec;
 mod status;
 mod thing;
 mod user;
@@ -25,85 +26,6 @@ pub use crd::{API_VERSION, GROUP, VERSION, crd, plural};
 pub use envelope::envelope_problems;
 pub use problem::{FieldPath, Problem, Step, did_you_mean};
 pub use selector::Labels;
-use serde::de::DeserializeOwned;
-use serde_json::Value;
+pub use spec::{Invalid, Spec};
 pub use status::{Condition, SYNCED, Status};
 pub use workload::{Quantity, Resources, Workload};
-
-use crate::model::{Id, Kind, Source};
-
-/// The spec of a resource that has passed every check that the API server makes.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Spec {
-    Authorizer(Box<AuthorizerSpec>),
-    User(user::UserSpec),
-    Thing(thing::ThingSpec),
-    Group(Box<group::GroupSpec>),
-    Policy(Box<policy::PolicySpec>),
-}
-
-#[derive(Debug)]
-pub struct Invalid {
-    pub problems: Vec<Problem>,
-    /// What it names, if enough of it could be read to tell.
-    pub references: Vec<(FieldPath, Source)>,
-}
-
-impl Spec {
-    /// Checks a spec against the CRD's own schema, then against the twins of its CEL rules.
-    pub fn parse(source: &Source, spec: Option<Value>) -> Result<Self, Invalid> {
-        let mut value = spec.filter(|spec| !spec.is_null()).unwrap_or_else(|| serde_json::json!({}));
-        let mut problems = conform(schema::of_spec(source.kind), &mut value, FieldPath::of(&["spec"]));
-        let spec = match source.kind {
-            Kind::Authorizer => typed(value).map(Self::Authorizer),
-            Kind::User => typed(value).map(Self::User),
-            Kind::Thing => typed(value).map(Self::Thing),
-            Kind::Group => typed(value).map(Self::Group),
-            Kind::Policy => typed(value).map(Self::Policy),
-        };
-        let spec = spec.map_err(|problem| problems.extend(problems.is_empty().then_some(problem))).ok();
-        problems.extend(spec.iter().flat_map(|spec| spec.problems(&source.name)));
-        match spec {
-            Some(spec) if problems.is_empty() => Ok(spec),
-            _ => Err(Invalid { problems, references: spec.iter().flat_map(Self::references).collect() }),
-        }
-    }
-
-    fn problems(&self, name: &str) -> Vec<Problem> {
-        let mut problems = match self {
-            Self::Authorizer(spec) => spec.problems(name),
-            Self::Group(spec) => spec.problems(),
-            Self::Policy(spec) => spec.problems(),
-            Self::User(_) | Self::Thing(_) => Vec::new(),
-        };
-        if self.id(name).is_some_and(|id| Id::RESERVED.contains(&id.as_str())) {
-            problems.push(Problem::at(&["spec", "id"], crd::RESERVED_ID));
-        }
-        problems
-    }
-
-    /// The id that a User, Thing or Group claims.
-    pub fn id(&self, name: &str) -> Option<Id> {
-        let id = match self {
-            Self::User(spec) => &spec.id,
-            Self::Thing(spec) => &spec.id,
-            Self::Group(spec) => &spec.id,
-            Self::Authorizer(_) | Self::Policy(_) => return None,
-        };
-        Some(Id::unchecked(id.as_ref().map_or(name, |id| &id.0)))
-    }
-
-    /// Each resource that this one names, with the field that names it.
-    pub fn references(&self) -> Vec<(FieldPath, Source)> {
-        match self {
-            Self::Thing(spec) => spec.owner().map(|o| (FieldPath::of(&["spec", "owner"]), o)).into_iter().collect(),
-            Self::Group(spec) => spec.references(),
-            Self::Policy(spec) => spec.references(),
-            Self::Authorizer(_) | Self::User(_) => Vec::new(),
-        }
-    }
-}
-
-fn typed<T: DeserializeOwned>(value: Value) -> Result<T, Problem> {
-    serde_json::from_value(value).map_err(|error| Problem::at(&["spec"], error.to_string()))
-}

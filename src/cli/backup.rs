@@ -15,7 +15,8 @@ use super::{
     daemon::{self, LogFormat},
     export,
     output::{self, count},
-    target::{Scope, Server},
+    scope::Scope,
+    target::Server,
 };
 use crate::{backoff::until_admitted, proto::is_unreachable};
 
@@ -39,7 +40,7 @@ pub struct Args {
 impl Args {
     pub async fn run(self, scope: &Scope) -> Outcome {
         daemon::start(LogFormat::Text);
-        let session = self.server.connect(scope, true).await?;
+        let session = self.server.connect_with_token(scope).await?;
         let (groups, grants) = until_admitted(async || export::fetch(&session).await, is_unreachable).await?;
         let contents = format!("{} and {}", count(grants.len(), "grant"), count(groups.len(), "group"));
 

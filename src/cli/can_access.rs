@@ -4,7 +4,8 @@ use super::{
     Outcome,
     argument::{Argument, answer},
     output::Output,
-    target::{Scope, Target},
+    scope::Scope,
+    target::Target,
     who_can::show_pages,
 };
 use crate::{model::Relation, proto::v1, sidecar::limits};

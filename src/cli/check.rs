@@ -6,7 +6,8 @@ use super::{
     Outcome,
     argument::{Question, answer},
     output::{Output, lines, verdict},
-    target::{Scope, Target},
+    scope::Scope,
+    target::Target,
 };
 use crate::proto::v1;
 

@@ -6,14 +6,21 @@ use anyhow::{Context, Result};
 use k8s_openapi::api::core::v1::Pod;
 use kube::{Api, ResourceExt, api::ListParams};
 
-use super::{kubeconfig::Cluster, target::Scope};
+use super::{kubeconfig::Cluster, scope::Scope};
 use crate::{
     model::Kind,
     operator::{API_PORT, Access, resources},
     sidecar::client::Connection,
 };
 
-pub async fn connect(scope: &Scope, with_token: bool) -> Result<Connection> {
+/// What the calls bear.
+pub enum Token {
+    None,
+    /// The platform's, which takes the right to read its Secret.
+    FromSecret,
+}
+
+pub async fn connect(scope: &Scope, token: Token) -> Result<Connection> {
     let client = Cluster::of(scope).await?.client()?;
     let namespace = client.default_namespace().to_owned();
     let authorizers = resources(&client, Kind::Authorizer, Some(&namespace)).list(&ListParams::default()).await;
@@ -40,5 +47,8 @@ pub async fn connect(scope: &Scope, with_token: bool) -> Result<Connection> {
         }
     };
     let connection = Connection::new(dial, tls);
-    Ok(if with_token { connection.with_tokens(&access.platform_tokens(&replica).await?)? } else { connection })
+    match token {
+        Token::None => Ok(connection),
+        Token::FromSecret => Ok(connection.with_tokens(&access.platform_tokens(&replica).await?)?),
+    }
 }

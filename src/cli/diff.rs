@@ -9,7 +9,7 @@ use anyhow::ensure;
 use clap::ValueEnum;
 use report::Report;
 
-use super::{Outcome, output, target::Scope};
+use super::{Outcome, output, scope::Scope};
 use crate::model::Moment;
 
 #[derive(Clone, Copy, ValueEnum)]

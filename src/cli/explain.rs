@@ -7,7 +7,8 @@ use super::{
     Outcome,
     argument::{Question, answer},
     output::{Output, lines, verdict},
-    target::{Scope, Session, Target},
+    scope::Scope,
+    target::{Session, Target},
 };
 use crate::{
     manifest::printable,

@@ -7,7 +7,8 @@ use tonic::Status;
 
 use super::{
     Outcome, output,
-    target::{Scope, Server, Session},
+    scope::Scope,
+    target::{Server, Session},
 };
 use crate::proto::v1;
 
@@ -80,7 +81,7 @@ pub async fn fetch(session: &Session) -> Result<(Vec<Group>, Vec<Grant>), Status
 
 impl Args {
     pub async fn run(self, scope: &Scope) -> Outcome {
-        let (groups, grants) = fetch(&self.server.connect(scope, true).await?).await?;
+        let (groups, grants) = fetch(&self.server.connect_with_token(scope).await?).await?;
         output::print(&document(groups, grants)?)?;
         Ok(true)
     }

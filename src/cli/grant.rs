@@ -2,12 +2,7 @@
 
 use serde_json::json;
 
-use super::{
-    Outcome,
-    argument::Question,
-    output::Output,
-    target::{Scope, Server},
-};
+use super::{Outcome, argument::Question, output::Output, scope::Scope, target::Server};
 use crate::proto::v1;
 
 /// Make a runtime grant, which lasts until it is revoked
@@ -26,7 +21,7 @@ pub struct Args {
 
 impl Args {
     pub async fn run(self, scope: &Scope) -> Outcome {
-        let session = self.server.connect(scope, true).await?;
+        let session = self.server.connect_with_token(scope).await?;
         let tuple = self.right.resolve(&session).await?;
         let request = v1::WriteRequest { grants: vec![(&tuple).into()], revocations: Vec::new() };
         session.connection.authorization().write(request).await?;

@@ -10,7 +10,8 @@ use super::{
     Outcome,
     argument::{Argument, answer},
     output::{self, lines},
-    target::{Scope, Session, Target},
+    scope::Scope,
+    target::{Session, Target},
 };
 use crate::{
     manifest::printable,

@@ -11,7 +11,8 @@ use super::{
     Outcome,
     export::progress,
     output::{Output, count, note},
-    target::{Scope, Server, Session},
+    scope::Scope,
+    target::{Server, Session},
 };
 use crate::{model::Id, proto::v1};
 
@@ -41,7 +42,7 @@ pub struct Args {
 impl Args {
     pub async fn run(self, scope: &Scope) -> Outcome {
         let read::Contents { grants, groups, mut refused } = read::read(&self.file)?;
-        let session = self.server.connect(scope, true).await?;
+        let session = self.server.connect_with_token(scope).await?;
         let grant = |grants| v1::ImportRequest { grants, ..Default::default() };
         let group = |groups| v1::ImportRequest { groups, ..Default::default() };
         let name = |it: &v1::Tuple| it.to_stored().map_or_else(|_| "a grant".into(), |tuple| tuple.to_string());

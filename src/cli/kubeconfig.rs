@@ -8,7 +8,7 @@ use kube::{
     config::{KubeConfigOptions, Kubeconfig},
 };
 
-use super::target::Scope;
+use super::scope::Scope;
 
 pub struct Cluster {
     pub config: Config,

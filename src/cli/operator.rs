@@ -6,8 +6,8 @@ use super::{
     Outcome,
     daemon::{self, LogFormat},
     kubeconfig::Cluster,
+    scope::Scope,
     sidecar::duration,
-    target::Scope,
 };
 use crate::operator::{self, Config};
 

@@ -5,7 +5,7 @@ use anyhow::{Context, Result};
 use super::{
     Outcome,
     daemon::{self, LogFormat},
-    target::Scope,
+    scope::Scope,
 };
 use crate::{
     backoff::until_admitted,

@@ -8,7 +8,8 @@ use super::{
     argument::{Argument, Question},
     explain::Explanation,
     output::{Output, count, note},
-    target::{Scope, Server},
+    scope::Scope,
+    target::Server,
 };
 use crate::{model::Relation, proto::v1};
 
@@ -40,7 +41,7 @@ pub struct Args {
 
 impl Args {
     pub async fn run(self, scope: &Scope) -> Outcome {
-        let session = self.server.connect(scope, true).await?;
+        let session = self.server.connect_with_token(scope).await?;
         if let Some(all) = &self.all {
             let request = v1::RevokeAllRequest { id: session.id(all).await?.to_string() };
             let revoked = session.connection.administration().revoke_all(request).await?.into_inner().revoked;

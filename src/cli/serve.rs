@@ -14,7 +14,7 @@ use anyhow::{Context, Result, ensure};
 use super::{
     Outcome,
     daemon::{self, LogFormat, ServerTls},
-    target::Scope,
+    scope::Scope,
 };
 use crate::{
     manifest,

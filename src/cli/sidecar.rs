@@ -10,7 +10,7 @@ use super::{
     Outcome,
     daemon::{self, LogFormat, ServerTls},
     prepare,
-    target::Scope,
+    scope::Scope,
 };
 use crate::{
     operator::database_id,

@@ -6,7 +6,10 @@ use anyhow::{Context, Result, bail};
 use tonic::{Code, Status};
 use url::{Host, Url};
 
-use super::{cluster, output};
+use super::{
+    cluster::{self, Token},
+    scope::Scope,
+};
 use crate::{
     manifest::{Manifests, Place},
     model::{Moment, Source},
@@ -16,38 +19,6 @@ use crate::{
     },
     store::MemoryStore,
 };
-
-#[derive(Clone, clap::Args)]
-#[command(next_help_heading = "Namespace and cluster")]
-pub struct Scope {
-    /// The namespace, on a cluster or among files that hold several
-    #[arg(short, long, global = true)]
-    pub namespace: Option<String>,
-    /// The kube context to use instead of the current one
-    #[arg(long, global = true)]
-    pub context: Option<String>,
-    /// The kubeconfig file to use instead of the usual one
-    #[arg(long, global = true, value_name = "FILE")]
-    pub kubeconfig: Option<PathBuf>,
-}
-
-impl Scope {
-    /// Loads manifests to answer from. Errors end the command, and missing references are warned of.
-    pub fn manifests(&self, paths: &[PathBuf]) -> Result<Manifests> {
-        const SHOWN: usize = 20;
-        let manifests = Manifests::load(paths, self.namespace.as_deref());
-        for (level, problems) in [("warning", &manifests.unresolved), ("error", &manifests.errors)] {
-            problems.iter().take(SHOWN).for_each(|problem| output::note(level, &problem.to_string()));
-            if problems.len() > SHOWN {
-                output::note(level, &format!("{} more: `thingward validate` lists them all", problems.len() - SHOWN));
-            }
-        }
-        if !manifests.errors.is_empty() {
-            bail!("the manifests have {}", output::count(manifests.errors.len(), "error"));
-        }
-        Ok(manifests)
-    }
-}
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Server")]
@@ -70,17 +41,27 @@ pub struct Server {
 }
 
 impl Server {
-    /// With `privileged`, calls bear the platform token: from the environment, or else from the cluster's Secret.
-    pub async fn connect(&self, scope: &Scope, privileged: bool) -> Result<Session> {
-        let token = std::env::var("THINGWARD_TOKEN").ok().filter(|token| privileged && !token.is_empty());
-        let mut connection = match &self.server {
-            Some(url) => self.dial(url)?,
-            None => cluster::connect(scope, privileged && token.is_none()).await?,
+    /// For questions, which need no token.
+    pub async fn connect(&self, scope: &Scope) -> Result<Session> {
+        Ok(Session::remote(self.reach(scope, Token::None).await?))
+    }
+
+    /// Calls bear the platform token: from the environment, or else from the cluster's Secret.
+    pub async fn connect_with_token(&self, scope: &Scope) -> Result<Session> {
+        let connection = match std::env::var("THINGWARD_TOKEN") {
+            Ok(token) if !token.is_empty() => {
+                self.reach(scope, Token::None).await?.with_tokens(&token).context("THINGWARD_TOKEN")?
+            }
+            _ => self.reach(scope, Token::FromSecret).await?,
         };
-        if let Some(token) = token {
-            connection = connection.with_tokens(&token).context("THINGWARD_TOKEN")?;
+        Ok(Session::remote(connection))
+    }
+
+    async fn reach(&self, scope: &Scope, token: Token) -> Result<Connection> {
+        match &self.server {
+            Some(url) => self.dial(url),
+            None => cluster::connect(scope, token).await,
         }
-        Ok(Session { connection, places: HashMap::new() })
     }
 
     fn dial(&self, text: &str) -> Result<Connection> {
@@ -126,10 +107,16 @@ pub struct Session {
     pub places: HashMap<Source, Place>,
 }
 
+impl Session {
+    fn remote(connection: Connection) -> Self {
+        Self { connection, places: HashMap::new() }
+    }
+}
+
 impl Target {
     pub async fn open(&self, scope: &Scope) -> Result<Session> {
         if self.files.is_empty() {
-            return self.server.connect(scope, false).await;
+            return self.server.connect(scope).await;
         }
         let manifests = scope.manifests(&self.files)?;
         let store = Arc::new(MemoryStore::holding(manifests.ledger()));

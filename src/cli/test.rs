@@ -10,7 +10,8 @@ use super::{
     argument::Question,
     explain::Explanation,
     output::{Output, lines, note, tinted},
-    target::{Scope, Target},
+    scope::Scope,
+    target::Target,
 };
 use crate::{
     manifest::{self, Diagnostic, Node, Place},

@@ -7,7 +7,7 @@ use serde_json::json;
 use super::{
     Outcome,
     output::{Output, count, lines, tinted},
-    target::Scope,
+    scope::Scope,
 };
 use crate::manifest::{Diagnostic, Manifests};
 

@@ -7,7 +7,8 @@ use super::{
     Outcome,
     argument::{Argument, answer},
     output::{Output, lines},
-    target::{Scope, Target},
+    scope::Scope,
+    target::Target,
 };
 use crate::{manifest::printable, model::Relation, proto::v1, sidecar::limits};
 

@@ -7,13 +7,13 @@ use super::{
     authorizer::{DEFAULT_REPLICAS, SERVICE_NAME, SERVICE_NAME_PATTERN},
     backup,
     schema::{self, RULES, rule},
+    spec::{RESERVED_ID, schema_of},
 };
 use crate::model::{Id, Kind};
 
 pub const GROUP: &str = "thingward.dev";
 pub const VERSION: &str = "v1alpha1";
 pub const API_VERSION: &str = "thingward.dev/v1alpha1";
-pub const RESERVED_ID: &str = "the id, which defaults to the name, may be anything but user, users, authorities and *";
 
 pub fn plural(kind: Kind) -> &'static str {
     match kind {
@@ -66,7 +66,7 @@ pub fn crd(kind: Kind) -> Value {
 }
 
 fn root_schema(kind: Kind) -> Value {
-    let spec = schema::of_spec(kind);
+    let spec = schema_of(kind);
     let mut status = schema::of::<Status>();
     if let Some(fields) = status["properties"].as_object_mut() {
         fields.retain(|name, _| Status::fields_of(kind).contains(&name.as_str()));

@@ -1,13 +1,10 @@
 //! Bounded, structural OpenAPI schemas, made from the spec types.
 
-use std::sync::LazyLock;
-
 use schemars::{JsonSchema, generate::SchemaSettings};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{AuthorizerSpec, group::GroupSpec, policy::PolicySpec, thing::ThingSpec, user::UserSpec};
-use crate::model::{Id, Kind};
+use crate::model::Id;
 
 pub const NAME_PATTERN: &str = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$";
 pub const RULES: &str = "x-kubernetes-validations";
@@ -27,21 +24,6 @@ pub fn rule(rule: &str, field: &str, message: &str) -> Value {
         rule["fieldPath"] = field.into();
     }
     rule
-}
-
-pub fn of_spec(kind: Kind) -> &'static Value {
-    static AUTHORIZER: LazyLock<Value> = LazyLock::new(of::<AuthorizerSpec>);
-    static USER: LazyLock<Value> = LazyLock::new(of::<UserSpec>);
-    static THING: LazyLock<Value> = LazyLock::new(of::<ThingSpec>);
-    static GROUP: LazyLock<Value> = LazyLock::new(of::<GroupSpec>);
-    static POLICY: LazyLock<Value> = LazyLock::new(of::<PolicySpec>);
-    match kind {
-        Kind::Authorizer => &AUTHORIZER,
-        Kind::User => &USER,
-        Kind::Thing => &THING,
-        Kind::Group => &GROUP,
-        Kind::Policy => &POLICY,
-    }
 }
 
 pub fn of<T: JsonSchema>() -> Value {
