@@ -5,26 +5,31 @@ use std::{
     time::{Duration, Instant},
 };
 
+use backon::{BackoffBuilder, ExponentialBackoff, ExponentialBuilder};
+
+/// backon's delays, for a loop that runs for ever and starts them again after each success.
 pub struct Backoff {
-    next: Duration,
     most: Duration,
+    delays: ExponentialBackoff,
 }
 
 impl Backoff {
-    const FIRST: Duration = Duration::from_millis(50);
-
     pub fn up_to(most: Duration) -> Self {
-        Self { next: Self::FIRST, most }
+        // The jitter adds up to as much again.
+        let delays = ExponentialBuilder::new()
+            .with_min_delay(Duration::from_millis(25))
+            .with_max_delay(most / 2)
+            .with_jitter()
+            .without_max_times();
+        Self { most, delays: delays.build() }
     }
 
     pub fn reset(&mut self) {
-        self.next = Self::FIRST;
+        *self = Self::up_to(self.most);
     }
 
     pub fn delay(&mut self) -> Duration {
-        let delay = self.next.mul_f64(0.5 + fastrand::f64() / 2.0);
-        self.next = (self.next * 2).min(self.most);
-        delay
+        self.delays.next().unwrap_or(self.most)
     }
 
     pub async fn wait(&mut self) {
