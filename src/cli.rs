@@ -15,6 +15,7 @@ mod graph;
 mod import;
 mod kubeconfig;
 mod operator;
+mod outcome;
 mod output;
 mod prepare;
 mod revoke;
@@ -28,8 +29,8 @@ mod who_can;
 
 use std::{io, process::ExitCode};
 
-use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
+use outcome::{Exit, Outcome};
 
 const AFTER_HELP: &str = "\
 Name a user, thing or group as user/alice, thing/pump-7 or group/north-site, or give its id.
@@ -81,12 +82,10 @@ enum Verb {
     },
 }
 
-/// Whether a command's answer is yes (exit 0) or no (exit 1).
-type Outcome = Result<bool>;
-
 pub fn main() -> ExitCode {
     match run(Cli::parse()) {
-        Ok(yes) => ExitCode::from(u8::from(!yes)),
+        Ok(Exit::Success) => ExitCode::SUCCESS,
+        Ok(Exit::Negative) => ExitCode::from(1),
         Err(error) => {
             let text = match error.downcast_ref::<tonic::Status>() {
                 Some(status) => target::advice(status),
@@ -121,7 +120,8 @@ fn run(Cli { verb, scope }: Cli) -> Outcome {
         Verb::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "thingward", &mut script);
-            output::print(&String::from_utf8_lossy(&script)).map(|()| true)
+            output::print(&String::from_utf8_lossy(&script))?;
+            Ok(Exit::Success)
         }
     }
 }

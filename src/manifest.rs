@@ -14,7 +14,7 @@ use std::{
 };
 
 pub use diagnostic::{Diagnostic, Place, printable};
-use document::Document;
+use document::{Document, Found};
 pub use files::{File, find, read};
 pub use node::Node;
 pub use yaml::parse;
@@ -60,21 +60,26 @@ impl Manifests {
         }
         manifests.imply_authorizer();
         manifests.catalog.settle();
-        kept.iter().for_each(|document| manifests.judge(document));
+        for document in &kept {
+            manifests.judge(document);
+        }
         manifests.errors.sort_by(Diagnostic::by_place);
         manifests
     }
 
     fn read(&mut self, paths: &[PathBuf]) -> Vec<Document> {
-        let (mut documents, mut seen) = (Vec::new(), HashMap::new());
+        let mut documents = Vec::new();
+        let mut seen = HashMap::new();
         for path in paths {
-            let (errors, files) = (self.errors.len(), find(path, &mut self.errors));
+            let errors = self.errors.len();
+            let files = find(path, &mut self.errors);
             let mut ours = 0;
             for file in &files {
                 // A file that is reached twice, by two paths or through a link, is still one file.
                 ours += *seen.entry(file.canonicalize().unwrap_or_else(|_| file.clone())).or_insert_with(|| {
                     let before = documents.len();
-                    document::read_file(file, file == path, &mut documents, &mut self.errors);
+                    let found = if file == path { Found::ByName } else { Found::InFolder };
+                    document::read_file(file, found, &mut documents, &mut self.errors);
                     documents.len() - before
                 });
             }
@@ -118,7 +123,7 @@ impl Manifests {
 
     fn judge(&mut self, document: &Document) {
         let source = &document.source;
-        for (named, place) in document.references.iter().filter(|it| !self.places.contains_key(&it.0)) {
+        for (named, place) in document.references.iter().filter(|(named, _)| !self.places.contains_key(named)) {
             let hint =
                 if self.unresolved.len() < MOST_HINTS { nearest(named, self.places.keys()) } else { String::new() };
             self.unresolved.push(place.report(format!("{source} names {named}, which is not defined{hint}")));

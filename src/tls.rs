@@ -44,8 +44,14 @@ fn key(pem: &[u8]) -> Result<PrivateKeyDer<'static>, Error> {
 pub fn roots(pem: Option<&[u8]>) -> Result<Arc<RootCertStore>, Error> {
     let mut roots = RootCertStore::empty();
     match pem {
-        Some(pem) => certificates(pem, "CA certificate")?.into_iter().try_for_each(|ca| roots.add(ca))?,
-        None => drop(roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs)),
+        Some(pem) => {
+            for authority in certificates(pem, "CA certificate")? {
+                roots.add(authority)?;
+            }
+        }
+        None => {
+            roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+        }
     }
     Ok(Arc::new(roots))
 }

@@ -11,9 +11,9 @@ use anyhow::Context;
 use jiff::{Timestamp, civil::DateTime};
 
 use super::{
-    Outcome,
     daemon::{self, LogFormat},
     export,
+    outcome::{Exit, Outcome},
     output::{self, count},
     scope::Scope,
     target::Server,
@@ -49,7 +49,7 @@ impl Args {
         self.write(&path, &export::document(groups, grants)?).with_context(|| format!("cannot write {path:?}"))?;
         self.prune(&path, empty_size).context("cannot remove the old backups")?;
         output::print(&format!("wrote {contents} to {}\n", path.display()))?;
-        Ok(true)
+        Ok(Exit::Success)
     }
 
     /// The file appears whole and on disk, or not at all.
@@ -73,7 +73,7 @@ impl Args {
         for (newer_ones, path) in (1..).zip(&older) {
             let holds_anything = fs::metadata(path)?.len() > empty_size;
             if newer_ones < u32::from(self.keep) || (holds_anything && !has_kept_any_grant) {
-                has_kept_any_grant |= holds_anything;
+                has_kept_any_grant = has_kept_any_grant || holds_anything;
             } else {
                 fs::remove_file(path)?;
             }

@@ -1,8 +1,8 @@
 //! `thingward can-access`.
 
 use super::{
-    Outcome,
     argument::{Argument, answer},
+    outcome::Outcome,
     output::Output,
     scope::Scope,
     target::Target,

@@ -3,8 +3,8 @@
 use serde_json::json;
 
 use super::{
-    Outcome,
     argument::{Question, answer},
+    outcome::{Exit, Outcome},
     output::{Output, lines, verdict},
     scope::Scope,
     target::Target,
@@ -34,6 +34,6 @@ impl Args {
         let request = v1::CheckRequest { subject, relation, object, subject_relation };
         let allowed = answer(session.connection.authorization().check(request).await?).allowed;
         self.output.show(|| lines([verdict(allowed)]), || json!({"allowed": allowed}))?;
-        Ok(allowed)
+        Ok(Exit::success_if(allowed))
     }
 }

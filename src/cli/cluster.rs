@@ -39,7 +39,8 @@ pub async fn connect(scope: &Scope, token: Token) -> Result<Connection> {
     let pod = replica.name.clone();
     let pods: Api<Pod> = Api::default_namespaced(client);
     let dial = move || {
-        let (pods, pod) = (pods.clone(), pod.clone());
+        let pods = pods.clone();
+        let pod = pod.clone();
         async move {
             let refused = |error| io::Error::other(format!("cannot port-forward to {pod}: {error}"));
             let mut forwarder = pods.portforward(&pod, &[API_PORT]).await.map_err(refused)?;

@@ -2,7 +2,10 @@
 
 use serde_json::json;
 
-use super::{Outcome, output};
+use super::{
+    outcome::{Exit, Outcome},
+    output,
+};
 use crate::{model::Kind, resource::crd};
 
 /// Print the CustomResourceDefinitions
@@ -22,6 +25,6 @@ impl Args {
         } else {
             output::print(&crds.iter().map(serde_yaml::to_string).collect::<Result<Vec<_>, _>>()?.join("---\n"))?;
         }
-        Ok(true)
+        Ok(Exit::Success)
     }
 }

@@ -9,7 +9,11 @@ use anyhow::ensure;
 use clap::ValueEnum;
 use report::Report;
 
-use super::{Outcome, output, scope::Scope};
+use super::{
+    outcome::{Exit, Outcome},
+    output,
+    scope::Scope,
+};
 use crate::model::Moment;
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -53,6 +57,6 @@ impl Args {
             Format::Markdown => output::print(&report.markdown())?,
             Format::Json => output::print_json(&report.json())?,
         }
-        Ok(changes.is_empty())
+        Ok(Exit::success_if(changes.is_empty()))
     }
 }

@@ -4,8 +4,8 @@ use anyhow::Result;
 use serde_json::{Value, json};
 
 use super::{
-    Outcome,
     argument::{Question, answer},
+    outcome::{Exit, Outcome},
     output::{Output, lines, verdict},
     scope::Scope,
     target::{Session, Target},
@@ -36,8 +36,14 @@ impl Args {
         let explanation = Explanation::ask(&session, &self.question).await?;
         let text = || format!("{}: {}", verdict(explanation.allowed()), explanation.text());
         self.output.show(text, || explanation.json())?;
-        Ok(explanation.allowed())
+        Ok(Exit::success_if(explanation.allowed()))
     }
+}
+
+#[derive(PartialEq)]
+enum Truth {
+    Holds,
+    Fails,
 }
 
 pub struct Explanation<'a> {
@@ -68,14 +74,15 @@ impl<'a> Explanation<'a> {
         self.reply.resources.get(id.as_str()).map_or_else(|| id.to_string(), |resource| printable(resource))
     }
 
-    fn sentence(&self, Tuple { object, relation, subject }: &Tuple, holds: bool) -> String {
+    fn sentence(&self, Tuple { object, relation, subject }: &Tuple, truth: Truth) -> String {
         let (who, is) = match subject {
             _ if subject.is_everybody() => ("everybody".into(), "is"),
             Subject { id, relation: None } => (self.name(id), "is"),
             Subject { id, relation: Some(Relation::Member) } => (format!("members of {}", self.name(id)), "are"),
             Subject { id, relation: Some(other) } => (format!("those who may {other} {}", self.name(id)), "are"),
         };
-        let (not, what) = (if holds { "" } else { " not" }, self.name(object));
+        let not = if truth == Truth::Holds { "" } else { " not" };
+        let what = self.name(object);
         match relation {
             Relation::Member if is == "is" => format!("{who} is{not} a member of {what}"),
             Relation::Member => format!("{who} are{not} members of {what}"),
@@ -92,16 +99,19 @@ impl<'a> Explanation<'a> {
     }
 
     pub fn text(&self) -> String {
-        let mut text = vec![self.sentence(&self.question, self.allowed())];
+        let truth = if self.allowed() { Truth::Holds } else { Truth::Fails };
+        let mut text = vec![self.sentence(&self.question, truth)];
         for (number, (tuple, step)) in (1..).zip(&self.path) {
-            text.push(format!("  {number}. {}", self.sentence(tuple, true)));
+            text.push(format!("  {number}. {}", self.sentence(tuple, Truth::Holds)));
             for declarer in &step.declared_by {
                 let place = self.place(declarer).map(|place| format!(" ({place})")).unwrap_or_default();
                 let until =
                     declarer.expires_at.parse().map(|until: Moment| format!(", until {until}")).unwrap_or_default();
                 text.push(format!("     declared by {}{place}{until}", printable(&declarer.resource)));
             }
-            text.extend(step.granted_at_run_time.then(|| "     granted at run time".into()));
+            if step.granted_at_run_time {
+                text.push("     granted at run time".into());
+            }
         }
         text.extend(self.ends().map(|ends| format!("This path ends at {ends}.")));
         if !self.allowed() {
@@ -111,7 +121,9 @@ impl<'a> Explanation<'a> {
             let more = (self.reply.holder_count as usize).saturating_sub(holders.len());
             text.push(if holders.is_empty() { "Nobody has that right." } else { "These have that right:" }.into());
             text.extend(holders);
-            text.extend((more > 0).then(|| format!("  and {more} more, which `thingward who-can` lists")));
+            if more > 0 {
+                text.push(format!("  and {more} more, which `thingward who-can` lists"));
+            }
         }
         lines(text)
     }
@@ -119,7 +131,7 @@ impl<'a> Explanation<'a> {
     fn json(&self) -> Value {
         let given = |text: &String| Some(text.clone()).filter(|text| !text.is_empty());
         let declarer = |declarer: &v1::Declarer| {
-            let (file, line) = self.place(declarer).map(|place| (&place.file.name, place.line)).unzip();
+            let (file, line) = self.place(declarer).map(|place| (&place.file.name, place.line())).unzip();
             json!({"resource": declarer.resource, "file": file, "line": line, "expiresAt": given(&declarer.expires_at)})
         };
         let step = |(tuple, step): &(Tuple, v1::Step)| {

@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 use tonic::Status;
 
 use super::{
-    Outcome, output,
+    outcome::{Exit, Outcome},
+    output,
     scope::Scope,
     target::{Server, Session},
 };
@@ -60,14 +61,17 @@ fn list<T: Ord + Serialize>(mut items: Vec<T>) -> serde_json::Result<String> {
 }
 
 pub fn document(groups: Vec<Group>, grants: Vec<Grant>) -> Result<String> {
-    let (groups, grants) = (list(groups)?, list(grants)?);
+    let groups = list(groups)?;
+    let grants = list(grants)?;
     Ok(format!("{{\"thingwardExport\": {FORMAT}, \"groups\": {groups}, \"grants\": {grants}}}\n"))
 }
 
 /// Everything that was granted at run time, as of one moment.
 pub async fn fetch(session: &Session) -> Result<(Vec<Group>, Vec<Grant>), Status> {
     let mut chunks = session.connection.administration().export(v1::ExportRequest {}).await?.into_inner();
-    let (mut grants, mut groups, bar) = (Vec::new(), Vec::new(), progress("Exporting", None));
+    let mut grants = Vec::new();
+    let mut groups = Vec::new();
+    let bar = progress("Exporting", None);
     while let Some(chunk) = chunks.message().await? {
         bar.inc((chunk.grants.len() + chunk.groups.len()) as u64);
         grants.extend(chunk.grants.into_iter().map(|v1::Tuple { subject, relation, object, subject_relation }| {
@@ -83,6 +87,6 @@ impl Args {
     pub async fn run(self, scope: &Scope) -> Outcome {
         let (groups, grants) = fetch(&self.server.connect_with_token(scope).await?).await?;
         output::print(&document(groups, grants)?)?;
-        Ok(true)
+        Ok(Exit::Success)
     }
 }

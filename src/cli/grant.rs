@@ -2,7 +2,13 @@
 
 use serde_json::json;
 
-use super::{Outcome, argument::Question, output::Output, scope::Scope, target::Server};
+use super::{
+    argument::Question,
+    outcome::{Exit, Outcome},
+    output::Output,
+    scope::Scope,
+    target::Server,
+};
 use crate::proto::v1;
 
 /// Make a runtime grant, which lasts until it is revoked
@@ -25,6 +31,7 @@ impl Args {
         let tuple = self.right.resolve(&session).await?;
         let request = v1::WriteRequest { grants: vec![(&tuple).into()], revocations: Vec::new() };
         session.connection.authorization().write(request).await?;
-        self.output.show(|| format!("granted {tuple}\n"), || json!({"granted": tuple.to_string()})).map(|()| true)
+        self.output.show(|| format!("granted {tuple}\n"), || json!({"granted": tuple.to_string()}))?;
+        Ok(Exit::Success)
     }
 }

@@ -7,8 +7,8 @@ use clap::ValueEnum;
 use serde_json::json;
 
 use super::{
-    Outcome,
     argument::{Argument, answer},
+    outcome::{Exit, Outcome},
     output::{self, lines},
     scope::Scope,
     target::{Session, Target},
@@ -49,9 +49,17 @@ enum Shape {
     Thing,
 }
 
+/// Drawn in the order of these fields.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Node {
+    shape: Shape,
+    label: String,
+    id: Id,
+}
+
 /// Nodes in the order drawn, and the relations along each arrow from a subject to an object.
 struct Picture {
-    nodes: Vec<(Shape, String, Id)>,
+    nodes: Vec<Node>,
     arrows: BTreeMap<(usize, usize), BTreeSet<Relation>>,
 }
 
@@ -74,12 +82,13 @@ impl Args {
             Format::Dot => output::print(&picture.dot())?,
             Format::Json => output::print_json(&picture.json())?,
         }
-        Ok(true)
+        Ok(Exit::Success)
     }
 }
 
 async fn snapshot(session: &Session) -> Result<(Vec<Tuple>, HashMap<Id, String>)> {
-    let (mut tuples, mut names) = (Vec::new(), HashMap::new());
+    let mut tuples = Vec::new();
+    let mut names = HashMap::new();
     let mut chunks = answer(session.connection.administration().snapshot(v1::SnapshotRequest {}).await?);
     while let Some(chunk) = chunks.message().await? {
         tuples.extend(chunk.tuples.iter().map(v1::Tuple::to_stored).collect::<Result<Vec<_>, _>>()?);
@@ -95,7 +104,9 @@ fn through(tuples: &[Tuple], centre: &Id) -> Vec<Tuple> {
     let mut found = Vec::new();
     for (near, far) in [(object, subject), (subject, object)] {
         let mut unvisited: HashMap<&Id, Vec<&Tuple>> = HashMap::new();
-        tuples.iter().for_each(|tuple| unvisited.entry(near(tuple)).or_default().push(tuple));
+        for tuple in tuples {
+            unvisited.entry(near(tuple)).or_default().push(tuple);
+        }
         let mut stack = vec![centre];
         while let Some(id) = stack.pop() {
             let next = unvisited.remove(id).unwrap_or_default();
@@ -118,13 +129,18 @@ impl Picture {
             }
         }
         for (id, name) in names {
-            let kinds = [("user/", Shape::User), ("group/", Shape::Group)];
-            shapes.insert(id, kinds.iter().find(|kind| name.starts_with(kind.0)).map_or(Shape::Thing, |kind| kind.1));
+            let shape = match name.split_once('/') {
+                Some(("user", _)) => Shape::User,
+                Some(("group", _)) => Shape::Group,
+                _ => Shape::Thing,
+            };
+            shapes.insert(id, shape);
         }
         let label = |id: &Id| names.get(id).cloned().unwrap_or_else(|| id.to_string());
-        let mut nodes: Vec<_> = shapes.into_iter().map(|(id, shape)| (shape, label(id), id.clone())).collect();
+        let mut nodes: Vec<_> =
+            shapes.into_iter().map(|(id, shape)| Node { shape, label: label(id), id: id.clone() }).collect();
         nodes.sort();
-        let numbers: HashMap<&Id, usize> = nodes.iter().map(|node| &node.2).zip(0..).collect();
+        let numbers: HashMap<&Id, usize> = nodes.iter().map(|node| &node.id).zip(0..).collect();
         let mut arrows: BTreeMap<_, BTreeSet<_>> = BTreeMap::new();
         for tuple in tuples {
             arrows.entry((numbers[&tuple.subject.id], numbers[&tuple.object])).or_default().insert(tuple.relation);
@@ -141,8 +157,12 @@ impl Picture {
     fn mermaid(&self) -> String {
         let inert =
             |c: char| if c.is_ascii_alphanumeric() || "-/.".contains(c) { c.into() } else { format!("#{};", c as u32) };
-        let nodes = self.nodes.iter().enumerate().map(|(number, (shape, label, _))| {
-            let (open, close) = [("([", "])"), ("{{", "}}"), ("[", "]")][*shape as usize];
+        let nodes = self.nodes.iter().enumerate().map(|(number, Node { shape, label, .. })| {
+            let (open, close) = match shape {
+                Shape::User => ("([", "])"),
+                Shape::Group => ("{{", "}}"),
+                Shape::Thing => ("[", "]"),
+            };
             format!("  n{number}{open}\"{}\"{close}", label.chars().map(inert).collect::<String>())
         });
         let arrows = self.labelled_arrows().map(|(from, to, label)| format!("  n{from} -->|{label}| n{to}"));
@@ -150,8 +170,12 @@ impl Picture {
     }
 
     fn dot(&self) -> String {
-        let nodes = self.nodes.iter().enumerate().map(|(number, (shape, label, _))| {
-            let (shape, fill) = [("ellipse", "#dbeafe"), ("hexagon", "#fef3c7"), ("box", "#dcfce7")][*shape as usize];
+        let nodes = self.nodes.iter().enumerate().map(|(number, Node { shape, label, .. })| {
+            let (shape, fill) = match shape {
+                Shape::User => ("ellipse", "#dbeafe"),
+                Shape::Group => ("hexagon", "#fef3c7"),
+                Shape::Thing => ("box", "#dcfce7"),
+            };
             let label = label.replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;");
             format!("  n{number} [label=\"{label}\", shape={shape}, fillcolor=\"{fill}\"]")
         });
@@ -161,9 +185,9 @@ impl Picture {
     }
 
     fn json(&self) -> serde_json::Value {
-        let nodes = self.nodes.iter().map(|(shape, label, id)| json!({"id": id, "label": label, "kind": shape}));
+        let nodes = self.nodes.iter().map(|Node { shape, label, id }| json!({"id": id, "label": label, "kind": shape}));
         let edges = self.arrows.iter().map(|(&(from, to), relations)| {
-            json!({"subject": self.nodes[from].2, "object": self.nodes[to].2, "relations": relations})
+            json!({"subject": self.nodes[from].id, "object": self.nodes[to].id, "relations": relations})
         });
         json!({"nodes": nodes.collect::<Vec<_>>(), "edges": edges.collect::<Vec<_>>()})
     }

@@ -8,8 +8,8 @@ use anyhow::{Result, bail};
 use serde_json::json;
 
 use super::{
-    Outcome,
     export::progress,
+    outcome::{Exit, Outcome},
     output::{Output, count, note},
     scope::Scope,
     target::{Server, Session},
@@ -70,13 +70,13 @@ impl Args {
             }
             bar.finish_and_clear();
         }
-        let (verb, totals) =
-            (if self.dry_run { "would import" } else { "imported" }, (grants.len(), groups.len(), refused.len()));
+        let verb = if self.dry_run { "would import" } else { "imported" };
+        let totals = format!("{} and {}", count(grants.len(), "grant"), count(groups.len(), "group"));
         self.output.show(
-            || format!("{verb} {} and {}; {} refused\n", count(totals.0, "grant"), count(totals.1, "group"), totals.2),
-            || json!({"dryRun": self.dry_run, "grants": totals.0, "groups": totals.1, "refused": totals.2}),
+            || format!("{verb} {totals}; {} refused\n", refused.len()),
+            || json!({"dryRun": self.dry_run, "grants": grants.len(), "groups": groups.len(), "refused": refused.len()}),
         )?;
-        Ok(refused.is_empty() || self.skip_refused)
+        Ok(Exit::success_if(refused.is_empty() || self.skip_refused))
     }
 }
 
@@ -93,7 +93,8 @@ async fn vet<T: Clone + prost::Message>(
     refused.extend(oversized.map(|(line, _)| (line, format!("this is too long: {}", Id::RULE))));
     let mut accepted = Vec::new();
     for batch in items.chunks(BATCH) {
-        let dry_run = v1::ImportRequest { dry_run: true, ..request(batch.iter().map(|it| it.1.clone()).collect()) };
+        let dry_run =
+            v1::ImportRequest { dry_run: true, ..request(batch.iter().map(|(_, item)| item.clone()).collect()) };
         let refusals = session.connection.administration().import(dry_run).await?.into_inner().refusals;
         for (index, (line, item)) in (0..).zip(batch) {
             match refusals.get(&index) {

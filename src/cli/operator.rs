@@ -3,9 +3,9 @@
 use std::{net::SocketAddr, time::Duration};
 
 use super::{
-    Outcome,
     daemon::{self, LogFormat},
     kubeconfig::Cluster,
+    outcome::{Exit, Outcome},
     scope::Scope,
     sidecar::duration,
 };
@@ -52,6 +52,6 @@ impl Args {
         let mut cluster = Cluster::of(scope).await?;
         cluster.config.read_timeout = Some(operator::LONGEST_SILENCE);
         operator::run(cluster.client()?, config, self.metrics_listen, daemon::stop_signal()?).await?;
-        Ok(true)
+        Ok(Exit::Success)
     }
 }

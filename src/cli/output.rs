@@ -57,13 +57,18 @@ pub fn note(level: &str, text: &str) {
     let _ = write!(io::stderr(), "{}: {text}", paint(io::stderr(), colour, level));
 }
 
-/// Green for good news and red for bad, on a terminal.
-pub fn tinted(good: bool, text: &str) -> String {
-    paint(io::stdout(), if good { AnsiColor::Green } else { AnsiColor::Red }, text)
+/// Green, on a terminal.
+pub fn good(text: &str) -> String {
+    paint(io::stdout(), AnsiColor::Green, text)
+}
+
+/// Red, on a terminal.
+pub fn bad(text: &str) -> String {
+    paint(io::stdout(), AnsiColor::Red, text)
 }
 
 pub fn verdict(allowed: bool) -> String {
-    tinted(allowed, if allowed { "allowed" } else { "denied" })
+    if allowed { good("allowed") } else { bad("denied") }
 }
 
 pub fn wants_colour(stream: impl IsTerminal) -> bool {

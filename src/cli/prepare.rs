@@ -3,8 +3,8 @@
 use anyhow::{Context, Result};
 
 use super::{
-    Outcome,
     daemon::{self, LogFormat},
+    outcome::{Exit, Outcome},
     scope::Scope,
 };
 use crate::{
@@ -42,6 +42,6 @@ impl Args {
         if !self.check {
             schema::prepare(&database, &owner).await?;
         }
-        Ok(true)
+        Ok(Exit::Success)
     }
 }

@@ -4,9 +4,9 @@ use anyhow::Context;
 use serde_json::json;
 
 use super::{
-    Outcome,
     argument::{Argument, Question},
     explain::Explanation,
+    outcome::{Exit, Outcome},
     output::{Output, count, note},
     scope::Scope,
     target::Server,
@@ -46,7 +46,8 @@ impl Args {
             let request = v1::RevokeAllRequest { id: session.id(all).await?.to_string() };
             let revoked = session.connection.administration().revoke_all(request).await?.into_inner().revoked;
             let text = || format!("revoked {} of {all}\n", count(revoked as usize, "runtime grant"));
-            return self.output.show(text, || json!({"count": revoked})).map(|()| true);
+            self.output.show(text, || json!({"count": revoked}))?;
+            return Ok(Exit::Success);
         }
         let ((subject, relation), object) = self.subject.zip(self.relation).zip(self.object).context("name a right")?;
         let right = Question { subject, relation, object };
@@ -57,6 +58,6 @@ impl Args {
         if let Some(remaining) = Explanation::ask(&session, &right).await.ok().filter(Explanation::allowed) {
             note("warning", &format!("by another path, {}", remaining.text()));
         }
-        Ok(true)
+        Ok(Exit::Success)
     }
 }

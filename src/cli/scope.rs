@@ -27,7 +27,9 @@ impl Scope {
         const SHOWN: usize = 20;
         let manifests = Manifests::load(paths, self.namespace.as_deref());
         for (level, problems) in [("warning", &manifests.unresolved), ("error", &manifests.errors)] {
-            problems.iter().take(SHOWN).for_each(|problem| output::note(level, &problem.to_string()));
+            for problem in problems.iter().take(SHOWN) {
+                output::note(level, &problem.to_string());
+            }
             if problems.len() > SHOWN {
                 output::note(level, &format!("{} more: `thingward validate` lists them all", problems.len() - SHOWN));
             }

@@ -12,8 +12,8 @@ use std::{
 use anyhow::{Context, Result, ensure};
 
 use super::{
-    Outcome,
     daemon::{self, LogFormat, ServerTls},
+    outcome::{Exit, Outcome},
     scope::Scope,
 };
 use crate::{
@@ -74,7 +74,8 @@ impl Args {
             tracing::info!("THINGWARD_TOKEN is not set, so calls that need the token are refused");
         }
         if self.files.iter().all(|path| path.is_file() || path.is_dir()) {
-            let (store, files) = (store.clone(), self.files);
+            let store = store.clone();
+            let files = self.files;
             thread::spawn(move || reload(&store, &scope, &files, loaded));
         }
         let secrets = Secrets {
@@ -82,14 +83,16 @@ impl Args {
             signing_key: Reloading::fixed(key.into()),
             ..Secrets::default()
         };
-        let (api, keto_writes, http, metrics) =
-            (self.listen, self.keto_write_listen, self.http_listen, self.metrics_listen);
+        let api = self.listen;
+        let keto_writes = self.keto_write_listen;
+        let http = self.http_listen;
+        let metrics = self.metrics_listen;
         super::runtime(daemon::serving_threads())?.block_on(async {
             tokio::spawn(keep_repairing(store.clone()));
-            let (service, addresses) =
-                (Service::new(store, secrets, None, None), Addresses { api, keto_writes, http, metrics });
+            let service = Service::new(store, secrets, None, None);
+            let addresses = Addresses { api, keto_writes, http, metrics };
             sidecar::serve(service, None, addresses, self.tls.load()?, daemon::stop_signal()?).await?;
-            Ok(true)
+            Ok(Exit::Success)
         })
     }
 }

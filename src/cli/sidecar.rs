@@ -7,8 +7,8 @@ use tokio::task::JoinSet;
 use tonic::transport::Endpoint;
 
 use super::{
-    Outcome,
     daemon::{self, LogFormat, ServerTls},
+    outcome::{Exit, Outcome},
     prepare,
     scope::Scope,
 };
@@ -107,7 +107,7 @@ impl Args {
                 _ = tasks.join_next() => bail!("a task of the store has stopped"),
             }
             store.leave().await;
-            Ok(true)
+            Ok(Exit::Success)
         })
     }
 }

@@ -76,7 +76,9 @@ impl Server {
             let read = |path| std::fs::read(path).with_context(|| format!("cannot read {path:?}"));
             path.as_ref().map(read).transpose()
         };
-        let (ca, chain, key) = (read(&self.tls_ca)?, read(&self.tls_cert)?, read(&self.tls_key)?);
+        let ca = read(&self.tls_ca)?;
+        let chain = read(&self.tls_cert)?;
+        let key = read(&self.tls_key)?;
         let tls = match url.scheme() {
             "https" => {
                 let name = self.tls_server_name.as_ref().unwrap_or(&host);

@@ -6,10 +6,10 @@ use anyhow::{Context, Result, anyhow, bail};
 use serde_json::json;
 
 use super::{
-    Outcome,
     argument::Question,
     explain::Explanation,
-    output::{Output, lines, note, tinted},
+    outcome::{Exit, Outcome},
+    output::{Output, bad, good, lines, note},
     scope::Scope,
     target::Target,
 };
@@ -66,26 +66,24 @@ impl Args {
             std::fs::write(path, junit(&cases, failed)).with_context(|| format!("cannot write {path:?}"))?;
         }
         let failure = |Case { question, expected, place, failure }: &Case| {
-            Some(format!(
-                "{} {place}: {question} should be {expected}, but\n{}",
-                tinted(false, "FAIL"),
-                failure.as_ref()?
-            ))
+            Some(format!("{} {place}: {question} should be {expected}, but\n{}", bad("FAIL"), failure.as_ref()?))
         };
-        let summary = tinted(failed == 0, &format!("{} passed, {failed} failed", cases.len() - failed));
-        let json = |Case { question, expected, place, failure }: &Case| json!({"case": question.to_string(), "expected": expected, "line": place.line, "failure": failure});
+        let summary = format!("{} passed, {failed} failed", cases.len() - failed);
+        let summary = if failed == 0 { good(&summary) } else { bad(&summary) };
+        let json = |Case { question, expected, place, failure }: &Case| json!({"case": question.to_string(), "expected": expected, "line": place.line(), "failure": failure});
         self.output.show(
             || lines(cases.iter().filter_map(failure).chain([summary])),
             || json!({"passed": cases.len() - failed, "failed": failed, "cases": cases.iter().map(json).collect::<Vec<_>>()}),
         )?;
-        Ok(failed == 0)
+        Ok(Exit::success_if(failed == 0))
     }
 
     fn read(&self) -> Result<Vec<Case>> {
         let file = Arc::new(manifest::read(&self.cases, 16).map_err(|error| anyhow!("{error}"))?);
         let list = json!({"type": "array", "items": {"type": "string"}});
         let schema = json!({"type": "object", "properties": {"allowed": list, "denied": list}});
-        let (mut cases, mut problems) = (Vec::new(), Vec::<Diagnostic>::new());
+        let mut cases = Vec::new();
+        let mut problems = Vec::<Diagnostic>::new();
         let parsed = manifest::parse(&file, |document| {
             let mut value = document.to_json(&file, &mut problems);
             let misfits = if value.is_null() { Vec::new() } else { conform(&schema, &mut value, FieldPath::default()) };
@@ -103,7 +101,9 @@ impl Args {
             }
         });
         problems.extend(parsed.err());
-        problems.iter().for_each(|problem| note("error", &problem.to_string()));
+        for problem in &problems {
+            note("error", &problem.to_string());
+        }
         if !problems.is_empty() || cases.is_empty() {
             bail!("{} must list cases under `allowed:` or `denied:`, each as SUBJECT RELATION OBJECT", file.name);
         }
@@ -124,14 +124,16 @@ fn junit(cases: &[Case], failed: usize) -> String {
     let escape =
         |text: &str| text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;");
     let case = |Case { question, expected, place, failure }: &Case| {
-        let (name, file) =
-            (escape(&format!("{question} is {expected}")), escape(&manifest::printable(&place.file.name)));
+        let name = escape(&format!("{question} is {expected}"));
+        let file = escape(&manifest::printable(&place.file.name));
         let failure =
             failure.as_ref().map(|why| format!("<failure message=\"should be {expected}\">{}</failure>", escape(why)));
-        let (line, failure) = (place.line, failure.unwrap_or_default());
+        let line = place.line();
+        let failure = failure.unwrap_or_default();
         format!("  <testcase name=\"{name}\" classname=\"{file}\" file=\"{file}\" line=\"{line}\">{failure}</testcase>")
     };
-    let (total, cases) = (cases.len(), lines(cases.iter().map(case)));
+    let total = cases.len();
+    let cases = lines(cases.iter().map(case));
     format!(
         "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n\
          <testsuite name=\"thingward\" tests=\"{total}\" failures=\"{failed}\" errors=\"0\">\n{cases}</testsuite>\n"

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use serde_json::json;
 
 use super::{
-    Outcome,
-    output::{Output, count, lines, tinted},
+    outcome::{Exit, Outcome},
+    output::{Output, bad, count, good, lines},
     scope::Scope,
 };
 use crate::manifest::{Diagnostic, Manifests};
@@ -30,12 +30,12 @@ impl Args {
         let mut problems = [errors, unresolved].concat();
         problems.sort_by(Diagnostic::by_place);
         let summary = match problems.len() {
-            0 => tinted(true, &format!("{}, no problems", count(places.len(), "resource"))),
-            found => tinted(false, &count(found, "problem")),
+            0 => good(&format!("{}, no problems", count(places.len(), "resource"))),
+            found => bad(&count(found, "problem")),
         };
         let text = || lines(problems.iter().map(Diagnostic::to_string).chain([summary]));
         let listed = || problems.iter().map(Diagnostic::to_json).collect::<Vec<_>>();
         self.output.show(text, || json!({"resources": places.len(), "problems": listed()}))?;
-        Ok(problems.is_empty())
+        Ok(Exit::success_if(problems.is_empty()))
     }
 }

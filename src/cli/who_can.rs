@@ -4,8 +4,8 @@ use anyhow::Result;
 use serde_json::json;
 
 use super::{
-    Outcome,
     argument::{Argument, answer},
+    outcome::{Exit, Outcome},
     output::{Output, lines},
     scope::Scope,
     target::Target,
@@ -31,7 +31,8 @@ pub struct Args {
 impl Args {
     pub async fn run(self, scope: &Scope) -> Outcome {
         let session = self.target.open(scope).await?;
-        let (relation, object) = (self.relation.to_string(), session.id(&self.object).await?.to_string());
+        let relation = self.relation.to_string();
+        let object = session.id(&self.object).await?.to_string();
         let first = v1::ListSubjectsRequest { relation, object, page_size: limits::PAGE as u32, ..Default::default() };
         show_pages(&self.output, async |page_token| {
             let request = v1::ListSubjectsRequest { page_token, ..first.clone() };
@@ -46,9 +47,10 @@ impl Args {
 pub async fn show_pages(output: &Output, page: impl AsyncFn(String) -> Result<(Vec<String>, String)>) -> Outcome {
     let (mut ids, mut token) = page(String::new()).await?;
     while !token.is_empty() {
-        let more;
-        (more, token) = page(token).await?;
+        let (more, next_token) = page(token).await?;
         ids.extend(more);
+        token = next_token;
     }
-    output.show(|| lines(ids.iter().map(|id| printable(id))), || json!(ids)).map(|()| true)
+    output.show(|| lines(ids.iter().map(|id| printable(id))), || json!(ids))?;
+    Ok(Exit::Success)
 }

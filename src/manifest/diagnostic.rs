@@ -1,4 +1,7 @@
 //! A problem at a place in a file, and how it is shown.
+//!
+//! Each starts with `FILE:LINE:COLUMN: MESSAGE`, which editors and CI systems link, and then shows the line.
+//! annotate-snippets gives one or the other.
 
 use std::{cmp::Ordering, fmt, path::Path, sync::Arc};
 
@@ -9,13 +12,28 @@ use super::File;
 #[derive(Clone)]
 pub struct Place {
     pub file: Arc<File>,
-    /// From 1. Zero stands for the file as a whole.
+    /// Nothing for the file as a whole.
+    pub position: Option<Position>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Position {
+    /// From 1.
     pub line: u32,
     /// From 0, in characters.
     pub column: u32,
 }
 
 impl Place {
+    pub fn new(file: &Arc<File>, position: Position) -> Self {
+        Self { file: file.clone(), position: Some(position) }
+    }
+
+    /// For reports that need a number, where 0 is the file as a whole.
+    pub fn line(&self) -> u32 {
+        self.position.map_or(0, |position| position.line)
+    }
+
     pub fn report(&self, message: impl Into<String>) -> Diagnostic {
         Diagnostic { place: self.clone(), message: message.into() }
     }
@@ -24,7 +42,10 @@ impl Place {
 impl fmt::Display for Place {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&printable(&self.file.name))?;
-        if self.line > 0 { write!(f, ":{}", self.line) } else { Ok(()) }
+        match self.position {
+            Some(position) => write!(f, ":{}", position.line),
+            None => Ok(()),
+        }
     }
 }
 
@@ -42,17 +63,18 @@ pub fn printable(text: &str) -> String {
 
 impl Diagnostic {
     pub fn about(path: &Path, message: impl Into<String>) -> Self {
-        Place { file: Arc::new(File::new(path, String::new())), line: 0, column: 0 }.report(message)
+        Place { file: Arc::new(File::new(path, String::new())), position: None }.report(message)
     }
 
     pub fn by_place(&self, other: &Self) -> Ordering {
-        let key = |it: &Self| (it.place.line, it.place.column);
-        self.place.file.name.cmp(&other.place.file.name).then(key(self).cmp(&key(other)))
+        (&self.place.file.name, self.place.position).cmp(&(&other.place.file.name, other.place.position))
     }
 
     /// The offending line, cut to a readable length, and how many characters come before the place.
     fn excerpt(&self) -> Option<(String, usize)> {
-        let (line, column) = (self.place.file.line(self.place.line)?, self.place.column as usize);
+        let position = self.place.position?;
+        let line = self.place.file.line(position.line)?;
+        let column = position.column as usize;
         let mut characters = line.chars().skip(column.saturating_sub(60)).map(|c| if c == '\t' { ' ' } else { c });
         let before = printable(&characters.by_ref().take(column.min(60)).collect::<String>());
         let after = printable(&characters.take(60).collect::<String>());
@@ -60,7 +82,9 @@ impl Diagnostic {
     }
 
     pub fn to_json(&self) -> Value {
-        let Place { file, line, column } = &self.place;
+        let Place { file, position } = &self.place;
+        let line = self.place.line();
+        let column = position.map_or(0, |position| position.column);
         let text = self.excerpt().map(|(text, _)| text);
         json!({"file": file.name, "line": line, "column": column + 1, "message": self.message, "text": text})
     }
@@ -68,19 +92,13 @@ impl Diagnostic {
 
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (place, message) = (&self.place, printable(&self.message));
-        match self.excerpt() {
-            Some((text, at)) => {
-                write!(
-                    f,
-                    "{place}:{}: {message}\n{:>6} | {text}\n{:>6} | {:at$}^",
-                    place.column + 1,
-                    place.line,
-                    "",
-                    ""
-                )
-            }
-            None => write!(f, "{place}: {message}"),
-        }
+        let place = &self.place;
+        let message = printable(&self.message);
+        let (Some(position), Some((text, indent))) = (place.position, self.excerpt()) else {
+            return write!(f, "{place}: {message}");
+        };
+        writeln!(f, "{place}:{}: {message}", position.column + 1)?;
+        writeln!(f, "{:>6} | {text}", position.line)?;
+        write!(f, "{:>6} | {:indent$}^", "", "")
     }
 }

@@ -23,22 +23,35 @@ pub struct Document {
     pub problems: Vec<Diagnostic>,
 }
 
+/// How a file came to be read.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Found {
+    ByName,
+    InFolder,
+}
+
 /// A file that was found in a folder, cannot be parsed and never mentions us is somebody else's.
-pub fn read_file(path: &Path, named: bool, documents: &mut Vec<Document>, errors: &mut Vec<Diagnostic>) {
+pub fn read_file(path: &Path, found: Found, documents: &mut Vec<Document>, errors: &mut Vec<Diagnostic>) {
     let file = match files::read(path, MAX_FILE_MIB) {
         Ok(file) => Arc::new(file),
         Err(error) => return errors.push(error),
     };
     let parsed = yaml::parse(&file, |node| visit(&file, &node, documents, errors));
-    errors.extend(parsed.err().filter(|_| named || file.text.replace('\0', "").contains(GROUP)));
+    if let Err(error) = parsed
+        && (found == Found::ByName || file.text.replace('\0', "").contains(GROUP))
+    {
+        errors.push(error);
+    }
 }
 
 fn visit(file: &Arc<File>, node: &Node, documents: &mut Vec<Document>, errors: &mut Vec<Diagnostic>) {
     let is_list = node.get("kind").and_then(Node::text).is_some_and(|kind| kind.ends_with("List"));
     if let Some(items) = node.items().or_else(|| node.get("items").filter(|_| is_list)?.items()) {
         // The patches and targets in other tools' lists mention our kinds, but have no metadata.
-        let resources = items.iter().filter(|item| is_list || item.get("metadata").is_some());
-        return resources.for_each(|item| visit(file, item, documents, errors));
+        for item in items.iter().filter(|item| is_list || item.get("metadata").is_some()) {
+            visit(file, item, documents, errors);
+        }
+        return;
     }
     match kind_of(file, node) {
         Ok(Some(kind)) => match check(file, node, kind) {
@@ -52,7 +65,7 @@ fn visit(file: &Arc<File>, node: &Node, documents: &mut Vec<Document>, errors: &
 
 /// Gives nothing for another project's resource, and an error for what was meant to be ours.
 fn kind_of(file: &Arc<File>, node: &Node) -> Result<Option<Kind>, Diagnostic> {
-    let at = |field| node.locate(&FieldPath::of(&[field])).1.place(file);
+    let at = |field| node.place_of_value(file, &FieldPath::of(&[field]));
     let name = node.get("kind").and_then(Node::text).unwrap_or_default();
     let kind = Kind::ALL.into_iter().find(|kind| kind.as_str() == name);
     let version = node.get("apiVersion").and_then(Node::text);
@@ -86,20 +99,21 @@ fn check(file: &Arc<File>, node: &Node, kind: Kind) -> Result<Option<Document>, 
     let mut problems = Vec::new();
     let mut value = node.to_json(file, &mut problems);
     problems.extend(envelope_problems(&mut value).iter().map(|problem| node.report(file, problem)));
-    let (spec, metadata) = (value.get_mut("spec").map(Value::take), &value["metadata"]);
+    let spec = value.get_mut("spec").map(Value::take);
+    let metadata = &value["metadata"];
     if metadata.get("deletionTimestamp").is_some() {
         return Ok(None);
     }
     let name = metadata["name"].as_str();
     let source = Source::new(kind, name.unwrap_or("unnamed"));
     let spec = Spec::parse(&source, spec);
-    problems.extend(
-        spec.as_ref().err().into_iter().flat_map(|invalid| &invalid.problems).map(|problem| node.report(file, problem)),
-    );
+    if let Err(invalid) = &spec {
+        problems.extend(invalid.problems.iter().map(|problem| node.report(file, problem)));
+    }
     if name.is_none() {
         return Err(problems);
     }
-    let place = |path: &FieldPath| node.locate(path).1.place(file);
+    let place = |path: &FieldPath| node.place_of_value(file, path);
     let references = spec.as_ref().map_or_else(|invalid| invalid.references.clone(), Spec::references);
     let references = references.into_iter().map(|(path, named)| (named, place(&path))).collect();
     let labels = serde_json::from_value(metadata["labels"].clone()).unwrap_or_default();

@@ -10,7 +10,7 @@ use std::{
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use walkdir::{DirEntry, WalkDir};
 
-use super::{Diagnostic, Place};
+use super::{Diagnostic, Place, diagnostic::Position};
 
 pub struct File {
     pub name: String,
@@ -30,7 +30,7 @@ impl File {
     /// Refuses a file that could not be decoded whole.
     pub fn intact(self: &Arc<Self>) -> Result<(), Diagnostic> {
         let Some(line) = self.damaged_line else { return Ok(()) };
-        Err(Place { file: self.clone(), line, column: 0 }.report("this is not UTF-8 or UTF-16: save it as UTF-8"))
+        Err(Place::new(self, Position { line, column: 0 }).report("this is not UTF-8 or UTF-16: save it as UTF-8"))
     }
 
     pub fn line(&self, number: u32) -> Option<&str> {

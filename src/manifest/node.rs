@@ -4,13 +4,12 @@ use std::{rc::Rc, sync::Arc};
 
 use serde_json::{Map, Value};
 
-use super::{Diagnostic, File, Place, scalar};
+use super::{Diagnostic, File, Place, diagnostic::Position, scalar};
 use crate::resource::{FieldPath, Problem, Step};
 
 #[derive(Clone)]
 pub struct Node {
-    pub line: u32,
-    pub column: u32,
+    pub(super) position: Position,
     pub(super) content: Content,
 }
 
@@ -28,7 +27,7 @@ pub(super) enum Content {
 
 impl Node {
     pub fn place(&self, file: &Arc<File>) -> Place {
-        Place { file: file.clone(), line: self.line, column: self.column }
+        Place::new(file, self.position)
     }
 
     pub fn text(&self) -> Option<&str> {
@@ -62,21 +61,29 @@ impl Node {
     }
 
     /// The key and value nearest to a path. An item of a list is its own key.
-    pub fn locate(&self, path: &FieldPath) -> (&Node, &Node) {
-        let mut found = (self, self);
+    fn locate(&self, path: &FieldPath) -> (&Node, &Node) {
+        let mut key = self;
+        let mut value = self;
         for step in &path.0 {
             let next = match step {
-                Step::Field(name) => found.1.pair(name),
-                Step::Index(index) => found.1.items().and_then(|items| items.get(*index)).map(|item| (item, item)),
+                Step::Field(name) => value.pair(name),
+                Step::Index(index) => value.items().and_then(|items| items.get(*index)).map(|item| (item, item)),
             };
-            let Some(next) = next else { break };
-            found = next;
+            let Some((next_key, next_value)) = next else { break };
+            key = next_key;
+            value = next_value;
         }
-        found
+        (key, value)
+    }
+
+    pub fn place_of_value(&self, file: &Arc<File>, path: &FieldPath) -> Place {
+        let (_, value) = self.locate(path);
+        value.place(file)
     }
 
     pub fn report(&self, file: &Arc<File>, problem: &Problem) -> Diagnostic {
-        self.locate(&problem.path).0.place(file).report(problem.to_string())
+        let (key, _) = self.locate(&problem.path);
+        key.place(file).report(problem.to_string())
     }
 
     /// The value that kubectl would send. Whatever it would read in a surprising way is reported.
@@ -90,7 +97,8 @@ impl Node {
     }
 
     fn fields(&self, file: &Arc<File>, problems: &mut Vec<Diagnostic>) -> Map<String, Value> {
-        let (mut own, mut merged) = (Map::new(), Map::new());
+        let mut own = Map::new();
+        let mut merged = Map::new();
         for (key, value) in self.pairs() {
             let mut refusals = Vec::new();
             match (key.text(), key.to_json(file, problems)) {

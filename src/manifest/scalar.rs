@@ -15,7 +15,9 @@ pub fn resolve(text: &str) -> Value {
 }
 
 fn number(text: &str) -> Option<Value> {
-    text.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c)).then_some(())?;
+    if !text.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c)) {
+        return None;
+    }
     let text = text.replace('_', "").to_ascii_lowercase();
     let unsigned = text.strip_prefix(['+', '-']).unwrap_or(&text);
     let (radix, digits) = match unsigned.split_at_checked(2) {

@@ -5,7 +5,7 @@ use std::{collections::HashMap, sync::Arc};
 use saphyr_parser::{Event, Marker, Parser, ScalarStyle};
 use serde::de::IgnoredAny;
 
-use super::{Diagnostic, File, Node, Place, node::Content};
+use super::{Diagnostic, File, Node, Place, diagnostic::Position, node::Content};
 
 const MAX_DEPTH: usize = 64;
 /// Aliases may add this many values to a file, and one more for every two of its bytes.
@@ -13,8 +13,16 @@ const ALIAS_ALLOWANCE: usize = 250_000;
 
 /// A node with its depth and size, aliases expanded.
 #[derive(Clone)]
-struct Measured(Node, usize, usize);
+struct Measured {
+    node: Node,
+    depth: usize,
+    size: usize,
+}
 
+/// What the parser gives as the anchor of a node that has none.
+const NO_ANCHOR: usize = 0;
+
+/// A list or mapping whose end has not been read yet.
 struct Open {
     start: Marker,
     anchor: usize,
@@ -37,10 +45,15 @@ pub fn parse(file: &Arc<File>, mut document: impl FnMut(Node)) -> Result<(), Dia
 /// kubectl also reads JSON values that simply follow each other, which YAML does not allow.
 fn pieces(text: &str) -> Vec<std::borrow::Cow<'_, str>> {
     let mut values = serde_json::Deserializer::from_str(text).into_iter::<IgnoredAny>();
-    let (mut pieces, mut start) = (Vec::new(), 0);
+    let mut pieces = Vec::new();
+    let mut start = 0;
     while text.trim_start().starts_with(['{', '[']) {
         match values.next() {
-            Some(Ok(_)) => pieces.push(as_yaml(&text[std::mem::replace(&mut start, values.byte_offset())..start])),
+            Some(Ok(_)) => {
+                let end = values.byte_offset();
+                pieces.push(as_yaml(&text[start..end]));
+                start = end;
+            }
             Some(Err(_)) => break,
             None => return pieces,
         }
@@ -66,17 +79,21 @@ struct Builder<'a> {
 }
 
 impl Builder<'_> {
+    fn position(&self, at: Marker) -> Position {
+        Position { line: (self.lines_before + at.line()) as u32, column: at.col() as u32 }
+    }
+
     fn node(&self, at: Marker, content: Content) -> Node {
-        Node { line: (self.lines_before + at.line()) as u32, column: at.col() as u32, content }
+        Node { position: self.position(at), content }
     }
 
     fn refuse(&self, at: Marker, message: impl Into<String>) -> Diagnostic {
-        Place { file: self.file.clone(), line: (self.lines_before + at.line()) as u32, column: at.col() as u32 }
-            .report(message)
+        Place::new(self.file, self.position(at)).report(message)
     }
 
     fn parse(&mut self, text: &str, document: &mut impl FnMut(Node)) -> Result<(), Diagnostic> {
-        let (mut open, mut anchors) = (Vec::<Open>::new(), HashMap::<usize, Measured>::new());
+        let mut open = Vec::<Open>::new();
+        let mut anchors = HashMap::<usize, Measured>::new();
         let too_deep = format!("this is nested deeper than the limit of {MAX_DEPTH} levels");
         for event in Parser::new_from_str(text) {
             let (event, span) =
@@ -91,7 +108,8 @@ impl Builder<'_> {
                         tag => tag.is_none() && style == ScalarStyle::Plain,
                     };
                     let size = 1 + text.len() / 64;
-                    (Measured(self.node(span.start, Content::Scalar { text: text.into(), plain }), 0, size), anchor)
+                    let node = self.node(span.start, Content::Scalar { text: text.into(), plain });
+                    (Measured { node, depth: 0, size }, anchor)
                 }
                 Event::SequenceStart(anchor, _) | Event::MappingStart(anchor, _) if open.len() < MAX_DEPTH => {
                     open.push(Open { start: span.start, anchor, children: Vec::new(), depth: 0, size: 1 });
@@ -101,7 +119,7 @@ impl Builder<'_> {
                 Event::SequenceEnd | Event::MappingEnd => {
                     let Some(Open { start, anchor, children, depth, size }) = open.pop() else { continue };
                     let content = if event == Event::MappingEnd { Content::Mapping } else { Content::Sequence };
-                    (Measured(self.node(start, content(children.into())), depth + 1, size), anchor)
+                    (Measured { node: self.node(start, content(children.into())), depth: depth + 1, size }, anchor)
                 }
                 Event::Alias(anchor) => {
                     let unknown =
@@ -110,25 +128,26 @@ impl Builder<'_> {
                     let bomb =
                         format!("aliases expand this file past the limit of {ALIAS_ALLOWANCE} values: write them out");
                     self.allowance =
-                        self.allowance.checked_sub(measured.2).ok_or_else(|| self.refuse(span.start, bomb))?;
-                    if open.len() + measured.1 > MAX_DEPTH {
+                        self.allowance.checked_sub(measured.size).ok_or_else(|| self.refuse(span.start, bomb))?;
+                    if open.len() + measured.depth > MAX_DEPTH {
                         return Err(self.refuse(span.start, too_deep));
                     }
-                    (measured, 0)
+                    (measured, NO_ANCHOR)
                 }
                 _ => continue,
             };
-            if anchor != 0 {
+            if anchor != NO_ANCHOR {
                 anchors.insert(anchor, measured.clone());
             }
             match open.last_mut() {
                 Some(parent) => {
-                    (parent.depth, parent.size) = (parent.depth.max(measured.1), parent.size + measured.2);
-                    parent.children.push(measured.0);
+                    parent.depth = parent.depth.max(measured.depth);
+                    parent.size += measured.size;
+                    parent.children.push(measured.node);
                 }
                 None => {
                     anchors.clear();
-                    document(measured.0);
+                    document(measured.node);
                 }
             }
         }

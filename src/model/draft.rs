@@ -36,7 +36,8 @@ impl<'a> Draft<'a> {
             let is_declared = marks.iter().any(|(_, until)| now < *until);
             let has_runtime_mark = granted && !marks.is_empty();
             let after = Provenance { stored: granted || is_declared, has_runtime_mark, marks };
-            let (old, new) = (facts(&tuple, &before), facts(&tuple, &after));
+            let old = facts(&tuple, &before);
+            let new = facts(&tuple, &after);
             changes.extend(old.iter().filter(|fact| !new.contains(fact)).cloned().map(Change::remove));
             changes.extend(new.iter().filter(|fact| !old.contains(fact)).cloned().map(Change::add));
         }

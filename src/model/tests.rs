@@ -61,7 +61,8 @@ fn configured() -> Ledger {
 
 #[test]
 fn a_tuple_goes_with_its_last_mark() {
-    let (mut ledger, marks) = (configured(), [mark("policy/a", "t#read@u"), mark("policy/b", "t#read@u")]);
+    let mut ledger = configured();
+    let marks = [mark("policy/a", "t#read@u"), mark("policy/b", "t#read@u")];
     run(&mut ledger, declare(&[], &marks)).unwrap();
     run(&mut ledger, declare(&marks[..1], &[])).unwrap();
     assert!(ledger.allows(&tuple("t#read@u"), NOW));
@@ -83,7 +84,8 @@ fn a_runtime_grant_outlives_a_manifest_in_either_order() {
 
 #[test]
 fn restoring_a_lost_mark_makes_no_runtime_grant() {
-    let (mut ledger, marks) = (configured(), vec![mark("policy/a", "t#read@u")]);
+    let mut ledger = configured();
+    let marks = vec![mark("policy/a", "t#read@u")];
     run(&mut ledger, declare(&[], &marks)).unwrap();
     ledger.remove(&Fact::Declared(marks[0].clone()));
     run(&mut ledger, Action::Declare { term: 1, removals: vec![], additions: marks.clone(), restoring: true }).unwrap();
@@ -201,7 +203,8 @@ proptest! {
         history in prop::collection::vec((any_fact(), prop::bool::weighted(0.8)), 0..120),
         questions in prop::collection::vec(any_tuple(), 30),
     ) {
-        let (mut ledger, mut facts) = (Ledger::default(), std::collections::HashSet::new());
+        let mut ledger = Ledger::default();
+let mut facts = std::collections::HashSet::new();
         for (fact, present) in &history {
             if *present {
                 prop_assert_eq!(ledger.insert(fact), facts.insert(fact.clone()));
@@ -252,7 +255,8 @@ proptest! {
 
     #[test]
     fn pages_join_into_the_sorted_whole(items in prop::collection::hash_set(0..500, 0..60), size in 1..9usize) {
-        let (mut all, mut more) = (Vec::new(), true);
+        let mut all = Vec::new();
+let mut more = true;
         while more {
             let next = page(items.iter().copied(), all.last(), size);
             more = next.has_more;

@@ -156,10 +156,11 @@ pub fn overlay(base: &mut Value, top: Value) {
             if !base.is_object() {
                 *base = json!({});
             }
-            fields
-                .into_iter()
-                .filter(|(_, value)| !value.is_null())
-                .for_each(|(key, value)| overlay(&mut base[key], value));
+            for (key, value) in fields {
+                if !value.is_null() {
+                    overlay(&mut base[key], value);
+                }
+            }
         }
         other => *base = other,
     }

@@ -62,7 +62,8 @@ impl Dialer {
 
     /// The credentials that some replica may admit, and why the first that cannot be read is missing from them.
     async fn candidates(&self, access: &Access, replicas: &[Replica]) -> (Vec<Credentials>, Option<Error>) {
-        let (mut candidates, mut first_error) = (Vec::new(), None);
+        let mut candidates = Vec::new();
+        let mut first_error = None;
         for tls in tls_settings(access, replicas) {
             match credentials(access, tls).await {
                 Ok(credentials) => add_if_new(&mut candidates, credentials),

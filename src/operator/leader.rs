@@ -130,13 +130,14 @@ impl Leadership {
                 return Ok(());
             }
         }
+        let transitions = old.lease_transitions.unwrap_or_default();
         let now = Some(MicroTime(Timestamp::now()));
         lease.metadata.name = Some(self.name.clone());
         lease.spec = Some(LeaseSpec {
             holder_identity: Some(self.identity.clone()),
             lease_duration_seconds: Some(DURATION.as_secs() as i32),
             acquire_time: if ours { old.acquire_time } else { now.clone() },
-            lease_transitions: Some(old.lease_transitions.unwrap_or_default() + i32::from(!ours)),
+            lease_transitions: Some(if ours { transitions } else { transitions + 1 }),
             renew_time: now,
             ..LeaseSpec::default()
         });

@@ -233,14 +233,19 @@ impl AuthorizerSpec {
         let writes = self.platform.is_some() || self.self_registration == SelfRegistration::Runtime;
         let own_database = self.postgres.workload.image.is_some() || self.postgres.storage.is_some();
         let own_variable = self.sidecar.env.iter().flatten().any(|it| OWN_VARIABLES.contains(&it.name.as_str()));
-        let rules = [
-            (own_variable, &["spec", "sidecar", "env"][..], OWN_VARIABLE),
-            (!matches(SERVICE_NAME_PATTERN, name), &["metadata", "name"], SERVICE_NAME),
-            (writes && self.runtime_grants != RuntimeGrants::Allow, &["spec", "runtimeGrants"], NEEDS_RUNTIME),
-            (own_database && self.postgres.external.is_some(), &["spec", "postgres", "external"], EXTERNAL),
-        ];
-        let mut problems: Vec<_> =
-            rules.into_iter().filter(|rule| rule.0).map(|(_, path, message)| Problem::at(path, message)).collect();
+        let mut problems = Vec::new();
+        if own_variable {
+            problems.push(Problem::at(&["spec", "sidecar", "env"], OWN_VARIABLE));
+        }
+        if !matches(SERVICE_NAME_PATTERN, name) {
+            problems.push(Problem::at(&["metadata", "name"], SERVICE_NAME));
+        }
+        if writes && self.runtime_grants != RuntimeGrants::Allow {
+            problems.push(Problem::at(&["spec", "runtimeGrants"], NEEDS_RUNTIME));
+        }
+        if own_database && self.postgres.external.is_some() {
+            problems.push(Problem::at(&["spec", "postgres", "external"], EXTERNAL));
+        }
         problems.extend(self.backup.as_ref().and_then(|backup| backup.problem(name)));
         problems.extend(label_problem("keto", self.keto.pod_labels.as_ref()));
         problems.extend(label_problem("postgres", self.postgres.workload.pod_labels.as_ref()));

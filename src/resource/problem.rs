@@ -29,10 +29,14 @@ impl FieldPath {
 
 impl fmt::Display for FieldPath {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.iter().enumerate().try_for_each(|(position, step)| match step {
-            Step::Field(name) => write!(f, "{}{}", if position == 0 { "" } else { "." }, name.escape_debug()),
-            Step::Index(index) => write!(f, "[{index}]"),
-        })
+        for (position, step) in self.0.iter().enumerate() {
+            match step {
+                Step::Field(name) if position == 0 => write!(f, "{}", name.escape_debug())?,
+                Step::Field(name) => write!(f, ".{}", name.escape_debug())?,
+                Step::Index(index) => write!(f, "[{index}]")?,
+            }
+        }
+        Ok(())
     }
 }
 
@@ -55,8 +59,12 @@ impl Problem {
 
 /// A clause that offers the nearest of `known` to a misspelt word, or nothing if none is near.
 pub fn did_you_mean<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
-    let (word, reach) = (word.to_lowercase(), word.len().div_ceil(3).min(4));
+    let reach = word.len().div_ceil(3).min(4);
+    let word = word.to_lowercase();
     let close_in_length = known.into_iter().filter(|name| name.len().abs_diff(word.len()) <= reach);
     let nearest = close_in_length.map(|name| (strsim::osa_distance(&word, &name.to_lowercase()), name)).min();
-    nearest.filter(|near| near.0 <= reach).map_or_else(String::new, |(_, name)| format!("; did you mean {name:?}?"))
+    match nearest {
+        Some((distance, name)) if distance <= reach => format!("; did you mean {name:?}?"),
+        _ => String::new(),
+    }
 }

@@ -7,21 +7,27 @@ use super::{
 };
 use crate::model::{
     Id, Kind,
-    Relation::{self, Create, Member},
+    Relation::{Create, Member},
     SelfRegistration, Source, Subject, Tuple,
 };
 
 /// Admins may create users. With self-registration, so may anybody.
 pub fn authorizer(spec: &AuthorizerSpec) -> Vec<Tuple> {
     let admins = Tuple::new(&Id::unchecked(Id::USER), Create, Subject::members_of(&Id::unchecked(Id::AUTHORITIES)));
-    let anybody = (spec.self_registration == SelfRegistration::Enabled).then(Tuple::self_registration);
-    [admins].into_iter().chain(anybody).collect()
+    let mut tuples = vec![admins];
+    if spec.self_registration == SelfRegistration::Enabled {
+        tuples.push(Tuple::self_registration());
+    }
+    tuples
 }
 
 /// A user is a member of `users`, and an admin of `authorities` too.
 pub fn user(id: &Id, spec: &UserSpec) -> Vec<Tuple> {
-    let member = Tuple::new(&Id::unchecked(Id::USERS), Member, id);
-    [member].into_iter().chain(spec.admin.then(|| Tuple::admin(id))).collect()
+    let mut tuples = vec![Tuple::new(&Id::unchecked(Id::USERS), Member, id)];
+    if spec.admin {
+        tuples.push(Tuple::admin(id));
+    }
+    tuples
 }
 
 /// A thing's owner may read, write and delete it.
@@ -49,8 +55,11 @@ pub fn policy(spec: &PolicySpec, resolve: impl Fn(&Source) -> Option<Id>) -> Vec
     let subjects: Vec<Subject> = spec.subjects.iter().filter_map(|subject| as_subject(subject.target())).collect();
     let mut tuples = Vec::new();
     for object in spec.objects.iter().filter_map(|object| as_subject(object.target())) {
-        let each = |&relation: &Relation| subjects.iter().map(move |subject| (relation, subject.clone()));
-        tuples.extend(spec.relations.iter().flat_map(each).map(|(r, subject)| Tuple::new(&object.id, r, subject)));
+        for &relation in &spec.relations {
+            for subject in &subjects {
+                tuples.push(Tuple::new(&object.id, relation, subject.clone()));
+            }
+        }
     }
     tuples
 }

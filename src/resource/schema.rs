@@ -29,19 +29,27 @@ pub fn rule(rule: &str, field: &str, message: &str) -> Value {
 pub fn of<T: JsonSchema>() -> Value {
     let settings = SchemaSettings::openapi3().with(|settings| settings.inline_subschemas = true);
     let mut schema = settings.into_generator().into_root_schema_for::<T>().to_value();
-    normalize(&mut schema, true);
+    normalize(&mut schema, Descriptions::Keep);
     schema
 }
 
-fn normalize(schema: &mut Value, described: bool) {
+#[derive(Clone, Copy, PartialEq)]
+enum Descriptions {
+    Keep,
+    Drop,
+}
+
+fn normalize(schema: &mut Value, descriptions: Descriptions) {
     let Some(schema) = schema.as_object_mut() else { return };
     // A default in the schema would make what is read back differ from what was applied.
     for key in ["$schema", "title", "nullable", "default"] {
         schema.shift_remove(key);
     }
     match schema.get_mut("description") {
-        Some(Value::String(text)) if described => *text = text.replace('\n', " "),
-        _ => drop(schema.shift_remove("description")),
+        Some(Value::String(text)) if descriptions == Descriptions::Keep => *text = text.replace('\n', " "),
+        _ => {
+            schema.shift_remove("description");
+        }
     }
     if let Some(Value::Array(values)) = schema.get_mut("enum") {
         values.retain(|value| !value.is_null());
@@ -55,11 +63,15 @@ fn normalize(schema: &mut Value, described: bool) {
     if let Some((key, limit)) = bound {
         schema.entry(key).or_insert(limit.into());
     }
-    let described = schema.shift_remove(BORROWED).is_none() && described;
+    let within = if schema.shift_remove(BORROWED).is_some() { Descriptions::Drop } else { descriptions };
     for (key, inner) in schema {
         match (key.as_str(), inner) {
-            ("properties", Value::Object(fields)) => fields.values_mut().for_each(|field| normalize(field, described)),
-            ("items" | "additionalProperties", inner) => normalize(inner, described),
+            ("properties", Value::Object(fields)) => {
+                for field in fields.values_mut() {
+                    normalize(field, within);
+                }
+            }
+            ("items" | "additionalProperties", inner) => normalize(inner, within),
             _ => {}
         }
     }

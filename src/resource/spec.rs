@@ -48,12 +48,18 @@ impl Spec {
             Kind::Group => typed(value).map(Self::Group),
             Kind::Policy => typed(value).map(Self::Policy),
         };
-        let spec = spec.map_err(|problem| problems.extend(problems.is_empty().then_some(problem))).ok();
-        problems.extend(spec.iter().flat_map(|spec| spec.problems(&source.name)));
-        match spec {
-            Some(spec) if problems.is_empty() => Ok(spec),
-            _ => Err(Invalid { problems, references: spec.iter().flat_map(Self::references).collect() }),
-        }
+        let spec = match spec {
+            Ok(spec) => spec,
+            Err(problem) => {
+                // The schema's own problems say it better.
+                if problems.is_empty() {
+                    problems.push(problem);
+                }
+                return Err(Invalid { problems, references: Vec::new() });
+            }
+        };
+        problems.extend(spec.problems(&source.name));
+        if problems.is_empty() { Ok(spec) } else { Err(Invalid { problems, references: spec.references() }) }
     }
 
     fn problems(&self, name: &str) -> Vec<Problem> {

@@ -67,7 +67,8 @@ impl Secrets {
         validation.set_required_spec_claims(&["exp", "iss"]);
         validation.leeway = 0;
         validation.validate_nbf = true;
-        let (token, key) = (credential(header)?, DecodingKey::from_secret(&self.signing_key.get()));
+        let token = credential(header)?;
+        let key = DecodingKey::from_secret(&self.signing_key.get());
         let token = key.and_then(|key| jsonwebtoken::decode::<Claims>(token, &key, &validation));
         let claims = token.ok().map(|token| token.claims).filter(|claims| claims.r#type == LOG_IN);
         let user = claims.and_then(|claims| Id::of_entity(&claims.issuer_id).ok());

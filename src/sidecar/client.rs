@@ -62,7 +62,8 @@ impl Connection {
         F: Future<Output = io::Result<S>> + Send + 'static,
     {
         let connector = tower::service_fn(move |_| {
-            let (stream, tls) = (dial(), tls.clone());
+            let stream = dial();
+            let tls = tls.clone();
             Box::pin(async move {
                 Ok::<_, io::Error>(TokioIo::new(match tls {
                     Some(ClientTls(connector, name)) => Either::Left(connector.connect(name, stream.await?).await?),

@@ -70,13 +70,15 @@ impl From<Refusal> for Failure {
 
 impl From<Failure> for Status {
     fn from(failure: Failure) -> Self {
-        Self::new(failure.codes().0, failure.to_string())
+        let (code, _) = failure.codes();
+        Self::new(code, failure.to_string())
     }
 }
 
 impl IntoResponse for Failure {
     fn into_response(self) -> Response {
-        (self.codes().1, Json(serde_json::json!({"error": self.to_string()}))).into_response()
+        let (_, status) = self.codes();
+        (status, Json(serde_json::json!({"error": self.to_string()}))).into_response()
     }
 }
 

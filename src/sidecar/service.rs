@@ -90,7 +90,8 @@ impl Service {
     ) -> Result<Answer<T>, Failure> {
         let turn = self.scans.clone().acquire_owned().await;
         let freshness = self.store.refresh().await?;
-        let (store, at) = (self.store.clone(), self.at);
+        let store = self.store.clone();
+        let at = self.at;
         let scan = tokio::task::spawn_blocking(move || {
             let _turn = turn;
             ask(&store.state().ledger, at.unwrap_or_else(Moment::now))

@@ -149,7 +149,9 @@ impl KetoStore {
     /// Brings the state up to a snapshot of the database taken after this call. Callers share one query.
     async fn catch_up(&self) -> Result<(), Error> {
         let unavailable = || self.health.lock().fault.clone().map(Error::Unavailable);
-        unavailable().map_or(Ok(()), Err)?;
+        if let Some(error) = unavailable() {
+            return Err(error);
+        }
         let (reply, done) = oneshot::channel();
         let _ = self.prompts.send(Prompt::CatchUp(reply));
         match tokio::time::timeout(PATIENCE, done).await {
@@ -247,7 +249,8 @@ impl Store for KetoStore {
     }
 
     fn vitals(&self) -> Vitals {
-        let (leased, stale) = (self.is_leased(), self.may_serve_stale());
+        let leased = self.is_leased();
+        let stale = self.may_serve_stale();
         let health = self.health.lock();
         let following = health.fault.is_none() && health.current_at.is_some_and(|at| at.elapsed() < PATIENCE);
         let alive = health.worked_at.elapsed() < Duration::from_secs(120);

@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 
-use super::compare::Change;
+use super::compare::{Change, Way};
 use crate::{
-    cli::output::{count, lines, tinted},
+    cli::output::{bad, count, good, lines},
     model::{Id, Ledger, Relation},
 };
 
@@ -37,10 +37,10 @@ impl Report<'_> {
         if reused { format!("{source} (id {id})") } else { source.to_string() }
     }
 
-    fn list(&self, ids: &[Id], noun: &str, every_name: bool, quote: Quote) -> String {
+    fn list(&self, ids: &[Id], noun: &str, most_names: usize, quote: Quote) -> String {
         let mut names: Vec<_> = ids.iter().map(|id| self.name(id)).collect();
         names.sort();
-        let shown = if every_name || self.all { names.len() } else { NAMES_SHOWN.min(names.len()) };
+        let shown = if self.all { names.len() } else { most_names.min(names.len()) };
         let quoted =
             names[..shown].iter().map(|name| if name == Id::EVERYBODY { "everybody".into() } else { quote(name) });
         let listed = quoted.collect::<Vec<_>>().join(", ");
@@ -52,12 +52,9 @@ impl Report<'_> {
 
     fn sentence(&self, change: &Change, quote: Quote) -> String {
         let admins = change.is_about(Relation::Member, Id::AUTHORITIES);
-        let who = self.list(&change.subjects, "user", admins && change.gained, quote);
-        let verb = format!(
-            "{}{}",
-            if change.gained { "gain" } else { "lose" },
-            if change.subjects.len() == 1 { "s" } else { "" }
-        );
+        let most_names = if change.makes_admins() { change.subjects.len() } else { NAMES_SHOWN };
+        let who = self.list(&change.subjects, "user", most_names, quote);
+        let verb = format!("{}{}", verb(change.way), if change.subjects.len() == 1 { "s" } else { "" });
         if admins {
             format!("{who} {verb} ADMIN rights")
         } else if change.is_about(Relation::Member, Id::USERS) {
@@ -65,50 +62,53 @@ impl Report<'_> {
         } else if change.is_about(Relation::Create, Id::USER) {
             format!("{who} {verb} the right to register users")
         } else {
-            format!("{who} {verb} {} {}", rights(change), self.list(&change.objects, noun(change), false, quote))
+            format!("{who} {verb} {} {}", rights(change), self.list(&change.objects, noun(change), NAMES_SHOWN, quote))
         }
     }
 
-    /// Each line, and whether it is a gain.
-    fn sentences(&self, quote: Quote) -> Vec<(bool, String)> {
+    fn sentences(&self, quote: Quote) -> Vec<(Way, String)> {
         let mut sentences = Vec::new();
-        for alike in self.changes.chunk_by(|a, b| a.gained == b.gained && a.relations == b.relations) {
+        for alike in self.changes.chunk_by(|a, b| a.way == b.way && a.relations == b.relations) {
             let (shown, rest) =
                 alike.split_at(if self.all || alike.len() <= LINES_SHOWN + 1 { alike.len() } else { LINES_SHOWN });
-            sentences.extend(shown.iter().map(|change| (change.gained, self.sentence(change, quote))));
+            sentences.extend(shown.iter().map(|change| (change.way, self.sentence(change, quote))));
             if let Some(first) = rest.first() {
                 let distinct = |ids: fn(&Change) -> &Vec<Id>| rest.iter().flat_map(ids).collect::<BTreeSet<_>>().len();
-                let (users, objects) =
-                    (count(distinct(|it| &it.subjects), "user"), count(distinct(|it| &it.objects), noun(first)));
-                let kind = if first.gained { "gains" } else { "losses" };
+                let users = count(distinct(|it| &it.subjects), "user");
+                let objects = count(distinct(|it| &it.objects), noun(first));
+                let kind = if first.way == Way::Gain { "gains" } else { "losses" };
                 let summary =
                     format!("{} more {kind} of {} {objects}, by {users}: --all lists them", rest.len(), rights(first));
-                sentences.push((first.gained, summary));
+                sentences.push((first.way, summary));
             }
         }
         sentences
     }
 
-    fn total(&self, gained: bool) -> usize {
-        self.changes.iter().filter(|change| change.gained == gained).map(Change::size).sum()
+    fn total(&self, way: Way) -> usize {
+        self.changes.iter().filter(|change| change.way == way).map(Change::size).sum()
     }
 
     fn summary(&self) -> String {
         match self.changes {
             [] => "Nobody's access changes.".into(),
-            _ => format!("{} gained, {} lost.", count(self.total(true), "right"), self.total(false)),
+            _ => format!("{} gained, {} lost.", count(self.total(Way::Gain), "right"), self.total(Way::Loss)),
         }
     }
 
     pub fn text(&self) -> String {
-        let line = |(gained, text)| format!("{} {text}", tinted(gained, if gained { "+" } else { "-" }));
+        let line = |(way, text)| match way {
+            Way::Gain => format!("{} {text}", good("+")),
+            Way::Loss => format!("{} {text}", bad("-")),
+        };
         lines(self.sentences(str::to_owned).into_iter().map(line).chain([self.summary()]))
     }
 
     pub fn markdown(&self) -> String {
-        let (sentences, mut text) = (self.sentences(code), format!("### Access changes\n\n{}\n", self.summary()));
-        for (gained, title) in [(true, "Gained"), (false, "Lost")] {
-            let items = lines(sentences.iter().filter(|it| it.0 == gained).map(|it| format!("- {}", it.1)));
+        let sentences = self.sentences(code);
+        let mut text = format!("### Access changes\n\n{}\n", self.summary());
+        for (wanted, title) in [(Way::Gain, "Gained"), (Way::Loss, "Lost")] {
+            let items = lines(sentences.iter().filter(|(way, _)| *way == wanted).map(|(_, text)| format!("- {text}")));
             if !items.is_empty() {
                 text += &format!("\n**{title}**\n\n{items}");
             }
@@ -117,15 +117,22 @@ impl Report<'_> {
     }
 
     pub fn json(&self) -> Value {
-        let change = |Change { gained, subjects, relations, objects }: &Change| json!({"change": if *gained { "gain" } else { "lose" }, "subjects": subjects, "relations": relations, "objects": objects});
+        let change = |Change { way, subjects, relations, objects }: &Change| json!({"change": verb(*way), "subjects": subjects, "relations": relations, "objects": objects});
         let ids: BTreeSet<_> = self.changes.iter().flat_map(|it| it.subjects.iter().chain(&it.objects)).collect();
         let named = |id: &Id| Some((id.to_string(), self.new.source_of(id).or(self.old.source_of(id))?.to_string()));
         json!({
-            "gained": self.total(true),
-            "lost": self.total(false),
+            "gained": self.total(Way::Gain),
+            "lost": self.total(Way::Loss),
             "changes": self.changes.iter().map(change).collect::<Vec<_>>(),
             "resources": ids.into_iter().filter_map(named).collect::<Value>(),
         })
+    }
+}
+
+fn verb(way: Way) -> &'static str {
+    match way {
+        Way::Gain => "gain",
+        Way::Loss => "lose",
     }
 }
 

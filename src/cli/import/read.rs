@@ -39,6 +39,13 @@ struct Document<'a> {
     next_page_token: Option<String>,
 }
 
+/// What a value says of the pages after it.
+#[derive(PartialEq)]
+enum Pages {
+    MoreFollow,
+    Last,
+}
+
 struct Reader<'a> {
     text: &'a str,
     line_ends: Vec<usize>,
@@ -51,12 +58,13 @@ pub fn read(path: &Path) -> Result<Contents> {
     file.intact().map_err(|damage| anyhow!("{}: {}", damage.place, damage.message))?;
     ensure!(!file.text.trim().is_empty(), "{} is empty", file.name);
     let line_ends = file.text.match_indices('\n').map(|(at, _)| at).collect();
-    let (mut reader, mut more_pages) = (Reader { text: &file.text, line_ends, contents: Contents::default() }, false);
+    let mut reader = Reader { text: &file.text, line_ends, contents: Contents::default() };
+    let mut pages = Pages::Last;
     for value in serde_json::Deserializer::from_str(&file.text).into_iter::<&RawValue>() {
         let value = value.map_err(|error| anyhow!("{} is not valid JSON, or is cut short: {error}", file.name))?;
-        more_pages = reader.value(value).map_err(|error| anyhow!("{}:{}: {error}", file.name, reader.line(value)))?;
+        pages = reader.value(value).map_err(|error| anyhow!("{}:{}: {error}", file.name, reader.line(value)))?;
     }
-    if more_pages {
+    if pages == Pages::MoreFollow {
         note("warning", "the last listing has a next_page_token, so Keto holds more tuples than this file");
     }
     Ok(reader.contents)
@@ -68,13 +76,14 @@ impl Reader<'_> {
         self.line_ends.partition_point(|&end| end < offset) + 1
     }
 
-    /// Returns whether the value says that another page follows.
-    fn value(&mut self, value: &RawValue) -> Result<bool> {
+    fn value(&mut self, value: &RawValue) -> Result<Pages> {
         if value.get().starts_with('[') {
-            return serde_json::from_str::<Vec<&RawValue>>(value.get())?.into_iter().try_fold(false, |_, item| {
+            let mut pages = Pages::Last;
+            for item in serde_json::from_str::<Vec<&RawValue>>(value.get())? {
                 ensure!(!item.get().starts_with('['), "a list may hold only tuples or listings");
-                self.value(item)
-            });
+                pages = self.value(item)?;
+            }
+            return Ok(pages);
         }
         let unknown = |error| anyhow!("this is neither an export nor a listing of Keto's tuples: {}", cause(error));
         match serde_json::from_str(value.get()).map_err(unknown)? {
@@ -96,11 +105,15 @@ impl Reader<'_> {
             }
             Document { relation_tuples: None, next_page_token: None, .. } => self.keto_tuple(value),
             Document { relation_tuples, next_page_token, .. } => {
-                relation_tuples.into_iter().flatten().for_each(|item| self.keto_tuple(item));
-                return Ok(next_page_token.is_some_and(|token| !token.is_empty()));
+                for item in relation_tuples.unwrap_or_default() {
+                    self.keto_tuple(item);
+                }
+                if next_page_token.is_some_and(|token| !token.is_empty()) {
+                    return Ok(Pages::MoreFollow);
+                }
             }
         }
-        Ok(false)
+        Ok(Pages::Last)
     }
 
     fn keto_tuple(&mut self, item: &RawValue) {
@@ -114,8 +127,13 @@ impl Reader<'_> {
         convert: impl FnOnce(J) -> Result<T, String>,
     ) -> Option<(usize, T)> {
         let line = self.line(item);
-        let converted = serde_json::from_str(item.get()).map_err(cause).and_then(convert);
-        converted.map(|it| (line, it)).map_err(|why| self.contents.refused.push((line, why))).ok()
+        match serde_json::from_str(item.get()).map_err(cause).and_then(convert) {
+            Ok(converted) => Some((line, converted)),
+            Err(why) => {
+                self.contents.refused.push((line, why));
+                None
+            }
+        }
     }
 }
 

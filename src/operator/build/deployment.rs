@@ -79,7 +79,8 @@ fn sidecar(it: &Blueprint, database: &str) -> (Value, Vec<Value>) {
     if it.spec.external_database().is_some() {
         args.push(format!("--database-id={database}"));
     }
-    let (mut volumes, mut mounts) = (it.shared_volumes(), Vec::new());
+    let mut volumes = it.shared_volumes();
+    let mut mounts = Vec::new();
     let mut folder = |volume: Value| {
         let name = volume["name"].as_str().unwrap_or_default();
         let path = format!("/etc/thingward/{name}");
@@ -91,7 +92,9 @@ fn sidecar(it: &Blueprint, database: &str) -> (Value, Vec<Value>) {
     if let Some(tls) = &it.spec.tls {
         let path = folder(secret_volume(TLS_VOLUME, &tls.secret_name.0));
         args.extend([format!("--tls-cert={path}/tls.crt"), format!("--tls-key={path}/tls.key")]);
-        args.extend(tls.client_secret_name.as_ref().map(|_| format!("{CLIENT_CA_FLAG}={path}/ca.crt")));
+        if tls.client_secret_name.is_some() {
+            args.push(format!("{CLIENT_CA_FLAG}={path}/ca.crt"));
+        }
     }
     if let Some((secret, key)) = it.spec.signing_key() {
         args.extend([
@@ -99,7 +102,9 @@ fn sidecar(it: &Blueprint, database: &str) -> (Value, Vec<Value>) {
             format!("--signing-key={}/{key}", folder(secret_volume("signing-key", secret))),
         ]);
     }
-    args.extend(it.spec.keto_writers().map(|_| format!("--keto-write-listen=[::]:{KETO_WRITE_PORT}")));
+    if it.spec.keto_writers().is_some() {
+        args.push(format!("--keto-write-listen=[::]:{KETO_WRITE_PORT}"));
+    }
     let mut container = it.own_container("sidecar", args, mounts);
     let ports: Vec<_> = service::ports(it).map(|(name, port)| json!({"name": name, "containerPort": port})).collect();
     let own = json!({

@@ -15,7 +15,8 @@ pub const TEMPLATE_ANNOTATION: &str = "thingward.dev/template";
 const WRITE_PASSWD: &str = r#"echo "postgres:x:`id -u`:`id -g`::/tmp:/bin/sh" >/tmp/passwd"#;
 
 pub fn postgres(it: &Blueprint, image: &str, fingerprint: &str) -> Value {
-    let (name, workload) = (it.name_of(Component::Postgres), &it.spec.postgres.workload);
+    let name = it.name_of(Component::Postgres);
+    let workload = &it.spec.postgres.workload;
     let container = |own| container(workload, workload.resources.as_ref(), ["100m", "256Mi"], own);
     let scratch = json!({"name": "scratch", "mountPath": "/tmp"});
     let passwd = container(

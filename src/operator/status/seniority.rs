@@ -19,7 +19,8 @@ pub fn next_to_write(known: &Known, loser: &Source) -> Option<Age> {
     else {
         return None;
     };
-    let (older, newer) = (known.objects.get(&holder)?, known.objects.get(loser)?);
+    let older = known.objects.get(&holder)?;
+    let newer = known.objects.get(loser)?;
     if !older.created.is_written_down {
         return Some(Age { source: holder, uid: older.uid.clone(), second: older.created.second });
     }

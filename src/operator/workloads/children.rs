@@ -46,7 +46,8 @@ pub fn name_of(object: &Value) -> &str {
 
 /// Covers all that a person could edit, and not the status.
 fn content<K: Child>(object: &K) -> String {
-    let (all, meta) = (json!(object), object.meta());
+    let all = json!(object);
+    let meta = object.meta();
     build::hash(&json!([all["spec"], all["data"], meta.uid, meta.labels, meta.annotations, meta.owner_references]))
 }
 

@@ -70,7 +70,7 @@ async fn authority(children: &Children<'_>) -> Step<Option<Vec<u8>>> {
 async fn run_postgres(children: &mut Children<'_>) -> Step<Database> {
     let it = children.blueprint;
     let existing = children.get::<PersistentVolumeClaim>(&volume_claim::name(it)).await?;
-    let password = password(children, existing.is_some()).await?;
+    let password = password(children, existing.as_ref()).await?;
     children.apply_if::<NetworkPolicy>(it.spec.has_network_policies(), build::network_policy::postgres(it)).await?;
     children.apply::<Service>(build::service::postgres(it)).await?;
     let Volume { claim, id: volume_id, image, held_back } = volume::provide(children, existing).await?;
@@ -99,11 +99,12 @@ async fn start(children: &mut Children<'_>, wanted: Value, claim: &PersistentVol
     Ok(Some(pods::explain(children, &set, &pods, waiting).await))
 }
 
-async fn password(children: &Children<'_>, has_volume: bool) -> Step<Vec<u8>> {
+async fn password(children: &Children<'_>, claim: Option<&PersistentVolumeClaim>) -> Step<Vec<u8>> {
     let empty = build::secret::password(children.blueprint);
     let name = name_of(&empty).to_owned();
-    let ([password], new) = secrets::generated(children, empty, ["password"]).await?;
-    if new && has_volume {
+    let secrets::Generated { values: [password], is_any_new } =
+        secrets::generated(children, empty, ["password"]).await?;
+    if is_any_new && claim.is_some() {
         let note =
             format!("The Secret {name} was missing. PostgreSQL restarts with a new password, and keeps its data");
         children.warn("PasswordReplaced", &note).await;

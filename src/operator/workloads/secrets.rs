@@ -17,12 +17,17 @@ use crate::{
     tls,
 };
 
-/// Fills in whichever keys are missing, and never changes one. Returns the values, and whether any is new.
+pub struct Generated<const N: usize> {
+    pub values: [Vec<u8>; N],
+    pub is_any_new: bool,
+}
+
+/// Fills in whichever keys are missing, and never changes one.
 pub async fn generated<const N: usize>(
     children: &Children<'_>,
     mut empty: Value,
     keys: [&str; N],
-) -> Step<([Vec<u8>; N], bool)> {
+) -> Step<Generated<N>> {
     let name = name_of(&empty).to_owned();
     let live = children.get::<Secret>(&name).await?;
     let has = |key: &&str| {
@@ -34,9 +39,9 @@ pub async fn generated<const N: usize>(
             generate::<[u8; 32]>(&SystemRandom::new()).map_err(|_| Reason::ApiError.because("no randomness"))?;
         data.insert(key.into(), json!(ByteString(hex::encode(random.expose()).into())));
     }
-    let new = !data.is_empty();
+    let is_any_new = !data.is_empty();
     match &live {
-        Some(live) if new => {
+        Some(live) if is_any_new => {
             children.patch(live, json!({"data": data})).await?;
         }
         Some(_) => {}
@@ -45,12 +50,13 @@ pub async fn generated<const N: usize>(
             children.create::<Secret>(empty).await?;
         }
     }
-    Ok((secret(&children.api(), &name, keys).await?, new))
+    Ok(Generated { values: secret(&children.api(), &name, keys).await?, is_any_new })
 }
 
 /// Returns a fingerprint of the Secrets whose change rolls the pods. Certificates are picked up without that.
 pub async fn for_sidecars(children: &Children<'_>) -> Step<String> {
-    let (spec, secrets) = (children.blueprint.spec, children.api());
+    let spec = children.blueprint.spec;
+    let secrets = children.api();
     let tokens = tokens(children).await?;
     if let Some(tls) = &spec.tls {
         check_certificates(children, &tls.into()).await?;
@@ -66,9 +72,9 @@ pub async fn for_sidecars(children: &Children<'_>) -> Step<String> {
 async fn tokens(children: &Children<'_>) -> Step<[Vec<u8>; 2]> {
     let ours = build::secret::tokens(children.blueprint);
     let Some((name, key)) = children.blueprint.spec.platform_tokens() else {
-        return Ok(generated(children, ours, ["platform", "operator"]).await?.0);
+        return Ok(generated(children, ours, ["platform", "operator"]).await?.values);
     };
-    let ([operator], _) = generated(children, ours, ["operator"]).await?;
+    let [operator] = generated(children, ours, ["operator"]).await?.values;
     let [platform] = secret(&children.api(), name, [key]).await?;
     Ok([platform, operator])
 }

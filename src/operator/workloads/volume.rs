@@ -58,7 +58,8 @@ fn being_deleted(claim: &PersistentVolumeClaim) -> Progress {
 
 /// An empty volume never takes a lost one's place unasked, since all would seem well with every runtime grant gone.
 async fn create(children: &Children<'_>) -> Step<PersistentVolumeClaim> {
-    let (name, set) = (volume_claim::name(children.blueprint), children.blueprint.name_of(Component::Postgres));
+    let name = volume_claim::name(children.blueprint);
+    let set = children.blueprint.name_of(Component::Postgres);
     if children.get::<StatefulSet>(&set).await?.is_some() {
         return Err(Reason::VolumeLost.because(format!(
             "the claim {name} is gone: make it again from its volume or a snapshot, \
@@ -87,7 +88,8 @@ async fn identify(children: &Children<'_>, claim: PersistentVolumeClaim) -> Step
 /// Returns the image to run, once it is known to have the volume's major version.
 async fn approve_image(children: &mut Children<'_>, claim: &PersistentVolumeClaim) -> Step<String> {
     let it = children.blueprint;
-    let (approved, major) = (claim.annotations().get(IMAGE_ANNOTATION), claim.annotations().get(MAJOR_ANNOTATION));
+    let approved = claim.annotations().get(IMAGE_ANNOTATION);
+    let major = claim.annotations().get(MAJOR_ANNOTATION);
     let asked = it.spec.postgres.workload.image.as_ref();
     let wanted = asked.unwrap_or(&it.config.postgres_image);
     if approved.is_some_and(|approved| full_name(approved) == full_name(wanted)) {
@@ -126,7 +128,8 @@ fn full_name(image: &str) -> String {
 }
 
 async fn resize(children: &Children<'_>, claim: &PersistentVolumeClaim) -> Step<()> {
-    let (asked, live) = (children.blueprint.spec.postgres.storage.clone().unwrap_or_default(), &json!(claim)["spec"]);
+    let asked = children.blueprint.spec.postgres.storage.clone().unwrap_or_default();
+    let live = &json!(claim)["spec"];
     let refused = |why: String| Reason::StorageRefused.because(format!("the volume is unchanged, because {why}"));
     let class = live["storageClassName"].as_str().unwrap_or_default();
     if asked.class_name.is_some_and(|asked| asked != class) {
@@ -137,7 +140,8 @@ async fn resize(children: &Children<'_>, claim: &PersistentVolumeClaim) -> Step<
     let (Some(size), Some(current)) = (asked.size, live["resources"]["requests"]["storage"].as_str()) else {
         return Ok(());
     };
-    let (wanted, has) = (size.amount().map(f64::ceil), Quantity::Text(current.into()).amount().map(f64::ceil));
+    let wanted = size.amount().map(f64::ceil);
+    let has = Quantity::Text(current.into()).amount().map(f64::ceil);
     if wanted < has {
         return Err(refused(format!(
             "it cannot shrink from {current}: put size back, or restore a backup onto a new volume"

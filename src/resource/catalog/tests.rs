@@ -143,8 +143,11 @@ proptest! {
         edits in prop::collection::vec((any_edit(), any::<bool>()), 0..60),
     ) {
         let new = || Catalog { max_group_tuples: 8, ..Catalog::default() };
-        let (mut catalog, mut fresh) = (new(), new());
-        let (mut last, mut declared, mut verdicts) = (BTreeMap::new(), BTreeSet::new(), BTreeMap::new());
+        let mut catalog = new();
+let mut fresh = new();
+        let mut last = BTreeMap::new();
+let mut declared = BTreeSet::new();
+let mut verdicts = BTreeMap::new();
         for (age, ((source, content), settle)) in edits.iter().enumerate() {
             let resource = content.clone().map(|(labels, spec)| resource(source, labels, spec, age as i64));
             match resource.clone() {

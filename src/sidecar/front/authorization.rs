@@ -70,7 +70,8 @@ fn explain(ledger: &Ledger, question: &Tuple, at: Moment) -> v1::ExplainResponse
     let text = |until: Moment| until.finite().map(|until| until.to_string()).unwrap_or_default();
     let step = |tuple: &Tuple| {
         let provenance = ledger.provenance(tuple);
-        let ends = provenance.declarers(at).map(|mark| mark.1).max().filter(|_| !provenance.is_runtime_grant());
+        let declared_until = provenance.declarers(at).map(|(_, until)| *until).max();
+        let ends = if provenance.is_runtime_grant() { None } else { declared_until };
         v1::Step {
             tuple: Some(tuple.into()),
             declared_by: (provenance.declarers(at))

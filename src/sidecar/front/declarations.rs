@@ -37,7 +37,8 @@ impl Declarations for Declarer {
         admit(&self.service.secrets.operator, request)?;
         self.service.read(|_, _| ()).await?.fresh()?;
         self.service.metrics.synced();
-        let (leased, state) = (self.store.vitals().leased, self.store.state());
+        let leased = self.store.vitals().leased;
+        let state = self.store.state();
         Ok(Response::new(wire::GetStateResponse {
             term: state.term,
             digest: state.ledger.digest().0.into(),

@@ -121,7 +121,8 @@ impl Database {
             path.as_ref().map(std::fs::read).transpose().map_err(unreadable)
         };
         let ca = read("sslrootcert", &self.url.ssl_root_cert)?;
-        let (chain, key) = (read("sslcert", &self.url.ssl_cert)?, read("sslkey", &self.url.ssl_key)?);
+        let chain = read("sslcert", &self.url.ssl_cert)?;
+        let key = read("sslkey", &self.url.ssl_key)?;
         let mut config = tls::client(ca.as_deref(), chain.as_deref().zip(key.as_deref()))?;
         let algorithms = config.crypto_provider().signature_verification_algorithms;
         let verifier = Verifier::new(self.url.ssl_mode, ca.as_deref(), algorithms)?;

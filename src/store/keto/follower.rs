@@ -83,9 +83,9 @@ async fn until_replaced(store: &KetoStore, server: &str) {
         if store.health.lock().worked_at.elapsed() < SILENCE {
             continue;
         }
-        match store.with_spare_connection(2 * PATIENCE, async |other| Ok(other.server == server)).await {
-            Ok(false) => return,
-            Ok(true) => tokio::time::sleep(SILENCE).await,
+        match store.with_spare_connection(2 * PATIENCE, async |other| Ok(other.server.clone())).await {
+            Ok(writable) if writable != server => return,
+            Ok(_) => tokio::time::sleep(SILENCE).await,
             Err(_) => {}
         }
     }
@@ -112,15 +112,18 @@ async fn follow_on(
     heartbeats.set_missed_tick_behavior(MissedTickBehavior::Delay);
     loop {
         let mut waiting = Vec::new();
-        let beat = tokio::select! {
+        let is_heartbeat = tokio::select! {
             biased;
             _ = heartbeats.tick() => !store.health.lock().leaving,
             _ = prompts.recv_many(&mut waiting, usize::MAX) => false,
         };
         // A slow database makes every round a heartbeat's, and prompts must be served all the same.
-        waiting.extend(std::iter::from_fn(|| prompts.try_recv().ok()));
-        let sent = beat.then(Instant::now);
-        if beat {
+        while let Ok(prompt) = prompts.try_recv() {
+            waiting.push(prompt);
+        }
+        // The lease counts from before the heartbeat is sent, so it ends here before it does at any writer.
+        let sent_at = Instant::now();
+        if is_heartbeat {
             Signal::Heartbeat.send(&connection, &store.id).await?;
         }
         // The others catch up while we do.
@@ -131,8 +134,8 @@ async fn follow_on(
         }
         // A write that commits after this snapshot is announced after the heartbeat too, so its writer waits for us.
         let revision = catch_up(store, &mut connection).await?;
-        if let Some(sent) = sent.filter(|_| store.peers.hears_itself()) {
-            store.health.lock().lease_until = Some(sent + LEASE);
+        if is_heartbeat && store.peers.hears_itself() {
+            store.health.lock().lease_until = Some(sent_at + LEASE);
         }
         let acknowledge = waiting.iter().any(|prompt| matches!(prompt, Prompt::Acknowledge));
         for prompt in waiting {
@@ -168,7 +171,9 @@ async fn release_hold(store: &KetoStore, client: &Client) -> Result<(), Error> {
 
 async fn answer(store: &KetoStore, client: &mut Connection, prompt: Prompt) -> Result<(), Error> {
     match prompt {
-        Prompt::CatchUp(reply) => drop(reply.send(())),
+        Prompt::CatchUp(reply) => {
+            let _ = reply.send(());
+        }
         Prompt::Acknowledge | Prompt::AnnounceCommit(_) => {}
         Prompt::AskForTurn => Signal::Turn.send(client, &store.id).await?,
         Prompt::AnnounceRestart => Signal::Restart.send(client, &store.id).await?,
@@ -176,7 +181,8 @@ async fn answer(store: &KetoStore, client: &mut Connection, prompt: Prompt) -> R
         Prompt::Leave(_sent_by_dropping) => {
             {
                 let mut health = store.health.lock();
-                (health.leaving, health.lease_until) = (true, None);
+                health.leaving = true;
+                health.lease_until = None;
             }
             Signal::Leave.send(client, &store.id).await?;
             release_hold(store, client).await?;
@@ -193,6 +199,7 @@ async fn catch_up(store: &KetoStore, client: &mut Client) -> Result<u64, Error> 
         None => mirror::load(store, client).await?,
     };
     let mut health = store.health.lock();
-    (health.current_at, health.worked_at) = (Some(started), Instant::now());
+    health.current_at = Some(started);
+    health.worked_at = Instant::now();
     Ok(revision)
 }

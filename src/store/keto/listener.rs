@@ -29,9 +29,8 @@ async fn listen(store: &KetoStore, backoff: &mut Backoff) -> Result<(), Error> {
     // Our own heartbeats keep the line busy, so silence means a dead connection, or a pooler.
     while let Ok(Some(payload)) = tokio::time::timeout(PATIENCE, connection.notifications.recv()).await {
         let Some((sender, signal)) = Signal::parse(&payload) else { continue };
-        let ours = sender == store.id;
-        store.peers.hear(sender, ours, signal);
-        if !ours && matches!(signal, Signal::Commit(_)) {
+        store.peers.hear(&store.id, sender, signal);
+        if sender != store.id && matches!(signal, Signal::Commit(_)) {
             let _ = store.prompts.send(Prompt::Acknowledge);
         }
         if signal == Signal::Restart {

@@ -1,4 +1,7 @@
 //! Which other replicas may be answering from memory, and what they have acknowledged.
+//!
+//! Signals arrive in commit order. So the leases that we know of when we hear our own commit are all that can have
+//! begun before it, and a replica whose heartbeat comes later has caught up with that commit before it answers.
 
 use std::{
     collections::{HashMap, HashSet, VecDeque},
@@ -27,12 +30,19 @@ struct Heard {
     /// When leases that began before we listened are over.
     unknown_until: Option<Instant>,
     own_heartbeat: Option<Instant>,
+    /// When each other replica's lease ends, at the latest.
     leases: HashMap<String, Instant>,
-    /// For each recent revision of ours: when we heard of it, and the leases that have not acknowledged it.
-    waits: HashMap<u64, (Instant, HashMap<String, Instant>)>,
+    /// For each recent revision of ours.
+    waits: HashMap<u64, Wait>,
     turns: VecDeque<(String, Instant)>,
     /// Once we have heard our own announcement of a restart: the replicas, this one included, that have no hold yet.
     without_hold: Option<HashSet<String>>,
+}
+
+struct Wait {
+    heard_at: Instant,
+    /// The leases that have not acknowledged the revision.
+    unacknowledged: HashMap<String, Instant>,
 }
 
 impl Peers {
@@ -49,30 +59,41 @@ impl Peers {
         self.heard.lock().own_heartbeat.is_some_and(|at| at.elapsed() < LEASE)
     }
 
-    pub fn hear(&self, sender: &str, ours: bool, signal: Signal) {
-        let (mut guard, now) = (self.heard.lock(), Instant::now());
+    pub fn hear(&self, own_id: &str, sender: &str, signal: Signal) {
+        let ours = sender == own_id;
+        let mut guard = self.heard.lock();
+        let now = Instant::now();
         let heard = &mut *guard;
         match signal {
             Signal::Heartbeat if ours => {
                 // A pooler passes on a few notifications just after LISTEN, and then no more.
-                heard.own_heartbeat = heard.unknown_until.filter(|&until| until <= now).map(|_| now);
+                if heard.unknown_until.is_some_and(|until| until <= now) {
+                    heard.own_heartbeat = Some(now);
+                }
                 heard.leases.retain(|_, until| now < *until);
-                heard.waits.retain(|_, (since, _)| now < *since + LEASE_ELSEWHERE);
+                heard.waits.retain(|_, wait| now < wait.heard_at + LEASE_ELSEWHERE);
             }
-            Signal::Heartbeat => _ = heard.leases.insert(sender.into(), now + LEASE_ELSEWHERE),
+            Signal::Heartbeat => {
+                heard.leases.insert(sender.into(), now + LEASE_ELSEWHERE);
+            }
             Signal::Commit(revision) => {
                 heard.turns.retain(|(asker, _)| asker != sender);
                 if ours {
-                    heard.waits.insert(revision, (now, heard.leases.clone()));
+                    heard.waits.insert(revision, Wait { heard_at: now, unacknowledged: heard.leases.clone() });
                 }
             }
             Signal::Applied(applied) => {
-                let covered = heard.waits.iter_mut().filter(|(revision, _)| **revision <= applied);
-                covered.for_each(|(_, (_, waiting))| _ = waiting.remove(sender));
+                for (revision, wait) in &mut heard.waits {
+                    if *revision <= applied {
+                        wait.unacknowledged.remove(sender);
+                    }
+                }
             }
             Signal::Leave => {
                 heard.leases.remove(sender);
-                heard.waits.values_mut().for_each(|(_, waiting)| _ = waiting.remove(sender));
+                for wait in heard.waits.values_mut() {
+                    wait.unacknowledged.remove(sender);
+                }
             }
             Signal::Turn => heard.turns.push_back((sender.into(), now + TURN)),
             Signal::Restart if ours => {
@@ -95,7 +116,10 @@ impl Peers {
     pub async fn wait_for(&self, revision: u64, committed: Instant) {
         let at_worst = committed + LEASE_ELSEWHERE;
         self.wait_until(|heard| match (heard.waits.get(&revision), heard.unknown_until) {
-            (Some((_, waiting)), Some(unknown)) => Some(waiting.values().fold(unknown, |a, &b| a.max(b)).min(at_worst)),
+            (Some(wait), Some(unknown_until)) => {
+                let last_known = wait.unacknowledged.values().copied().max().unwrap_or(unknown_until);
+                Some(last_known.max(unknown_until).min(at_worst))
+            }
             _ => Some(at_worst),
         })
         .await;

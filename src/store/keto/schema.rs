@@ -113,7 +113,8 @@ async fn replace_code(transaction: &Transaction<'_>, owner: &str) -> Result<(), 
 /// Returns the revision that starting the term took, or nothing if the term is not the next one.
 pub(super) async fn start_term(store: &KetoStore, term: u64) -> Result<Option<u64>, Error> {
     let start = async |connection: &mut Connection| {
-        let (term, sql) = (term as i64, "SELECT thingward.claim($1, $2)");
+        let term = term as i64;
+        let sql = "SELECT thingward.claim($1, $2)";
         let row = connection.query_typed_one(sql, &[(&term, Type::INT8), (&store.id, Type::TEXT)]).await?;
         Ok(row.try_get::<_, Option<i64>>(0)?.map(|revision| revision as u64))
     };

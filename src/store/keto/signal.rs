@@ -29,7 +29,8 @@ impl Signal {
     /// Returns the sender too.
     pub fn parse(payload: &str) -> Option<(&str, Self)> {
         let mut words = payload.split(' ');
-        let (verb, sender) = (words.next()?, words.next()?);
+        let verb = words.next()?;
+        let sender = words.next()?;
         let signal = match (verb, words.next().and_then(|number| number.parse().ok())) {
             ("heartbeat", _) => Self::Heartbeat,
             ("commit", Some(revision)) => Self::Commit(revision),

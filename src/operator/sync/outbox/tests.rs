@@ -26,13 +26,15 @@ fn no_addition_passes_a_removal_unless_it_keeps_the_same_tuple() {
         Urgency::Urgent,
     );
     let sent: Vec<_> = std::iter::from_fn(|| outbox.take()).map(|it| (it.removals.len(), it.additions)).collect();
-    let (kept, new) = (mark("policy/new", "group/g0#read@u"), mark("group/g", "g#member@x"));
+    let kept = mark("policy/new", "group/g0#read@u");
+    let new = mark("group/g", "g#member@x");
     assert_eq!(sent, [(199, vec![kept]), (200, vec![]), (101, vec![new])]);
 }
 
 #[test]
 fn a_batch_that_failed_is_cancelled_by_a_later_change_of_mind() {
-    let (mut outbox, declaration) = (Outbox::default(), mark("policy/p", "t#read@u"));
+    let mut outbox = Outbox::default();
+    let declaration = mark("policy/p", "t#read@u");
     outbox.push(&[Change::add(declaration.clone())], Urgency::Ordinary);
     let batch = outbox.take().unwrap();
     outbox.push(&[Change::remove(declaration.clone())], Urgency::Urgent);
@@ -44,7 +46,9 @@ fn a_batch_that_failed_is_cancelled_by_a_later_change_of_mind() {
 
 #[test]
 fn only_what_was_assumed_stored_is_restored() {
-    let (mut outbox, lost, new) = (Outbox::default(), mark("policy/a", "t#read@u"), mark("policy/b", "t#write@u"));
+    let mut outbox = Outbox::default();
+    let lost = mark("policy/a", "t#read@u");
+    let new = mark("policy/b", "t#write@u");
     outbox.push(&[Change::add(lost.clone())], Urgency::Ordinary);
     outbox.clear();
     outbox.push(&[Change::add(new.clone())], Urgency::Ordinary);

@@ -41,7 +41,8 @@ impl CheckService for Handler {
     }
 
     async fn batch_check(&self, request: Request<wire::BatchCheckRequest>) -> Reply<wire::BatchCheckResponse> {
-        let (dialect, wire::BatchCheckRequest { tuples, max_depth }) = (Dialect::of(&request), request.into_inner());
+        let dialect = Dialect::of(&request);
+        let wire::BatchCheckRequest { tuples, max_depth } = request.into_inner();
         limits::at_most(limits::LIST, tuples.len(), "checks")?;
         let questions: Vec<_> = tuples.iter().map(|tuple| dialect.tuple(tuple).map(Result::ok)).collect();
         let ask = |ledger: &Ledger, at| -> Vec<bool> {
@@ -68,7 +69,8 @@ impl ReadService for Handler {
         &self,
         request: Request<wire::ListRelationTuplesRequest>,
     ) -> Reply<wire::ListRelationTuplesResponse> {
-        let (dialect, request) = (Dialect::of(&request), request.into_inner());
+        let dialect = Dialect::of(&request);
+        let request = request.into_inner();
         let filter = dialect.filter(request.relation_query, request.query)?.ok();
         // Mainflux never sends the token back, and would ask for the first page forever.
         let whole = dialect == Dialect::Legacy && request.page_size <= 0;

@@ -21,7 +21,8 @@ pub async fn transact(
     deltas: &[wire::RelationTupleDelta],
 ) -> Result<usize, Failure> {
     limits::at_most(limits::LIST, deltas.len(), "deltas")?;
-    let (mut grants, mut revocations) = (Vec::new(), Vec::new());
+    let mut grants = Vec::new();
+    let mut revocations = Vec::new();
     for delta in deltas {
         let tuple = || dialect.tuple(&delta.relation_tuple.clone().unwrap_or_default());
         match delta.action() {
@@ -62,7 +63,8 @@ impl WriteService for Handler {
         &self,
         request: Request<wire::DeleteRelationTuplesRequest>,
     ) -> Reply<wire::DeleteRelationTuplesResponse> {
-        let (dialect, request) = (Dialect::of(&request), request.into_inner());
+        let dialect = Dialect::of(&request);
+        let request = request.into_inner();
         delete_matching(&self.service, dialect.filter(request.relation_query, request.query)?).await?;
         Ok(Response::new(wire::DeleteRelationTuplesResponse {}))
     }

@@ -122,7 +122,8 @@ fn read_address(address: &str) -> Result<Parameters, Error> {
     let (user, password) = credentials.split_once(':').unwrap_or((credentials, ""));
 
     // The ports make a list of their own. So in `a,b:5433` the one port is the first host's too.
-    let (mut hosts, mut ports) = (Vec::new(), Vec::new());
+    let mut hosts = Vec::new();
+    let mut ports = Vec::new();
     for server in servers.split(',') {
         let is_bare_address = server.trim_matches(['[', ']']).parse::<IpAddr>().is_ok();
         let (host, port) = server.rsplit_once(':').filter(|_| !is_bare_address).unwrap_or((server, ""));

@@ -1,0 +1,18 @@
+//! How a command ends.
+
+/// An error exits with 2.
+pub type Outcome = anyhow::Result<Exit>;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Exit {
+    /// Done, allowed, or nothing found: 0.
+    Success,
+    /// Denied, a difference, a failed test or a problem: 1.
+    Negative,
+}
+
+impl Exit {
+    pub fn success_if(condition: bool) -> Self {
+        if condition { Self::Success } else { Self::Negative }
+    }
+}
