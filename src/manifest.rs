@@ -5,6 +5,7 @@ mod document;
 mod files;
 mod node;
 mod scalar;
+mod text;
 mod yaml;
 
 use std::{
@@ -15,8 +16,9 @@ use std::{
 
 pub use diagnostic::{Diagnostic, Place, printable};
 use document::{Document, Found};
-pub use files::{File, find, read};
+pub use files::{find, read};
 pub use node::Node;
+pub use text::File;
 pub use yaml::parse;
 
 use crate::{

@@ -2,6 +2,7 @@
 //! Nothing here does I/O or knows of Kubernetes.
 
 mod adjacency;
+mod backlog;
 mod change;
 mod declaration;
 mod draft;

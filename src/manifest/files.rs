@@ -4,41 +4,19 @@ use std::{
     fs,
     io::{self, Read},
     path::{Path, PathBuf},
-    sync::{Arc, OnceLock},
+    sync::Arc,
 };
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use walkdir::{DirEntry, WalkDir};
 
-use super::{Diagnostic, Place, diagnostic::Position};
-
-pub struct File {
-    pub name: String,
-    /// With `\n` for every line ending, and U+FFFD for what could not be decoded.
-    pub text: String,
-    /// The first line that could not be decoded.
-    damaged_line: Option<u32>,
-    line_starts: OnceLock<Vec<usize>>,
-}
+use super::{Diagnostic, File, Place, diagnostic::Position};
 
 impl File {
-    pub fn new(path: &Path, text: String) -> Self {
-        let name = if path.as_os_str() == "-" { "(standard input)".into() } else { path.display().to_string() };
-        Self { name, text, damaged_line: None, line_starts: OnceLock::new() }
-    }
-
     /// Refuses a file that could not be decoded whole.
     pub fn intact(self: &Arc<Self>) -> Result<(), Diagnostic> {
         let Some(line) = self.damaged_line else { return Ok(()) };
         Err(Place::new(self, Position { line, column: 0 }).report("this is not UTF-8 or UTF-16: save it as UTF-8"))
-    }
-
-    pub fn line(&self, number: u32) -> Option<&str> {
-        let starts = self
-            .line_starts
-            .get_or_init(|| [0].into_iter().chain(self.text.match_indices('\n').map(|(at, _)| at + 1)).collect());
-        let index = (number as usize).checked_sub(1)?;
-        self.text.get(*starts.get(index)?..starts.get(index + 1).map_or(self.text.len(), |next| next - 1))
     }
 }
 
@@ -96,6 +74,7 @@ pub fn read(path: &Path, limit_mib: u64) -> Result<File, Diagnostic> {
         }
     }
     let damage = text.find('\u{fffd}').filter(|_| damaged).or_else(|| text.find('\0'));
-    let damaged_line = damage.map(|at| text[..at].matches('\n').count() as u32 + 1);
-    Ok(File { damaged_line, ..File::new(path, text) })
+    let mut file = File::new(path, text);
+    file.damaged_line = damage.map(|at| file.text[..at].matches('\n').count() as u32 + 1);
+    Ok(file)
 }

@@ -9,9 +9,9 @@ use hashbrown::HashSet;
 
 use super::{
     Change, Declaration, Digest, Direction, Effect, Fact, GroupRecord, Id, Moment, Row, Settings, Source, Tuple,
+    backlog::{Backlog, Class},
     graph::{Edge, Graph},
     interner::Interner,
-    repair::{Backlog, Class},
 };
 
 /// Why a tuple is, or should be, stored.

@@ -1,0 +1,27 @@
+//! The text of a file, by line.
+
+use std::{path::Path, sync::OnceLock};
+
+pub struct File {
+    pub name: String,
+    /// With `\n` for every line ending, and U+FFFD for what could not be decoded.
+    pub text: String,
+    /// The first line that could not be decoded.
+    pub(super) damaged_line: Option<u32>,
+    line_starts: OnceLock<Vec<usize>>,
+}
+
+impl File {
+    pub fn new(path: &Path, text: String) -> Self {
+        let name = if path.as_os_str() == "-" { "(standard input)".into() } else { path.display().to_string() };
+        Self { name, text, damaged_line: None, line_starts: OnceLock::new() }
+    }
+
+    pub fn line(&self, number: u32) -> Option<&str> {
+        let starts = self
+            .line_starts
+            .get_or_init(|| [0].into_iter().chain(self.text.match_indices('\n').map(|(at, _)| at + 1)).collect());
+        let index = (number as usize).checked_sub(1)?;
+        self.text.get(*starts.get(index)?..starts.get(index + 1).map_or(self.text.len(), |next| next - 1))
+    }
+}
