@@ -27,16 +27,24 @@ const LONGEST_FOR_KETO: usize = 1 << 20;
 
 const TAKE_REVISION: &str =
     "INSERT INTO keto_relation_tuples (nid, namespace, relation) VALUES (thingward_guards.network(), 'declared', $1)";
-/// By their texts, as we read them, and not by the UUIDs that Keto would work out.
+/// By their texts, as we read them, and not by the UUIDs that Keto would work out. The steps are kept apart, or with
+/// stale statistics the JSON is parsed again for each stored row.
 const DELETE_ROWS: &str = "
-    DELETE FROM keto_relation_tuples t
-    USING keto_uuid_mappings o, keto_uuid_mappings s, json_array_elements($1::json) AS given
+    WITH given AS MATERIALIZED (
+        SELECT texts ->> 0 AS namespace, texts ->> 1 AS object, texts ->> 2 AS relation, texts ->> 3 AS subject,
+               texts ->> 4 AS set_namespace, texts ->> 5 AS set_relation
+        FROM json_array_elements($1::json) AS texts
+    ), mapped AS MATERIALIZED (
+        SELECT namespace, o.id AS object, relation, s.id AS subject, set_namespace, set_relation FROM given
+        JOIN keto_uuid_mappings o ON o.string_representation = given.object
+        JOIN keto_uuid_mappings s ON s.string_representation = given.subject
+    )
+    DELETE FROM keto_relation_tuples t USING mapped
     WHERE t.nid = (SELECT thingward_guards.network())
-      AND o.id = t.object AND s.id = coalesce(t.subject_id, t.subject_set_object)
-      AND t.namespace = given ->> 0 AND o.string_representation = given ->> 1
-      AND t.relation = given ->> 2 AND s.string_representation = given ->> 3
-      AND t.subject_set_namespace IS NOT DISTINCT FROM given ->> 4
-      AND t.subject_set_relation IS NOT DISTINCT FROM given ->> 5";
+      AND t.namespace = mapped.namespace AND t.object = mapped.object AND t.relation = mapped.relation
+      AND coalesce(t.subject_id, t.subject_set_object) = mapped.subject
+      AND t.subject_set_namespace IS NOT DISTINCT FROM mapped.set_namespace
+      AND t.subject_set_relation IS NOT DISTINCT FROM mapped.set_relation";
 
 #[derive(Default)]
 pub struct Transaction {
