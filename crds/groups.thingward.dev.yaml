@@ -257,6 +257,10 @@ spec:
                 type: string
                 description: The id that this resource holds.
                 maxLength: 1024
+              runtimeGrants:
+                type: integer
+                format: int64
+                description: How many runtime grants named this id at the last resync, if any. They outlive this resource.
               users:
                 type: integer
                 format: int64

@@ -70,6 +70,12 @@ spec:
                       minLength: 1
                       maxLength: 253
                       pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    thing:
+                      description: The name of a Thing, such as a gateway that acts for the devices behind it.
+                      type: string
+                      minLength: 1
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                     group:
                       description: The name of a Group, which stands for its members.
                       type: string
@@ -83,8 +89,8 @@ spec:
                       maxLength: 255
                       pattern: ^[!"$-~]+$
                   x-kubernetes-validations:
-                  - rule: '(has(self.user) ? 1 : 0) + (has(self.group) ? 1 : 0) + (has(self.id) ? 1 : 0) == 1'
-                    message: give exactly one of user, group and id
+                  - rule: '(has(self.user) ? 1 : 0) + (has(self.thing) ? 1 : 0) + (has(self.group) ? 1 : 0) + (has(self.id) ? 1 : 0) == 1'
+                    message: give exactly one of user, thing, group and id
                   - rule: '!has(self.id) || self.id != ''*'''
                     message: 'a Policy may not name *: to let anybody register, set the Authorizer''s selfRegistration'
                     fieldPath: .id

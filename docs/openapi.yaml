@@ -3,7 +3,8 @@ info:
   title: Thingward's routes for Mainflux
   version: 0.1.0
   description: >-
-    Served on port 8180 when the Authorizer sets platform.http. An admin may use every route. A request is applied
+    Served on port 8180 when the Authorizer sets platform.http. An admin may use every route, and a suspended user none.
+    A right that a user gives follows the rules under "Passing a right on" in resources.md. A request is applied
     whole or not at all, and once it has returned no replica gives the old answer.
 security:
   - login: []
@@ -44,18 +45,43 @@ paths:
         "401": {$ref: "#/components/responses/Unauthenticated"}
         "403": {$ref: "#/components/responses/Forbidden"}
         default: {$ref: "#/components/responses/Error"}
+  /things/{id}/grants:
+    parameters: [{$ref: "#/components/parameters/Id"}]
+    get:
+      summary: List the runtime grants on a thing. For its owner.
+      parameters: [{$ref: "#/components/parameters/Offset"}, {$ref: "#/components/parameters/Limit"}]
+      responses:
+        "200": {$ref: "#/components/responses/Grants"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      summary: End some of those, whoever gave them. For its owner.
+      requestBody: {$ref: "#/components/requestBodies/Grants"}
+      responses:
+        "204": {description: "They are gone, or were not there. What a manifest declares stays."}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        default: {$ref: "#/components/responses/Error"}
   /groups:
+    get:
+      summary: List the groups that the caller is in, directly or through another, in byte order.
+      parameters: [{$ref: "#/components/parameters/Offset"}, {$ref: "#/components/parameters/Limit"}]
+      responses:
+        "200":
+          description: One page.
+          content:
+            application/json:
+              schema:
+                allOf:
+                  - {$ref: "#/components/schemas/Page"}
+                  - {required: [groups], properties: {groups: {type: array, items: {$ref: "#/components/schemas/Group"}}}}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        default: {$ref: "#/components/responses/Error"}
     post:
       summary: Create a group. The caller owns it, and becomes a member.
-      requestBody:
-        required: true
-        content:
-          application/json:
-            schema:
-              type: object
-              required: [name]
-              properties:
-                name: {type: string, minLength: 1, maxLength: 254, description: At most 254 bytes and no control character.}
+      requestBody: {$ref: "#/components/requestBodies/Group"}
       responses:
         "201":
           description: Created.
@@ -72,12 +98,15 @@ paths:
       responses:
         "200":
           description: The name and the owner are empty where they are not known.
-          content:
-            application/json:
-              schema:
-                type: object
-                required: [id, name, owner_id]
-                properties: {id: {type: string}, name: {type: string}, owner_id: {type: string}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Group"}}}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      summary: Rename a group. For its owner.
+      requestBody: {$ref: "#/components/requestBodies/Group"}
+      responses:
+        "200": {$ref: "#/components/responses/Done"}
         "401": {$ref: "#/components/responses/Unauthenticated"}
         "403": {$ref: "#/components/responses/Forbidden"}
         default: {$ref: "#/components/responses/Error"}
@@ -94,23 +123,19 @@ paths:
     get:
       summary: List a group's own users or things, in byte order. For its members.
       parameters:
-        - {name: type, in: query, required: true, schema: {$ref: "#/components/schemas/MemberType"}}
-        - {name: offset, in: query, schema: {type: integer, minimum: 0, default: 0}}
-        - {name: limit, in: query, schema: {type: integer, minimum: 0, maximum: 1000, default: 10}}
+        - {name: type, in: query, description: Both by default., schema: {$ref: "#/components/schemas/MemberType"}}
+        - {$ref: "#/components/parameters/Offset"}
+        - {$ref: "#/components/parameters/Limit"}
       responses:
         "200":
           description: One page.
           content:
             application/json:
               schema:
-                type: object
-                required: [total, offset, limit, type, members]
-                properties:
-                  total: {type: integer}
-                  offset: {type: integer}
-                  limit: {type: integer}
-                  type: {$ref: "#/components/schemas/MemberType"}
-                  members: {type: array, items: {type: string}}
+                allOf:
+                  - {$ref: "#/components/schemas/Page"}
+                  - required: [type, members]
+                    properties: {type: {type: string, enum: [users, things, ""]}, members: {type: array, items: {type: string}}}
         "401": {$ref: "#/components/responses/Unauthenticated"}
         "403": {$ref: "#/components/responses/Forbidden"}
         default: {$ref: "#/components/responses/Error"}
@@ -123,8 +148,12 @@ paths:
         "403": {$ref: "#/components/responses/Forbidden"}
         default: {$ref: "#/components/responses/Error"}
     delete:
-      summary: Remove users or things. For members.
-      requestBody: {$ref: "#/components/requestBodies/Members"}
+      summary: Remove users or things, whatever type is given. For members. Only an admin can remove the owner.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: object, required: [members], properties: {members: {$ref: "#/components/schemas/Ids"}}}
       responses:
         "204": {description: "They are gone, or were not there."}
         "401": {$ref: "#/components/responses/Unauthenticated"}
@@ -148,6 +177,24 @@ paths:
         "401": {$ref: "#/components/responses/Unauthenticated"}
         "403": {$ref: "#/components/responses/Forbidden"}
         default: {$ref: "#/components/responses/Error"}
+  /groups/{id}/grants:
+    parameters: [{$ref: "#/components/parameters/Id"}]
+    get:
+      summary: List a group's runtime members, and the runtime grants to its members as a whole. For its owner.
+      parameters: [{$ref: "#/components/parameters/Offset"}, {$ref: "#/components/parameters/Limit"}]
+      responses:
+        "200": {$ref: "#/components/responses/Grants"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      summary: End some of those, whoever gave them. For its owner. Only an admin can remove the owner.
+      requestBody: {$ref: "#/components/requestBodies/Grants"}
+      responses:
+        "204": {description: "They are gone, or were not there. What a manifest declares stays."}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        default: {$ref: "#/components/responses/Error"}
 components:
   securitySchemes:
     login:
@@ -159,7 +206,27 @@ components:
         issuer_id. Password-reset tokens and API keys are refused.
   parameters:
     Id: {name: id, in: path, required: true, schema: {$ref: "#/components/schemas/Id"}}
+    Offset: {name: offset, in: query, schema: {type: integer, minimum: 0, default: 0}}
+    Limit: {name: limit, in: query, schema: {type: integer, minimum: 0, maximum: 1000, default: 10}}
   schemas:
+    Page:
+      type: object
+      required: [total, offset, limit]
+      properties: {total: {type: integer}, offset: {type: integer}, limit: {type: integer}}
+    Group:
+      type: object
+      required: [id, name, owner_id]
+      properties: {id: {type: string}, name: {type: string}, owner_id: {type: string}}
+    Grant:
+      type: object
+      required: [relation, subject]
+      properties:
+        object: {type: string, description: Defaults to the id in the path.}
+        relation: {type: string}
+        subject: {type: string}
+        subject_relation: {type: string, description: "member for a group's members, and otherwise empty."}
+        given_by: {type: string, readOnly: true, description: Empty if no user passed it on.}
+        expires_at: {type: string, readOnly: true, description: "An RFC 3339 time, or empty for never."}
     Id:
       type: string
       maxLength: 255
@@ -169,6 +236,24 @@ components:
     MemberType: {type: string, enum: [users, things]}
     Error: {type: object, required: [error], properties: {error: {type: string}}}
   requestBodies:
+    Group:
+      required: true
+      content:
+        application/json:
+          schema:
+            type: object
+            description: A parent_id, description or metadata that is not empty is refused, since it would not be kept.
+            required: [name]
+            properties:
+              name: {type: string, minLength: 1, maxLength: 254, description: At most 254 bytes and no control character.}
+    Grants:
+      required: true
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [grants]
+            properties: {grants: {type: array, minItems: 1, maxItems: 1000, items: {$ref: "#/components/schemas/Grant"}}}
     Policies:
       required: true
       content:
@@ -204,6 +289,14 @@ components:
     Done:
       description: Done. The body is an empty object.
       content: {application/json: {schema: {type: object}}}
+    Grants:
+      description: One page, with an item for each giver of a tuple.
+      content:
+        application/json:
+          schema:
+            allOf:
+              - {$ref: "#/components/schemas/Page"}
+              - {required: [grants], properties: {grants: {type: array, items: {$ref: "#/components/schemas/Grant"}}}}
     Unauthenticated:
       description: The token is missing, invalid or expired.
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}

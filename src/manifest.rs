@@ -38,6 +38,8 @@ pub struct Manifests {
     pub errors: Vec<Diagnostic>,
     /// References to resources that are not here. The rest is granted, as it would be on a cluster.
     pub unresolved: Vec<Diagnostic>,
+    /// What is legal, and probably wrong.
+    pub warnings: Vec<Diagnostic>,
 }
 
 impl Manifests {
@@ -49,6 +51,7 @@ impl Manifests {
         let mut kept = Vec::new();
         for mut document in documents {
             manifests.errors.append(&mut document.problems);
+            manifests.warnings.append(&mut document.warnings);
             if let Some(first) = manifests.places.get(&document.source) {
                 let message = format!("{} is defined twice: first at {first}", document.source);
                 manifests.errors.push(document.place.report(message));

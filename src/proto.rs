@@ -6,7 +6,9 @@ mod codec;
 
 use codec::Codec;
 
-use crate::model::{Declaration, GroupRecord, Id, Malformed, Relation, Row, RowSubject, Subject, Tuple};
+use crate::model::{
+    Declaration, Giver, Grant, GroupRecord, Id, Malformed, Moment, Relation, Row, RowSubject, Subject, Terms, Tuple,
+};
 
 pub mod v1 {
     tonic::include_proto!("thingward.v1");
@@ -47,15 +49,64 @@ impl v1::Tuple {
     }
 }
 
+/// An RFC 3339 time, or empty for never.
+pub fn expiry_text(until: Moment) -> String {
+    until.finite().map(|until| until.to_string()).unwrap_or_default()
+}
+
+pub fn parse_expiry(text: &str) -> Result<Moment, Malformed> {
+    if text.is_empty() { Ok(Moment::NEVER) } else { text.parse() }
+}
+
+impl From<&Terms> for v1::Terms {
+    fn from(terms: &Terms) -> Self {
+        Self {
+            expires_at: expiry_text(terms.until),
+            given_by: terms.giver_id().map(Id::to_string).unwrap_or_default(),
+            given_as_admin: matches!(terms.giver, Some(Giver::Admin(_))),
+        }
+    }
+}
+
+impl From<&Grant> for v1::Grant {
+    fn from(grant: &Grant) -> Self {
+        Self { tuple: Some((&grant.tuple).into()), terms: Some((&grant.terms).into()), ..Self::default() }
+    }
+}
+
+impl v1::Grant {
+    pub fn plain(tuple: v1::Tuple) -> Self {
+        Self { tuple: Some(tuple), ..Self::default() }
+    }
+
+    /// Whether it ends, or has a giver.
+    pub fn has_terms(&self) -> bool {
+        self.terms.as_ref().is_some_and(|terms| *terms != v1::Terms::default())
+    }
+
+    /// Reads any grant that can be stored, whatever the ids of its tuple hold.
+    pub fn to_stored(&self) -> Result<Grant, Malformed> {
+        let terms = self.terms.clone().unwrap_or_default();
+        let giver = match terms.given_by.as_str() {
+            "" => None,
+            id if terms.given_as_admin => Some(Giver::Admin(Id::of_entity(id)?)),
+            id => Some(Giver::User(Id::of_entity(id)?)),
+        };
+        let tuple = self.tuple.clone().unwrap_or_default().to_stored()?;
+        Ok(Grant { tuple, terms: Terms { giver, until: parse_expiry(&terms.expires_at)? } })
+    }
+}
+
 impl From<&GroupRecord> for v1::Group {
     fn from(group: &GroupRecord) -> Self {
-        Self { id: group.id.to_string(), name: group.name.clone(), owner: group.owner.to_string() }
+        Self { id: group.id.to_string(), name: group.name.clone(), owner: group.owner_text().into() }
     }
 }
 
 impl v1::Group {
     pub fn to_record(&self) -> Result<GroupRecord, Malformed> {
-        GroupRecord::new(Id::of_entity(&self.id)?, Id::of_entity(&self.owner)?, &self.name)
+        let owner = if self.owner.is_empty() { None } else { Some(Id::of_entity(&self.owner)?) };
+        GroupRecord::new(Id::of_entity(&self.id)?, owner, &self.name)
     }
 }
 
@@ -73,15 +124,20 @@ impl operator::Declaration {
     }
 }
 
-impl From<Row> for keto::RelationTuple {
-    fn from(row: Row) -> Self {
-        let subject = match row.subject {
+impl From<RowSubject> for keto::Subject {
+    fn from(subject: RowSubject) -> Self {
+        let subject = match subject {
             RowSubject::Id(id) => keto::subject::Ref::Id(id),
             RowSubject::Set { namespace, object, relation } => {
                 keto::subject::Ref::Set(keto::SubjectSet { namespace, object, relation })
             }
         };
-        let subject = Some(keto::Subject { r#ref: Some(subject) });
-        Self { namespace: row.namespace, object: row.object, relation: row.relation, subject }
+        Self { r#ref: Some(subject) }
+    }
+}
+
+impl From<Row> for keto::RelationTuple {
+    fn from(row: Row) -> Self {
+        Self { namespace: row.namespace, object: row.object, relation: row.relation, subject: Some(row.subject.into()) }
     }
 }

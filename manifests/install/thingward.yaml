@@ -1185,9 +1185,22 @@ spec:
                         maxItems: 100
                         minItems: 1
                         type: array
+                      only:
+                        description: 'Anything, the default: any write. Creation:
+                          only what Mainflux writes when it starts, and when it creates
+                          a user, thing or channel.'
+                        enum:
+                        - Anything
+                        - Creation
+                        maxLength: 1024
+                        type: string
                     required:
                     - from
                     type: object
+                  listThroughGroups:
+                    description: Makes the list that Mainflux asks for include what
+                      a user reaches through groups.
+                    type: boolean
                 type: object
               postgres:
                 description: The database.
@@ -2692,6 +2705,11 @@ spec:
                   the operator has seen any.
                 format: int64
                 type: integer
+              runtimeGrants:
+                description: How many runtime grants named this id at the last resync,
+                  if any. They outlive this resource.
+                format: int64
+                type: integer
               things:
                 description: How many Things are in the group, named or selected.
                 format: int64
@@ -2847,6 +2865,13 @@ spec:
                       minLength: 1
                       pattern: ^[!"$-~]+$
                       type: string
+                    thing:
+                      description: The name of a Thing, such as a gateway that acts
+                        for the devices behind it.
+                      maxLength: 253
+                      minLength: 1
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                      type: string
                     user:
                       description: The name of a User.
                       maxLength: 253
@@ -2855,9 +2880,9 @@ spec:
                       type: string
                   type: object
                   x-kubernetes-validations:
-                  - message: give exactly one of user, group and id
-                    rule: '(has(self.user) ? 1 : 0) + (has(self.group) ? 1 : 0) +
-                      (has(self.id) ? 1 : 0) == 1'
+                  - message: give exactly one of user, thing, group and id
+                    rule: '(has(self.user) ? 1 : 0) + (has(self.thing) ? 1 : 0) +
+                      (has(self.group) ? 1 : 0) + (has(self.id) ? 1 : 0) == 1'
                   - fieldPath: .id
                     message: 'a Policy may not name *: to let anybody register, set
                       the Authorizer''s selfRegistration'
@@ -3021,6 +3046,10 @@ spec:
                 minLength: 1
                 pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                 type: string
+              suspended:
+                description: Takes every right from this thing as a subject. Others
+                  keep their rights on it.
+                type: boolean
             type: object
           status:
             default:
@@ -3172,6 +3201,10 @@ spec:
                 minLength: 1
                 pattern: ^[!"$-~]+$
                 type: string
+              suspended:
+                description: Takes every right from this user, whoever granted it.
+                  Nothing is deleted, so taking it out restores them all.
+                type: boolean
             type: object
           status:
             default:

@@ -1,12 +1,12 @@
 //! Users, things and groups as they are named on the command line.
 
-use std::{fmt, str::FromStr};
+use std::{collections::HashMap, fmt, str::FromStr};
 
 use anyhow::{Result, anyhow, bail};
 
 use super::{output, target::Session};
 use crate::{
-    manifest::nearest,
+    manifest::{nearest, printable},
     model::{Id, Kind, Malformed, Relation, Source, Subject, Tuple},
     proto::v1,
     resource::did_you_mean,
@@ -74,6 +74,9 @@ impl Session {
                 })
             }
             Argument::Id(id) => {
+                if let Some(warning) = id.case_warning() {
+                    output::note("warning", &warning);
+                }
                 let namesakes = Kind::WITH_ID.map(|kind| Source::new(kind, id.as_str()));
                 let ids = self.resolve(&namesakes).await?;
                 if let Some((namesake, _)) = namesakes.iter().zip(&ids).find(|(_, id)| id.is_some())
@@ -87,6 +90,18 @@ impl Session {
                 Ok(id.clone())
             }
         }
+    }
+
+    /// Every tuple in force, and the resource behind each id.
+    pub async fn snapshot(&self) -> Result<(Vec<Tuple>, HashMap<Id, String>)> {
+        let mut tuples = Vec::new();
+        let mut names = HashMap::new();
+        let mut chunks = answer(self.connection.administration().snapshot(v1::SnapshotRequest {}).await?);
+        while let Some(chunk) = chunks.message().await? {
+            tuples.extend(chunk.tuples.iter().map(v1::Tuple::to_stored).collect::<Result<Vec<_>, _>>()?);
+            names.extend(chunk.resources.iter().map(|(id, name)| (Id::unchecked(id), printable(name))));
+        }
+        Ok((tuples, names))
     }
 
     async fn resolve(&self, sources: &[Source]) -> Result<Vec<Option<Id>>> {

@@ -41,7 +41,8 @@ impl Args {
     pub async fn run(self, scope: &Scope) -> Outcome {
         daemon::start(LogFormat::Text);
         let session = self.server.connect_with_token(scope).await?;
-        let (groups, grants) = until_admitted(async || export::fetch(&session).await, is_unreachable).await?;
+        let (groups, grants) =
+            until_admitted(async || export::fetch(&session, export::FOR_BACKUP).await, is_unreachable).await?;
         let contents = format!("{} and {}", count(grants.len(), "grant"), count(groups.len(), "group"));
 
         let path = self.folder.join(format!("{}-{}.json", self.name, Timestamp::now().strftime(TIME)));

@@ -90,11 +90,22 @@ impl<'a> Explanation<'a> {
         }
     }
 
+    fn terms(&self, terms: &v1::Terms) -> String {
+        let mut text = String::new();
+        if !terms.given_by.is_empty() {
+            text += &format!(" by {}", self.name(&Id::unchecked(&terms.given_by)));
+        }
+        if let Ok(until) = terms.expires_at.parse::<Moment>() {
+            text += &format!(", until {until}");
+        }
+        text
+    }
+
     fn place(&self, declarer: &v1::Declarer) -> Option<&crate::manifest::Place> {
         self.session.places.get(&declarer.resource.parse().ok()?)
     }
 
-    fn ends(&self) -> Option<Moment> {
+    pub fn ends(&self) -> Option<Moment> {
         self.path.iter().filter_map(|(_, step)| step.expires_at.parse().ok()).min()
     }
 
@@ -109,12 +120,18 @@ impl<'a> Explanation<'a> {
                     declarer.expires_at.parse().map(|until: Moment| format!(", until {until}")).unwrap_or_default();
                 text.push(format!("     declared by {}{place}{until}", printable(&declarer.resource)));
             }
-            if step.granted_at_run_time {
+            for terms in &step.grants {
+                text.push(format!("     granted at run time{}", self.terms(terms)));
+            }
+            // A server of the first release gives no terms.
+            if step.granted_at_run_time && step.grants.is_empty() {
                 text.push("     granted at run time".into());
             }
         }
         text.extend(self.ends().map(|ends| format!("This path ends at {ends}.")));
-        if !self.allowed() {
+        if !self.reply.suspended_by.is_empty() {
+            text.push(format!("{} is suspended, and has no right at all.", printable(&self.reply.suspended_by)));
+        } else if !self.allowed() {
             let mut holders: Vec<_> =
                 self.reply.holders.iter().map(|id| format!("  {}", self.name(&Id::unchecked(id)))).collect();
             holders.sort();
@@ -134,17 +151,21 @@ impl<'a> Explanation<'a> {
             let (file, line) = self.place(declarer).map(|place| (&place.file.name, place.line())).unzip();
             json!({"resource": declarer.resource, "file": file, "line": line, "expiresAt": given(&declarer.expires_at)})
         };
+        let terms =
+            |terms: &v1::Terms| json!({"givenBy": given(&terms.given_by), "expiresAt": given(&terms.expires_at)});
         let step = |(tuple, step): &(Tuple, v1::Step)| {
             json!({
                 "tuple": tuple.to_string(),
                 "declaredBy": step.declared_by.iter().map(declarer).collect::<Vec<_>>(),
                 "grantedAtRunTime": step.granted_at_run_time,
+                "grants": step.grants.iter().map(terms).collect::<Vec<_>>(),
             })
         };
         json!({
             "allowed": self.allowed(),
             "path": self.path.iter().map(step).collect::<Vec<_>>(),
             "expiresAt": self.ends().map(|ends| ends.to_string()),
+            "suspendedBy": given(&self.reply.suspended_by),
             "holders": self.reply.holders,
             "holderCount": self.reply.holder_count,
             "resources": self.reply.resources,

@@ -13,8 +13,8 @@ use super::{
 };
 use crate::proto::v1;
 
-/// See "Stored formats" in docs/architecture.md.
-pub const FORMAT: u32 = 1;
+/// See "Stored formats" in docs/architecture.md. An export that needs nothing of format 2 is written as format 1.
+pub const LATEST_FORMAT: u32 = 2;
 
 #[derive(PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
@@ -24,6 +24,31 @@ pub struct Grant {
     pub subject: String,
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub subject_relation: String,
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub expires_at: String,
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub given_by: String,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub given_as_admin: bool,
+}
+
+impl From<v1::Grant> for Grant {
+    fn from(grant: v1::Grant) -> Self {
+        let v1::Tuple { subject, relation, object, subject_relation } = grant.tuple.unwrap_or_default();
+        let v1::Terms { expires_at, given_by, given_as_admin } = grant.terms.unwrap_or_default();
+        Self { object, relation, subject, subject_relation, expires_at, given_by, given_as_admin }
+    }
+}
+
+impl From<Grant> for v1::Grant {
+    fn from(grant: Grant) -> Self {
+        let Grant { object, relation, subject, subject_relation, expires_at, given_by, given_as_admin } = grant;
+        Self {
+            tuple: Some(v1::Tuple { subject, relation, object, subject_relation }),
+            terms: Some(v1::Terms { expires_at, given_by, given_as_admin }),
+            ..Self::default()
+        }
+    }
 }
 
 #[derive(PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -60,24 +85,28 @@ fn list<T: Ord + Serialize>(mut items: Vec<T>) -> serde_json::Result<String> {
     Ok(format!("[{}\n]", lines.collect::<serde_json::Result<Vec<_>>>()?.join(",")))
 }
 
-pub fn document(groups: Vec<Group>, grants: Vec<Grant>) -> Result<String> {
-    let groups = list(groups)?;
-    let grants = list(grants)?;
-    Ok(format!("{{\"thingwardExport\": {FORMAT}, \"groups\": {groups}, \"grants\": {grants}}}\n"))
+pub fn document(groups: Vec<v1::Group>, grants: Vec<v1::Grant>) -> Result<String> {
+    let needs_latest = grants.iter().any(v1::Grant::has_terms) || groups.iter().any(|group| group.owner.is_empty());
+    let format = if needs_latest { LATEST_FORMAT } else { 1 };
+    let groups = list(groups.into_iter().map(|v1::Group { id, name, owner }| Group { id, name, owner }).collect())?;
+    let grants = list(grants.into_iter().map(Grant::from).collect())?;
+    Ok(format!("{{\"thingwardExport\": {format}, \"groups\": {groups}, \"grants\": {grants}}}\n"))
 }
 
+pub const FOR_BACKUP: v1::ExportRequest = v1::ExportRequest { with_terms: true, for_adoption: false };
+
 /// Everything that was granted at run time, as of one moment.
-pub async fn fetch(session: &Session) -> Result<(Vec<Group>, Vec<Grant>), Status> {
-    let mut chunks = session.connection.administration().export(v1::ExportRequest {}).await?.into_inner();
+pub async fn fetch(session: &Session, request: v1::ExportRequest) -> Result<(Vec<v1::Group>, Vec<v1::Grant>), Status> {
+    let mut chunks = session.connection.administration().export(request).await?.into_inner();
     let mut grants = Vec::new();
     let mut groups = Vec::new();
     let bar = progress("Exporting", None);
     while let Some(chunk) = chunks.message().await? {
-        bar.inc((chunk.grants.len() + chunk.groups.len()) as u64);
-        grants.extend(chunk.grants.into_iter().map(|v1::Tuple { subject, relation, object, subject_relation }| {
-            Grant { object, relation, subject, subject_relation }
-        }));
-        groups.extend(chunk.groups.into_iter().map(|v1::Group { id, name, owner }| Group { id, name, owner }));
+        grants.extend(chunk.grants_with_terms);
+        // From a server of the first release.
+        grants.extend(chunk.grants.into_iter().map(v1::Grant::plain));
+        groups.extend(chunk.groups);
+        bar.set_position((grants.len() + groups.len()) as u64);
     }
     bar.finish_and_clear();
     Ok((groups, grants))
@@ -85,7 +114,7 @@ pub async fn fetch(session: &Session) -> Result<(Vec<Group>, Vec<Grant>), Status
 
 impl Args {
     pub async fn run(self, scope: &Scope) -> Outcome {
-        let (groups, grants) = fetch(&self.server.connect_with_token(scope).await?).await?;
+        let (groups, grants) = fetch(&self.server.connect_with_token(scope).await?, FOR_BACKUP).await?;
         output::print(&document(groups, grants)?)?;
         Ok(Exit::Success)
     }

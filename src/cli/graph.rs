@@ -2,22 +2,17 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
-use anyhow::Result;
 use clap::ValueEnum;
 use serde_json::json;
 
 use super::{
-    argument::{Argument, answer},
+    argument::Argument,
     outcome::{Exit, Outcome},
     output::{self, lines},
     scope::Scope,
-    target::{Session, Target},
+    target::Target,
 };
-use crate::{
-    manifest::printable,
-    model::{Id, Relation, Tuple},
-    proto::v1,
-};
+use crate::model::{Id, Relation, Tuple};
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Format {
@@ -66,7 +61,7 @@ struct Picture {
 impl Args {
     pub async fn run(self, scope: &Scope) -> Outcome {
         let session = self.target.open(scope).await?;
-        let (mut tuples, mut names) = snapshot(&session).await?;
+        let (mut tuples, mut names) = session.snapshot().await?;
         // Every User is in `users`, which would only add an arrow to each.
         tuples.retain(|tuple| tuple.object.as_str() != Id::USERS && !tuple.is_about_registration());
         if let Some(centre) = &self.around {
@@ -84,17 +79,6 @@ impl Args {
         }
         Ok(Exit::Success)
     }
-}
-
-async fn snapshot(session: &Session) -> Result<(Vec<Tuple>, HashMap<Id, String>)> {
-    let mut tuples = Vec::new();
-    let mut names = HashMap::new();
-    let mut chunks = answer(session.connection.administration().snapshot(v1::SnapshotRequest {}).await?);
-    while let Some(chunk) = chunks.message().await? {
-        tuples.extend(chunk.tuples.iter().map(v1::Tuple::to_stored).collect::<Result<Vec<_>, _>>()?);
-        names.extend(chunk.resources.iter().map(|(id, name)| (Id::unchecked(id), printable(name))));
-    }
-    Ok((tuples, names))
 }
 
 /// The tuples on a path that leads to `centre` or from it.

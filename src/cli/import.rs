@@ -43,9 +43,20 @@ impl Args {
     pub async fn run(self, scope: &Scope) -> Outcome {
         let read::Contents { grants, groups, mut refused } = read::read(&self.file)?;
         let session = self.server.connect_with_token(scope).await?;
-        let grant = |grants| v1::ImportRequest { grants, ..Default::default() };
+        // A server of the first release knows only bare tuples.
+        let has_terms = grants.iter().any(|(_, grant)| grant.has_terms());
+        if has_terms {
+            session.require_terms().await?;
+        }
+        let grant = |grants: Vec<v1::Grant>| match has_terms {
+            true => v1::ImportRequest { grants_with_terms: grants, ..Default::default() },
+            false => v1::ImportRequest {
+                grants: grants.into_iter().filter_map(|it| it.tuple).collect(),
+                ..Default::default()
+            },
+        };
         let group = |groups| v1::ImportRequest { groups, ..Default::default() };
-        let name = |it: &v1::Tuple| it.to_stored().map_or_else(|_| "a grant".into(), |tuple| tuple.to_string());
+        let name = |it: &v1::Grant| it.to_stored().map_or_else(|_| "a grant".into(), |grant| grant.tuple.to_string());
         let grants = vet(&session, grants, grant, name, &mut refused).await?;
         let groups =
             vet(&session, groups, group, |it| format!("group {}", Id::unchecked(&it.id)), &mut refused).await?;
@@ -61,7 +72,7 @@ impl Args {
             let batches =
                 groups.chunks(BATCH).map(|it| group(it.into())).chain(grants.chunks(BATCH).map(|it| grant(it.into())));
             for batch in batches {
-                let size = batch.grants.len() + batch.groups.len();
+                let size = batch.grants.len() + batch.grants_with_terms.len() + batch.groups.len();
                 session.connection.administration().import(batch).await.inspect_err(|_| {
                     bar.finish_and_clear();
                     note("note", &format!("stopped after {}: run the same command again to finish", bar.position()));

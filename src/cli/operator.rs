@@ -3,11 +3,10 @@
 use std::{net::SocketAddr, time::Duration};
 
 use super::{
-    daemon::{self, LogFormat},
+    daemon::{self, LogFormat, duration},
     kubeconfig::Cluster,
     outcome::{Exit, Outcome},
     scope::Scope,
-    sidecar::duration,
 };
 use crate::operator::{self, Config};
 

@@ -13,26 +13,30 @@ use super::{
 };
 use crate::{model::Relation, proto::v1};
 
-/// End a runtime grant, or all of one user's or thing's
+/// End a runtime grant, all of one user's or thing's, or all that one user gave
 #[derive(clap::Args)]
 #[command(after_help = "What manifests declare is ended by changing them.
 
 Examples:
   thingward revoke user/bob read thing/pump-7
+  thingward revoke --given-by user/bob
   thingward revoke --all 5f0c1a52-8d0e-4b7a-9a55-0c6f3f1d2e77")]
 pub struct Args {
     /// Who: user/NAME, group/NAME for its members, or an id
-    #[arg(required_unless_present = "all")]
+    #[arg(required_unless_present_any = ["all", "given_by"])]
     subject: Option<Argument>,
     /// member, read, write, delete or create
-    #[arg(required_unless_present = "all")]
+    #[arg(required_unless_present_any = ["all", "given_by"])]
     relation: Option<Relation>,
     /// On what: thing/NAME, group/NAME, or an id
-    #[arg(required_unless_present = "all")]
+    #[arg(required_unless_present_any = ["all", "given_by"])]
     object: Option<Argument>,
     /// End every runtime grant that names this user, thing, group or id
     #[arg(long, value_name = "ID", conflicts_with = "subject")]
     all: Option<Argument>,
+    /// End every grant that this user gave to others
+    #[arg(long, value_name = "ID", conflicts_with_all = ["subject", "all"])]
+    given_by: Option<Argument>,
     #[command(flatten)]
     output: Output,
     #[command(flatten)]
@@ -49,10 +53,18 @@ impl Args {
             self.output.show(text, || json!({"count": revoked}))?;
             return Ok(Exit::Success);
         }
+        if let Some(giver) = &self.given_by {
+            session.require_terms().await?;
+            let request = v1::RevokeAllRequest { id: session.id(giver).await?.to_string() };
+            let revoked = session.connection.administration().revoke_given_by(request).await?.into_inner().revoked;
+            let text = || format!("revoked {} that {giver} gave\n", count(revoked as usize, "runtime grant"));
+            self.output.show(text, || json!({"count": revoked}))?;
+            return Ok(Exit::Success);
+        }
         let ((subject, relation), object) = self.subject.zip(self.relation).zip(self.object).context("name a right")?;
         let right = Question { subject, relation, object };
         let tuple = right.resolve(&session).await?;
-        let request = v1::WriteRequest { grants: Vec::new(), revocations: vec![(&tuple).into()] };
+        let request = v1::WriteRequest { grants: Vec::new(), revocations: vec![(&tuple).into()], ..Default::default() };
         session.connection.authorization().write(request).await?;
         self.output.show(|| format!("revoked {tuple}\n"), || json!({"revoked": tuple.to_string()}))?;
         if let Some(remaining) = Explanation::ask(&session, &right).await.ok().filter(Explanation::allowed) {

@@ -26,7 +26,9 @@ impl Scope {
     pub fn manifests(&self, paths: &[PathBuf]) -> Result<Manifests> {
         const SHOWN: usize = 20;
         let manifests = Manifests::load(paths, self.namespace.as_deref());
-        for (level, problems) in [("warning", &manifests.unresolved), ("error", &manifests.errors)] {
+        for (level, problems) in
+            [("warning", &manifests.warnings), ("warning", &manifests.unresolved), ("error", &manifests.errors)]
+        {
             for problem in problems.iter().take(SHOWN) {
                 output::note(level, &problem.to_string());
             }

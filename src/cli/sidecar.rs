@@ -2,12 +2,12 @@
 
 use std::{net::SocketAddr, path::PathBuf, time::Duration};
 
-use anyhow::{Result, bail};
+use anyhow::bail;
 use tokio::task::JoinSet;
 use tonic::transport::Endpoint;
 
 use super::{
-    daemon::{self, LogFormat, ServerTls},
+    daemon::{self, LogFormat, ServerTls, duration},
     outcome::{Exit, Outcome},
     prepare,
     scope::Scope,
@@ -62,10 +62,6 @@ pub struct Args {
     tls: ServerTls,
 }
 
-pub fn duration(text: &str) -> Result<Duration> {
-    Ok(text.parse::<jiff::SignedDuration>()?.try_into()?)
-}
-
 impl Args {
     pub fn run(self, scope: &Scope) -> Outcome {
         daemon::start(self.log_format);
@@ -101,7 +97,7 @@ impl Args {
             metrics: Some(self.metrics_listen),
         };
         super::runtime(daemon::serving_threads())?.block_on(async {
-            let service = Service::new(store.clone(), secrets, Some(Upstream::new(self.keto_read)?), None);
+            let service = Service::new(store.clone(), secrets, Some(Upstream::new(self.keto_read)), None);
             tokio::select! {
                 served = sidecar::serve(service, Some(store.clone()), addresses, self.tls.load()?, daemon::stop_signal()?) => served?,
                 _ = tasks.join_next() => bail!("a task of the store has stopped"),

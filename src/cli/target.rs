@@ -13,6 +13,7 @@ use super::{
 use crate::{
     manifest::{Manifests, Place},
     model::{Moment, Source},
+    proto::v1,
     sidecar::{
         self, Secrets, Service,
         client::{ClientTls, Connection, describe},
@@ -110,6 +111,17 @@ pub struct Session {
 }
 
 impl Session {
+    /// A server of the first release would pass over a grant's end and its giver, and grant for ever.
+    pub async fn require_terms(&self) -> Result<()> {
+        match self.connection.administration().describe(v1::DescribeRequest {}).await {
+            Err(status) if status.code() == Code::Unimplemented => {
+                bail!("this server is of an earlier release, in which no grant ends or has a giver: upgrade it first")
+            }
+            Err(status) => Err(status.into()),
+            Ok(_) => Ok(()),
+        }
+    }
+
     fn remote(connection: Connection) -> Self {
         Self { connection, places: HashMap::new() }
     }

@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::{
     outcome::{Exit, Outcome},
-    output::{Output, bad, count, good, lines},
+    output::{Output, bad, count, good, lines, note},
     scope::Scope,
 };
 use crate::manifest::{Diagnostic, Manifests};
@@ -26,7 +26,11 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, scope: &Scope) -> Outcome {
-        let Manifests { places, errors, unresolved, .. } = Manifests::load(&self.files, scope.namespace.as_deref());
+        let Manifests { places, errors, unresolved, warnings, .. } =
+            Manifests::load(&self.files, scope.namespace.as_deref());
+        for warning in &warnings {
+            note("warning", &warning.to_string());
+        }
         let mut problems = [errors, unresolved].concat();
         problems.sort_by(Diagnostic::by_place);
         let summary = match problems.len() {

@@ -21,6 +21,7 @@ pub struct Document {
     pub references: Vec<(Source, Place)>,
     /// They count only if the resource is in the chosen namespace.
     pub problems: Vec<Diagnostic>,
+    pub warnings: Vec<Diagnostic>,
 }
 
 /// How a file came to be read.
@@ -116,6 +117,8 @@ fn check(file: &Arc<File>, node: &Node, kind: Kind) -> Result<Option<Document>, 
     let place = |path: &FieldPath| node.place_of_value(file, path);
     let references = spec.as_ref().map_or_else(|invalid| invalid.references.clone(), Spec::references);
     let references = references.into_iter().map(|(path, named)| (named, place(&path))).collect();
+    let warnings = spec.iter().flat_map(|spec| spec.warnings(&source.name));
+    let warnings = warnings.map(|warning| node.report(file, &warning)).collect();
     let labels = serde_json::from_value(metadata["labels"].clone()).unwrap_or_default();
     Ok(Some(Document {
         namespace: metadata["namespace"].as_str().filter(|name| !name.is_empty()).map(Arc::from),
@@ -129,5 +132,6 @@ fn check(file: &Arc<File>, node: &Node, kind: Kind) -> Result<Option<Document>, 
         source,
         references,
         problems,
+        warnings,
     }))
 }

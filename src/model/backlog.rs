@@ -2,17 +2,18 @@
 
 use std::collections::BTreeSet;
 
-use super::{Moment, graph::Edge};
+use super::{Moment, graph::Edge, provenance::Limit};
 
 /// What the facts about one tuple come to.
 #[derive(Default)]
 pub struct Class {
     pub is_runtime_grant: bool,
-    /// It is stored, and stops counting then.
+    pub limit: Option<Limit>,
+    /// It is stored, and then it or one of its runtime marks is to be removed.
     pub ends: Option<Moment>,
     /// It is not stored, though it is declared until then.
     pub missing_until: Option<Moment>,
-    /// It has a runtime mark, and is not both stored and declared.
+    /// It has a runtime mark, and is not stored or would mean the same without.
     pub has_needless_mark: bool,
 }
 

@@ -103,6 +103,13 @@ impl Settings {
     }
 }
 
+/// A choice about the platform's port, which is off unless it is declared.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Switch {
+    OnlyCreation,
+    ListThroughGroups,
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Effect {
     Settings(Settings),
@@ -110,6 +117,31 @@ pub enum Effect {
     Id(Id),
     /// A mark: the tuple holds until that moment.
     Tuple(Tuple, Moment),
+    /// The id has no right as a subject.
+    Suspension(Id),
+    Owner {
+        group: Id,
+        owner: Id,
+    },
+    Switch(Switch),
+}
+
+impl Effect {
+    /// The latest version of the stored format, which has every effect.
+    pub const FORMAT: u32 = 2;
+
+    /// The first version of the stored format that has it.
+    pub fn format(&self) -> u32 {
+        match self {
+            Self::Settings(_) | Self::Id(_) | Self::Tuple(..) => 1,
+            Self::Suspension(_) | Self::Owner { .. } | Self::Switch(_) => 2,
+        }
+    }
+
+    /// Whether making it takes rights away, where withdrawing any other does.
+    pub fn is_prohibition(&self) -> bool {
+        matches!(self, Self::Suspension(_) | Self::Switch(Switch::OnlyCreation))
+    }
 }
 
 /// Ordered by effect, so that the marks of one tuple are neighbours.
@@ -132,6 +164,10 @@ impl Declaration {
             Effect::Id(id) => ("id".into(), id.to_string()),
             Effect::Tuple(tuple, Moment::NEVER) => ("tuple".into(), tuple.to_string()),
             Effect::Tuple(tuple, until) => (format!("tuple-until:{}", until.0), tuple.to_string()),
+            Effect::Suspension(id) => ("suspension".into(), id.to_string()),
+            Effect::Owner { group, owner } => ("owner".into(), format!("{group} {owner}")),
+            Effect::Switch(Switch::OnlyCreation) => ("only-creation".into(), "on".into()),
+            Effect::Switch(Switch::ListThroughGroups) => ("list-through-groups".into(), "on".into()),
         };
         [self.source.to_string(), label, value]
     }
@@ -140,6 +176,13 @@ impl Declaration {
         let effect = match label {
             "settings" => Effect::Settings(serde_json::from_str(value).ok()?),
             "id" => Effect::Id(value.parse().ok()?),
+            "suspension" => Effect::Suspension(value.parse().ok()?),
+            "owner" => {
+                let (group, owner) = value.split_once(' ')?;
+                Effect::Owner { group: group.parse().ok()?, owner: owner.parse().ok()? }
+            }
+            "only-creation" => Effect::Switch(Switch::OnlyCreation),
+            "list-through-groups" => Effect::Switch(Switch::ListThroughGroups),
             "tuple" => Effect::Tuple(value.parse().ok()?, Moment::NEVER),
             _ => Effect::Tuple(value.parse().ok()?, Moment(label.strip_prefix("tuple-until:")?.parse().ok()?)),
         };

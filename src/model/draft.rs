@@ -2,17 +2,24 @@
 
 use std::collections::BTreeMap;
 
-use super::{Change, Declaration, Effect, Fact, Ledger, Moment, Provenance, Source, Tuple};
+use super::{Change, Declaration, Effect, Fact, Grant, Ledger, Moment, Provenance, Source, Terms, Tuple};
 
 /// The reasons for which a tuple should exist.
 pub struct Reasons {
-    pub granted: bool,
+    pub grants: Vec<Terms>,
     pub marks: Vec<(Source, Moment)>,
 }
 
 pub struct Draft<'a> {
     ledger: &'a Ledger,
     touched: BTreeMap<Tuple, (Provenance, Reasons)>,
+}
+
+#[derive(Default)]
+pub struct Changes {
+    pub facts: Vec<Change<Fact>>,
+    /// The runtime grants that begin or end, whether or not each has a mark.
+    pub grants: Vec<Change<Grant>>,
 }
 
 impl<'a> Draft<'a> {
@@ -23,26 +30,35 @@ impl<'a> Draft<'a> {
     pub fn touch(&mut self, tuple: &Tuple) -> &mut Reasons {
         let (_, reasons) = self.touched.entry(tuple.clone()).or_insert_with(|| {
             let before = self.ledger.provenance(tuple);
-            let reasons = Reasons { granted: before.is_runtime_grant(), marks: before.marks.clone() };
+            let reasons = Reasons { grants: before.grants().to_vec(), marks: before.marks.clone() };
             (before, reasons)
         });
         reasons
     }
 
-    /// A tuple is stored while it has a reason, and has a runtime mark while it has both kinds.
-    pub fn changes(self, now: Moment) -> Vec<Change<Fact>> {
-        let mut changes = Vec::new();
-        for (tuple, (before, Reasons { granted, marks })) in self.touched {
-            let is_declared = marks.iter().any(|(_, until)| now < *until);
-            let has_runtime_mark = granted && !marks.is_empty();
-            let after = Provenance { stored: granted || is_declared, has_runtime_mark, marks };
-            let old = facts(&tuple, &before);
-            let new = facts(&tuple, &after);
-            changes.extend(old.iter().filter(|fact| !new.contains(fact)).cloned().map(Change::remove));
-            changes.extend(new.iter().filter(|fact| !old.contains(fact)).cloned().map(Change::add));
+    /// A tuple is stored while it has a reason. Each of its grants has a mark, unless one plain grant is all there is.
+    pub fn changes(self, now: Moment) -> Changes {
+        let mut changes = Changes::default();
+        for (tuple, (before, Reasons { mut grants, marks })) in self.touched {
+            grants.retain(|terms| now < terms.until);
+            let stored = !grants.is_empty() || marks.iter().any(|(_, until)| now < *until);
+            if marks.is_empty() && grants == [Terms::PLAIN] {
+                grants.clear();
+            }
+            let after = Provenance { stored, marks, runtime_marks: grants };
+            changes.facts.extend(difference(&facts(&tuple, &before), &facts(&tuple, &after)));
+            for Change { direction, item: terms } in difference(before.grants(), after.grants()) {
+                changes.grants.push(Change { direction, item: Grant { tuple: tuple.clone(), terms } });
+            }
         }
         changes
     }
+}
+
+fn difference<T: Clone + PartialEq>(old: &[T], new: &[T]) -> Vec<Change<T>> {
+    let removed = old.iter().filter(|item| !new.contains(item)).cloned().map(Change::remove);
+    let added = new.iter().filter(|item| !old.contains(item)).cloned().map(Change::add);
+    removed.chain(added).collect()
 }
 
 /// The marks come before their tuple, which the audit log relies on.
@@ -52,8 +68,8 @@ fn facts(tuple: &Tuple, provenance: &Provenance) -> Vec<Fact> {
         let effect = Effect::Tuple(tuple.clone(), *until);
         facts.push(Fact::Declared(Declaration { source: source.clone(), effect }));
     }
-    if provenance.has_runtime_mark {
-        facts.push(Fact::RuntimeMark(tuple.clone()));
+    for terms in &provenance.runtime_marks {
+        facts.push(Fact::RuntimeMark(Grant { tuple: tuple.clone(), terms: terms.clone() }));
     }
     if provenance.stored {
         facts.push(Fact::Tuple(tuple.clone()));

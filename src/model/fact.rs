@@ -1,6 +1,6 @@
 //! Everything that is stored, and its form as a row of Keto's.
 
-use super::{Declaration, Id, Malformed, Relation, Subject, Tuple};
+use super::{Declaration, Grant, Id, Malformed, Relation, Subject, Tuple};
 
 /// The Keto namespace that holds the platform's tuples.
 pub const MEMBERS: &str = "members";
@@ -11,12 +11,13 @@ pub const OWN_NAMESPACE: &str = "declared";
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct GroupRecord {
     pub id: Id,
-    pub owner: Id,
+    /// Nothing once the owner has been removed.
+    pub owner: Option<Id>,
     pub name: String,
 }
 
 impl GroupRecord {
-    pub fn new(id: Id, owner: Id, name: &str) -> Result<Self, Malformed> {
+    pub fn new(id: Id, owner: Option<Id>, name: &str) -> Result<Self, Malformed> {
         if !(1..=254).contains(&name.len()) || name.chars().any(char::is_control) {
             return Err(Malformed::new(
                 name,
@@ -25,13 +26,18 @@ impl GroupRecord {
         }
         Ok(Self { id, owner, name: name.into() })
     }
+
+    /// Empty if there is none.
+    pub fn owner_text(&self) -> &str {
+        self.owner.as_ref().map_or("", Id::as_str)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Fact {
     Tuple(Tuple),
-    /// The runtime mark: this declared tuple was also granted at run time.
-    RuntimeMark(Tuple),
+    /// One runtime grant of a tuple. A tuple whose only reason is a plain grant needs none.
+    RuntimeMark(Grant),
     Declared(Declaration),
     Group(GroupRecord),
     /// A row of `members` with a relation or namespace that we do not know. It grants nothing.
@@ -64,13 +70,19 @@ impl Row {
     }
 }
 
+impl From<&Subject> for RowSubject {
+    fn from(subject: &Subject) -> Self {
+        let id = subject.id.as_str().into();
+        match subject.relation {
+            None => Self::Id(id),
+            Some(relation) => Self::Set { namespace: MEMBERS.into(), object: id, relation: relation.to_string() },
+        }
+    }
+}
+
 impl From<&Tuple> for Row {
     fn from(tuple: &Tuple) -> Self {
-        let id = tuple.subject.id.as_str().into();
-        let subject = match tuple.subject.relation {
-            None => RowSubject::Id(id),
-            Some(relation) => RowSubject::Set { namespace: MEMBERS.into(), object: id, relation: relation.to_string() },
-        };
+        let subject = RowSubject::from(&tuple.subject);
         Self {
             namespace: MEMBERS.into(),
             object: tuple.object.as_str().into(),
@@ -113,10 +125,10 @@ impl Fact {
     pub fn to_row(&self) -> Row {
         match self {
             Self::Tuple(tuple) => tuple.into(),
-            Self::RuntimeMark(tuple) => Row::own(["runtime".into(), "tuple".into(), tuple.to_string()]),
+            Self::RuntimeMark(grant) => Row::own(grant.to_texts()),
             Self::Declared(declaration) => Row::own(declaration.to_texts()),
             Self::Group(group) => {
-                Row::own([group.id.to_string(), "group".into(), format!("{} {}", group.owner, group.name)])
+                Row::own([group.id.to_string(), "group".into(), format!("{} {}", group.owner_text(), group.name)])
             }
             Self::Foreign(row) => (**row).clone(),
         }
@@ -126,10 +138,13 @@ impl Fact {
     pub fn from_row(row: &Row<&str>) -> Option<Self> {
         match (row.namespace, row.object, row.relation, &row.subject) {
             (MEMBERS, ..) => Some(row.tuple().map_or_else(|| Self::Foreign(Box::new(row.owned())), Self::Tuple)),
-            (OWN_NAMESPACE, "runtime", "tuple", RowSubject::Id(tuple)) => tuple.parse().ok().map(Self::RuntimeMark),
             (OWN_NAMESPACE, id, "group", RowSubject::Id(text)) => {
                 let (owner, name) = text.split_once(' ')?;
-                Some(Self::Group(GroupRecord { id: id.parse().ok()?, owner: owner.parse().ok()?, name: name.into() }))
+                let owner = if owner.is_empty() { None } else { Some(owner.parse().ok()?) };
+                Some(Self::Group(GroupRecord { id: id.parse().ok()?, owner, name: name.into() }))
+            }
+            (OWN_NAMESPACE, source, label, RowSubject::Id(value)) if source.starts_with("runtime") => {
+                Grant::from_texts(source, label, value).map(Self::RuntimeMark)
             }
             (OWN_NAMESPACE, source, label, RowSubject::Id(value)) => {
                 Declaration::from_texts(source, label, value).map(Self::Declared)

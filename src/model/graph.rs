@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use hashbrown::{HashMap, HashSet, hash_map::Entry};
 
-use super::{Id, Moment, Relation, Subject, Tuple, adjacency::Adjacency, interner::Interner};
+use super::{Id, Moment, Relation, Subject, Tuple, adjacency::Adjacency, interner::Interner, provenance::Limit};
 
 /// An id with a relation, or a plain id, packed so that an edge takes eight bytes.
 ///
@@ -61,6 +61,14 @@ pub enum Toward {
     Objects,
 }
 
+/// For whom, and when, an edge is to count.
+#[derive(Clone, Copy)]
+pub struct Viewpoint<'a> {
+    /// With nobody in particular, an edge counts if it does for anybody.
+    pub asker: Option<&'a Id>,
+    pub at: Moment,
+}
+
 #[derive(Default)]
 pub struct Graph {
     pub ids: Interner<Id>,
@@ -69,8 +77,8 @@ pub struct Graph {
     /// Under each subject's symbol, its edges as (subject, object).
     backward: Adjacency<(Node, Node)>,
     len: usize,
-    /// When an edge stops counting. Most never do.
-    pub ends: HashMap<Edge, Moment>,
+    /// The edges that do not count for everybody and for ever. Most do.
+    pub limits: HashMap<Edge, Limit>,
 }
 
 impl Graph {
@@ -157,23 +165,27 @@ impl Graph {
         pairs.map(|(object, subject)| Edge { object, subject })
     }
 
-    pub fn is_live(&self, edge: Edge, at: Moment) -> bool {
-        self.ends.is_empty() || self.ends.get(&edge).is_none_or(|&end| at < end)
+    pub fn ends(&self, edge: Edge, asker: Option<&Id>) -> Moment {
+        self.limits.get(&edge).map_or(Moment::NEVER, |limit| limit.ends_for(asker))
+    }
+
+    pub fn counts(&self, edge: Edge, view: Viewpoint) -> bool {
+        self.limits.is_empty() || view.at < self.ends(edge, view.asker)
     }
 
     /// A shortest path from the question's object down to its subject, found breadth first.
-    pub fn path(&self, question: Edge, at: Moment) -> Option<Vec<Edge>> {
+    pub fn path(&self, question: Edge, view: Viewpoint) -> Option<Vec<Edge>> {
         let mut parents: HashMap<Node, Node> = HashMap::new();
         let mut queue = VecDeque::new();
         let mut node = question.object;
         loop {
             let last_step = Edge { object: node, subject: question.subject };
-            if self.contains(last_step) && self.is_live(last_step, at) {
+            if self.contains(last_step) && self.counts(last_step, view) {
                 return Some(path_ending_in(last_step, &parents));
             }
             for edge in self.edges_to_sets(node) {
                 if edge.subject != question.object
-                    && self.is_live(edge, at)
+                    && self.counts(edge, view)
                     && let Entry::Vacant(slot) = parents.entry(edge.subject)
                 {
                     slot.insert(node);
@@ -184,12 +196,12 @@ impl Graph {
         }
     }
 
-    /// Every node at the far end of a path from `start`.
-    pub fn reach(&self, start: Node, toward: Toward, at: Moment) -> HashSet<Node> {
+    /// Every node at the far end of a path from `start`, along the edges that `follows` accepts.
+    pub fn reach(&self, start: Node, toward: Toward, mut follows: impl FnMut(Edge) -> bool) -> HashSet<Node> {
         let mut seen = HashSet::new();
         let mut stack = vec![start];
         while let Some(node) = stack.pop() {
-            for edge in self.edges_at(node, toward).filter(|&edge| self.is_live(edge, at)) {
+            for edge in self.edges_at(node, toward).filter(|&edge| follows(edge)) {
                 let far = match toward {
                     Toward::Subjects => edge.subject,
                     Toward::Objects => edge.object,

@@ -49,6 +49,21 @@ impl Id {
         (1..=Self::MAX_LENGTH).contains(&text.len()) && text.bytes().all(|b| b.is_ascii_graphic() && b != b'#')
     }
 
+    pub fn is_reserved(&self) -> bool {
+        Self::RESERVED.contains(&self.as_str())
+    }
+
+    /// The platform writes UUIDs in lower case, and ids are compared exactly.
+    pub fn case_warning(&self) -> Option<String> {
+        let is_hex = |part: &str| part.bytes().all(|byte| byte.is_ascii_hexdigit());
+        let is_uuid = self.0.split('-').map(str::len).eq([8, 4, 4, 4, 12]) && self.0.split('-').all(is_hex);
+        let lower = self.0.to_ascii_lowercase();
+        if !is_uuid || lower == *self.0 {
+            return None;
+        }
+        Some(format!("{self} has upper-case letters, so it will not match the platform's {lower}"))
+    }
+
     pub fn as_str(&self) -> &str {
         &self.0
     }

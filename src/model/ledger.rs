@@ -5,33 +5,17 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use hashbrown::HashSet;
+use hashbrown::{HashMap, HashSet};
 
 use super::{
-    Change, Declaration, Digest, Direction, Effect, Fact, GroupRecord, Id, Moment, Row, Settings, Source, Tuple,
+    Change, Declaration, Digest, Direction, Effect, Fact, GroupRecord, Id, Moment, Provenance, Row, Source, Terms,
+    Tuple,
     backlog::{Backlog, Class},
+    directives::Directives,
     graph::{Edge, Graph},
     interner::Interner,
+    provenance::Limit,
 };
-
-/// Why a tuple is, or should be, stored.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Provenance {
-    pub stored: bool,
-    pub has_runtime_mark: bool,
-    /// Each resource that declares it, and until when.
-    pub marks: Vec<(Source, Moment)>,
-}
-
-impl Provenance {
-    pub fn is_runtime_grant(&self) -> bool {
-        self.stored && (self.has_runtime_mark || self.marks.is_empty())
-    }
-
-    pub fn declarers(&self, at: Moment) -> impl Iterator<Item = &(Source, Moment)> {
-        self.marks.iter().filter(move |(_, until)| at < *until)
-    }
-}
 
 /// Ordered by edge, so that the marks of one tuple are neighbours.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -46,11 +30,12 @@ pub struct Ledger {
     pub(super) graph: Graph,
     sources: Interner<Source>,
     marks: BTreeSet<Mark>,
-    runtime_marks: BTreeSet<Edge>,
+    /// Each list is sorted, and none is empty.
+    pub(super) runtime_marks: HashMap<Edge, Vec<Terms>>,
     /// The symbols of each resource and its id, and the same the other way round.
     ids_by_source: BTreeSet<(u32, u32)>,
     sources_by_id: BTreeSet<(u32, u32)>,
-    settings: BTreeSet<(Source, Settings)>,
+    pub directives: Directives,
     groups: BTreeMap<Id, BTreeSet<GroupRecord>>,
     pub(super) foreign: HashSet<Row>,
     digest: Digest,
@@ -70,7 +55,9 @@ impl Ledger {
     pub fn insert(&mut self, fact: &Fact) -> bool {
         match fact {
             Fact::Tuple(tuple) => self.add_to_edge(tuple, |this, edge| this.graph.insert(edge)),
-            Fact::RuntimeMark(tuple) => self.add_to_edge(tuple, |this, edge| this.runtime_marks.insert(edge)),
+            Fact::RuntimeMark(grant) => {
+                self.add_to_edge(&grant.tuple, |this, edge| this.add_runtime_mark(edge, &grant.terms))
+            }
             Fact::Declared(declaration) => self.declare(declaration),
             Fact::Group(group) => self.groups.entry(group.id.clone()).or_default().insert(group.clone()),
             Fact::Foreign(row) => self.foreign.insert((**row).clone()),
@@ -81,7 +68,9 @@ impl Ledger {
     pub fn remove(&mut self, fact: &Fact) -> bool {
         match fact {
             Fact::Tuple(tuple) => self.remove_from_edge(tuple, |this, edge| this.graph.remove(edge)),
-            Fact::RuntimeMark(tuple) => self.remove_from_edge(tuple, |this, edge| this.runtime_marks.remove(&edge)),
+            Fact::RuntimeMark(grant) => {
+                self.remove_from_edge(&grant.tuple, |this, edge| this.remove_runtime_mark(edge, &grant.terms))
+            }
             Fact::Declared(declaration) => self.withdraw(declaration),
             Fact::Group(group) => {
                 let Some(records) = self.groups.get_mut(&group.id) else { return false };
@@ -101,9 +90,6 @@ impl Ledger {
         }
         let source = self.sources.retain(&declaration.source);
         match &declaration.effect {
-            Effect::Settings(settings) => {
-                self.settings.insert((declaration.source.clone(), *settings));
-            }
             Effect::Id(id) => {
                 let id = self.graph.ids.retain(id);
                 self.ids_by_source.insert((source, id));
@@ -112,6 +98,7 @@ impl Ledger {
             Effect::Tuple(tuple, until) => {
                 self.add_to_edge(tuple, |this, edge| this.marks.insert(Mark { edge, source, until: *until }));
             }
+            _ => self.directives.insert(declaration),
         }
         self.digest.toggle(declaration);
         true
@@ -120,11 +107,11 @@ impl Ledger {
     fn withdraw(&mut self, declaration: &Declaration) -> bool {
         let Some(source) = self.sources.find(&declaration.source) else { return false };
         let was_there = match &declaration.effect {
-            Effect::Settings(settings) => self.settings.remove(&(declaration.source.clone(), *settings)),
             Effect::Id(id) => self.withdraw_id(source, id),
             Effect::Tuple(tuple, until) => {
                 self.remove_from_edge(tuple, |this, edge| this.marks.remove(&Mark { edge, source, until: *until }))
             }
+            _ => self.directives.remove(declaration),
         };
         if was_there {
             self.sources.release(source);
@@ -163,34 +150,58 @@ impl Ledger {
         was_there
     }
 
-    /// Every change to an edge goes through here, so the backlog and the graph's ends always show its present class.
+    /// Every change to an edge goes through here, so the backlog and the graph's limits always show its present class.
     fn reclassifying(&mut self, edge: Edge, change: impl FnOnce(&mut Self, Edge) -> bool) -> bool {
         let before = self.classify(edge);
         let changed = change(self, edge);
         let after = self.classify(edge);
         self.backlog.leave(edge, &before);
         self.backlog.enter(edge, &after);
-        if before.ends.is_some() {
-            self.graph.ends.remove(&edge);
-        }
-        if let Some(ends) = after.ends {
-            self.graph.ends.insert(edge, ends);
+        if let Some(limit) = after.limit {
+            self.graph.limits.insert(edge, limit);
+        } else if before.limit.is_some() {
+            self.graph.limits.remove(&edge);
         }
         changed
     }
 
     fn classify(&self, edge: Edge) -> Class {
-        let is_stored = self.graph.contains(edge);
-        let has_runtime_mark = self.runtime_marks.contains(&edge);
+        let grants = self.runtime_marks_of(edge);
         let declared_until = self.marks_of(edge).map(|mark| mark.until).max();
-        if !is_stored {
-            return Class { missing_until: declared_until, has_needless_mark: has_runtime_mark, ..Class::default() };
+        if !self.graph.contains(edge) {
+            return Class { missing_until: declared_until, has_needless_mark: !grants.is_empty(), ..Class::default() };
         }
-        match declared_until {
-            None => Class { is_runtime_grant: true, has_needless_mark: has_runtime_mark, ..Class::default() },
-            Some(_) if has_runtime_mark => Class { is_runtime_grant: true, ..Class::default() },
-            Some(until) => Class { ends: until.finite(), ..Class::default() },
+        if declared_until.is_none() && (grants.is_empty() || grants == [Terms::PLAIN]) {
+            return Class { is_runtime_grant: true, has_needless_mark: !grants.is_empty(), ..Class::default() };
         }
+        let first_to_end = grants.iter().map(|terms| terms.until).min().or(declared_until);
+        Class {
+            is_runtime_grant: !grants.is_empty(),
+            limit: Limit::of(declared_until, grants),
+            ends: first_to_end.and_then(Moment::finite),
+            ..Class::default()
+        }
+    }
+
+    fn runtime_marks_of(&self, edge: Edge) -> &[Terms] {
+        self.runtime_marks.get(&edge).map_or(&[], Vec::as_slice)
+    }
+
+    fn add_runtime_mark(&mut self, edge: Edge, terms: &Terms) -> bool {
+        let marks = self.runtime_marks.entry(edge).or_default();
+        let Err(place) = marks.binary_search(terms) else { return false };
+        marks.insert(place, terms.clone());
+        true
+    }
+
+    fn remove_runtime_mark(&mut self, edge: Edge, terms: &Terms) -> bool {
+        let Some(marks) = self.runtime_marks.get_mut(&edge) else { return false };
+        let Ok(place) = marks.binary_search(terms) else { return false };
+        marks.remove(place);
+        if marks.is_empty() {
+            self.runtime_marks.remove(&edge);
+        }
+        true
     }
 
     fn marks_of(&self, edge: Edge) -> impl Iterator<Item = &Mark> {
@@ -200,7 +211,7 @@ impl Ledger {
 
     /// For an edge that is stored.
     pub(super) fn is_runtime_grant(&self, edge: Edge) -> bool {
-        self.runtime_marks.contains(&edge) || self.marks_of(edge).next().is_none()
+        self.runtime_marks.contains_key(&edge) || self.marks_of(edge).next().is_none()
     }
 
     pub fn provenance(&self, tuple: &Tuple) -> Provenance {
@@ -210,29 +221,28 @@ impl Ledger {
             marks.push((self.sources.get(mark.source).clone(), mark.until));
         }
         marks.sort();
-        Provenance { stored: self.graph.contains(edge), has_runtime_mark: self.runtime_marks.contains(&edge), marks }
+        Provenance { stored: self.graph.contains(edge), marks, runtime_marks: self.runtime_marks_of(edge).to_vec() }
     }
 
     pub(super) fn is_declared(&self, declaration: &Declaration) -> bool {
         let Some(source) = self.sources.find(&declaration.source) else { return false };
         match &declaration.effect {
-            Effect::Settings(settings) => self.settings.contains(&(declaration.source.clone(), *settings)),
             Effect::Id(id) => self.graph.ids.find(id).is_some_and(|id| self.ids_by_source.contains(&(source, id))),
             Effect::Tuple(tuple, until) => {
                 self.graph.edge(tuple).is_some_and(|edge| self.marks.contains(&Mark { edge, source, until: *until }))
             }
+            _ => self.directives.contains(declaration),
         }
     }
 
     pub fn declarations(&self) -> impl Iterator<Item = Declaration> {
         let by = |source: &Source, effect| Declaration { source: source.clone(), effect };
-        let settings = self.settings.iter().map(move |(source, settings)| by(source, Effect::Settings(*settings)));
         let ids = self.names().map(move |(id, source)| by(source, Effect::Id(id.clone())));
         let marks = self.marks.iter().map(move |mark| {
             let effect = Effect::Tuple(self.graph.tuple(mark.edge), mark.until);
             by(self.sources.get(mark.source), effect)
         });
-        settings.chain(ids).chain(marks)
+        self.directives.iter().cloned().chain(ids).chain(marks)
     }
 
     pub fn id_of(&self, source: &Source) -> Option<&Id> {
@@ -248,10 +258,6 @@ impl Ledger {
     /// Each id that a resource stands for.
     pub fn names(&self) -> impl Iterator<Item = (&Id, &Source)> {
         self.sources_by_id.iter().map(|&(id, source)| (self.graph.ids.get(id), self.sources.get(source)))
-    }
-
-    pub fn settings(&self) -> Option<Settings> {
-        self.settings.first().map(|(_, settings)| *settings)
     }
 
     pub fn group(&self, id: &Id) -> Option<&GroupRecord> {
@@ -276,7 +282,7 @@ impl Ledger {
 
     #[cfg(test)]
     pub(super) fn holds_nothing(&self) -> bool {
-        self.graph.ids.is_empty() && self.graph.ends.is_empty() && self.sources.is_empty() && self.backlog.is_empty()
+        self.graph.ids.is_empty() && self.graph.limits.is_empty() && self.sources.is_empty() && self.backlog.is_empty()
     }
 }
 

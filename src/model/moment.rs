@@ -20,6 +20,13 @@ impl Moment {
         Self(Timestamp::now().as_millisecond())
     }
 
+    /// No later than the last second that RFC 3339 can write.
+    pub fn after(self, length: std::time::Duration) -> Self {
+        const END_OF_9999: i64 = 253_402_300_799_000;
+        let millis = i64::try_from(length.as_millis()).unwrap_or(i64::MAX);
+        Self(self.0.saturating_add(millis).min(END_OF_9999))
+    }
+
     /// This moment, unless it never comes.
     pub fn finite(self) -> Option<Self> {
         if self == Self::NEVER { None } else { Some(self) }

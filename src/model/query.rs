@@ -1,8 +1,12 @@
 //! The questions that a ledger answers.
+//!
+//! Every answer about a plain id leaves out the grants that this id made itself, and a suspended id has no right.
+
+use hashbrown::HashSet;
 
 use super::{
     Id, Kind, Ledger, Moment, Relation, Subject, Tuple,
-    graph::{Edge, Toward},
+    graph::{Edge, Toward, Viewpoint},
 };
 
 /// Exact matches on the parts of a tuple. A part that is left out matches anything.
@@ -28,12 +32,39 @@ impl Ledger {
         Some(self.allowing_edges(question, at)?.into_iter().map(|edge| self.graph.tuple(edge)).collect())
     }
 
+    /// When a right that holds at `at` is due to end, by whichever path lasts longest.
+    pub fn right_ends(&self, question: &Tuple, at: Moment) -> Option<Moment> {
+        let edge = self.graph.edge(question)?;
+        let asker = question.subject.plain_id();
+        let mut ends = None;
+        // Edges only ever stop counting, so each round finds a path that outlasts the one before.
+        while ends != Some(Moment::NEVER)
+            && let Some(path) = self.graph.path(edge, Viewpoint { asker, at: ends.unwrap_or(at) })
+        {
+            ends = path.into_iter().map(|edge| self.graph.ends(edge, asker)).min();
+        }
+        ends
+    }
+
+    /// When one tuple stops counting for somebody.
+    pub fn tuple_ends(&self, tuple: &Tuple, asker: Option<&Id>) -> Moment {
+        self.graph.edge(tuple).map_or(Moment::DAWN, |edge| self.graph.ends(edge, asker))
+    }
+
+    fn is_suspended(&self, subject: &Subject) -> bool {
+        subject.plain_id().is_some_and(|id| self.directives.is_suspended(id))
+    }
+
     fn literal_edges(&self, question: &Tuple, at: Moment) -> Option<Vec<Edge>> {
-        self.graph.path(self.graph.edge(question)?, at)
+        if self.is_suspended(&question.subject) {
+            return None;
+        }
+        self.graph.path(self.graph.edge(question)?, Viewpoint { asker: question.subject.plain_id(), at })
     }
 
     fn allowing_edges(&self, question: &Tuple, at: Moment) -> Option<Vec<Edge>> {
         if question.is_about_registration()
+            && !self.is_suspended(&question.subject)
             && let Some(open) = self.open_registration(at)
         {
             return Some(vec![open]);
@@ -43,20 +74,46 @@ impl Ledger {
 
     fn open_registration(&self, at: Moment) -> Option<Edge> {
         let edge = self.graph.edge(&Tuple::self_registration())?;
-        if self.graph.contains(edge) && self.graph.is_live(edge, at) { Some(edge) } else { None }
+        if self.graph.contains(edge) && at < self.graph.ends(edge, None) { Some(edge) } else { None }
     }
 
     /// The plain ids that have `relation` on `object`, in no order.
     pub fn subjects(&self, relation: Relation, object: &Id, at: Moment) -> Vec<&Id> {
         let Some(start) = self.graph.node(object, Some(relation)) else { return Vec::new() };
-        let nodes = self.graph.reach(start, Toward::Subjects, at).into_iter();
-        nodes.filter(|node| node.relation().is_none()).map(|node| self.graph.id(node)).collect()
+        // An edge on the way may not count for its giver, so each of those is asked about by name.
+        let mut givers = HashSet::new();
+        let nodes = self.graph.reach(start, Toward::Subjects, |edge| {
+            let Some(limit) = self.graph.limits.get(&edge) else { return true };
+            if let Some((giver, _)) = &limit.for_giver {
+                givers.insert(giver);
+            }
+            at < limit.ends
+        });
+        let mut ids = Vec::new();
+        for node in nodes.into_iter().filter(|node| node.relation().is_none()) {
+            let id = self.graph.id(node);
+            let has_right = if givers.contains(id) {
+                self.literal_edges(&Tuple::new(object, relation, id), at).is_some()
+            } else {
+                !self.directives.is_suspended(id)
+            };
+            if has_right {
+                ids.push(id);
+            }
+        }
+        ids
     }
 
     /// Every relation and object that `subject` has, in no order.
     pub fn rights(&self, subject: &Subject, at: Moment) -> Vec<(Relation, &Id)> {
-        let start = self.graph.node(&subject.id, subject.relation);
-        let mut nodes = start.map(|start| self.graph.reach(start, Toward::Objects, at)).unwrap_or_default();
+        if self.is_suspended(subject) {
+            return Vec::new();
+        }
+        let view = Viewpoint { asker: subject.plain_id(), at };
+        let mut nodes = match self.graph.node(&subject.id, subject.relation) {
+            Some(start) => self.graph.reach(start, Toward::Objects, |edge| self.graph.counts(edge, view)),
+            None => HashSet::new(),
+        };
         nodes.extend(self.open_registration(at).map(|open| open.object));
         nodes.into_iter().filter_map(|node| Some((node.relation()?, self.graph.id(node)))).collect()
     }
@@ -64,6 +121,14 @@ impl Ledger {
     /// The objects on which `subject` has `relation`, in no order.
     pub fn objects(&self, subject: &Subject, relation: Relation, at: Moment) -> Vec<&Id> {
         self.rights(subject, at).into_iter().filter(|(held, _)| *held == relation).map(|(_, object)| object).collect()
+    }
+
+    /// The tuples that match and give their subject a right, in no order. These are what a client is shown.
+    pub fn in_force(&self, filter: &Filter, at: Moment) -> impl Iterator<Item = Tuple> {
+        self.matching(filter, at).filter(move |tuple| {
+            let counts = self.graph.limits.is_empty() || at < self.tuple_ends(tuple, tuple.subject.plain_id());
+            counts && !self.is_suspended(&tuple.subject)
+        })
     }
 
     /// The stored tuples that match and have not expired, in no order.
@@ -80,11 +145,14 @@ impl Ledger {
         };
         let relation = filter.relation;
         edges
-            .filter(move |&edge| relation.is_none_or(|relation| edge.relation() == relation) && graph.is_live(edge, at))
+            .filter(move |&edge| {
+                relation.is_none_or(|relation| edge.relation() == relation)
+                    && graph.counts(edge, Viewpoint { asker: None, at })
+            })
             .map(|edge| graph.tuple(edge))
     }
 
-    fn edges_of<'a>(
+    pub(super) fn edges_of<'a>(
         &'a self,
         id: &Id,
         relations: &[Option<Relation>],
@@ -92,19 +160,6 @@ impl Ledger {
     ) -> impl Iterator<Item = Edge> + use<'a> {
         let nodes: Vec<_> = relations.iter().filter_map(|&relation| self.graph.node(id, relation)).collect();
         nodes.into_iter().flat_map(move |node| self.graph.edges_at(node, toward))
-    }
-
-    pub fn runtime_tuples(&self) -> impl Iterator<Item = Tuple> {
-        self.graph.edges().filter(|&edge| self.is_runtime_grant(edge)).map(|edge| self.graph.tuple(edge))
-    }
-
-    /// The runtime grants that name `id` as their object, as their subject or in their subject set.
-    pub fn runtime_tuples_of(&self, id: &Id) -> impl Iterator<Item = Tuple> {
-        let sets = Relation::ALL.map(Some);
-        let as_subject = self.edges_of(id, &[None], Toward::Objects).chain(self.edges_of(id, &sets, Toward::Objects));
-        let edges = as_subject.filter(move |edge| self.graph.id(edge.object) != id);
-        let edges = edges.chain(self.edges_of(id, &sets, Toward::Subjects));
-        edges.filter(|&edge| self.is_runtime_grant(edge)).map(|edge| self.graph.tuple(edge))
     }
 
     /// Whether a group was declared, was made through our routes, or was given members by the platform.

@@ -18,7 +18,7 @@ impl Ledger {
             return Box::new(self.runtime_tuples());
         }
         let open = Tuple::self_registration();
-        let is_forbidden = self.settings().is_some_and(|settings| settings.forbids(&open));
+        let is_forbidden = self.directives.settings().is_some_and(|settings| settings.forbids(&open));
         if is_forbidden && self.provenance(&open).is_runtime_grant() {
             return Box::new(std::iter::once(open));
         }
@@ -35,6 +35,6 @@ impl Ledger {
     }
 
     fn prunes(&self) -> bool {
-        self.settings().is_some_and(|settings| settings.runtime_grants == RuntimeGrants::Prune)
+        self.directives.settings().is_some_and(|settings| settings.runtime_grants == RuntimeGrants::Prune)
     }
 }

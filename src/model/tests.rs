@@ -1,3 +1,5 @@
+mod passing_on;
+
 use std::collections::BTreeSet;
 
 use proptest::{
@@ -10,6 +12,10 @@ use super::*;
 const NOW: Moment = Moment(1000);
 
 fn tuple(text: &str) -> Tuple {
+    text.parse().unwrap()
+}
+
+fn id(text: &str) -> Id {
     text.parse().unwrap()
 }
 
@@ -150,15 +156,28 @@ fn huge_ids_that_others_stored_are_pruned_in_parts_that_fit_a_call() {
 #[test]
 fn stored_rows_keep_their_format() {
     let expiring = declaration("policy/p", Effect::Tuple(tuple("t#read@(g#member)"), Moment(5)));
-    let group = GroupRecord { id: "G".parse().unwrap(), owner: "u".parse().unwrap(), name: "north site".into() };
+    let group = GroupRecord { id: "G".parse().unwrap(), owner: "u".parse().ok(), name: "north site".into() };
     let settings = r#"{"selfRegistration":"Runtime","runtimeGrants":"Allow"}"#;
+    let given = |giver, until| Fact::RuntimeMark(Grant { tuple: tuple("t#read@u"), terms: Terms { giver, until } });
+    let declared = |source, effect| Fact::Declared(declaration(source, effect));
     for (fact, texts) in [
         (Fact::Declared(mark("thing/t", "t#read@(u)")), ["thing/t", "tuple", "t#read@(u)"]),
         (Fact::Declared(expiring), ["policy/p", "tuple-until:5", "t#read@(g#member)"]),
         (Fact::Declared(declaration("user/u", Effect::Id("U".parse().unwrap()))), ["user/u", "id", "U"]),
         (Fact::Declared(permissive()), ["authorizer/a", "settings", settings]),
-        (Fact::RuntimeMark(tuple("t#write@a@b")), ["runtime", "tuple", "t#write@a@b"]),
+        (Fact::RuntimeMark(tuple("t#write@a@b").into()), ["runtime", "tuple", "t#write@a@b"]),
+        (Fact::Group(GroupRecord { owner: None, ..group.clone() }), ["G", "group", " north site"]),
         (Fact::Group(group), ["G", "group", "u north site"]),
+        (given(None, Moment(5)), ["runtime", "grant-until:5", "t#read@u"]),
+        (given(Some(Giver::User(id("a:b"))), Moment::NEVER), ["runtime:user:a:b", "tuple", "t#read@u"]),
+        (given(Some(Giver::Admin(id("a"))), Moment::NEVER), ["runtime:admin:a", "tuple", "t#read@u"]),
+        (declared("user/u", Effect::Suspension(id("U"))), ["user/u", "suspension", "U"]),
+        (declared("group/g", Effect::Owner { group: id("G"), owner: id("U") }), ["group/g", "owner", "G U"]),
+        (declared("authorizer/a", Effect::Switch(Switch::OnlyCreation)), ["authorizer/a", "only-creation", "on"]),
+        (
+            declared("authorizer/a", Effect::Switch(Switch::ListThroughGroups)),
+            ["authorizer/a", "list-through-groups", "on"],
+        ),
     ] {
         let [object, relation, subject] = texts;
         assert_eq!(fact.to_row(), Row::own(texts.map(String::from)));
@@ -179,7 +198,7 @@ fn any_fact() -> impl Strategy<Value = Fact> {
     let until = prop::sample::select(&[Moment(500), Moment(1500), Moment::NEVER][..]);
     prop_oneof![
         4 => any_tuple().prop_map(Fact::Tuple),
-        1 => any_tuple().prop_map(Fact::RuntimeMark),
+        1 => any_tuple().prop_map(|tuple| Fact::RuntimeMark(tuple.into())),
         2 => (0..2, any_tuple(), until)
             .prop_map(|(n, t, until)| Fact::Declared(declaration(&format!("policy/{n}"), Effect::Tuple(t, until)))),
     ]
@@ -220,7 +239,7 @@ let mut facts = std::collections::HashSet::new();
         };
         let live: Vec<Tuple> = facts.iter()
             .filter_map(|fact| if let Fact::Tuple(tuple) = fact { Some(tuple.clone()) } else { None })
-            .filter(|t| facts.contains(&Fact::RuntimeMark(t.clone())) || untils(t).into_iter().max().is_none_or(|u| NOW < u))
+            .filter(|t| facts.contains(&Fact::RuntimeMark(t.clone().into())) || untils(t).into_iter().max().is_none_or(|u| NOW < u))
             .collect();
         for question in &questions {
             let distance = naive_distance(&live, question);

@@ -73,6 +73,11 @@ impl Subject {
         Self { id: group.clone(), relation: Some(Relation::Member) }
     }
 
+    /// Nothing for a set.
+    pub fn plain_id(&self) -> Option<&Id> {
+        if self.relation.is_none() { Some(&self.id) } else { None }
+    }
+
     pub fn is_everybody(&self) -> bool {
         self.relation.is_none() && self.id.as_str() == Id::EVERYBODY
     }

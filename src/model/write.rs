@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{Declaration, Filter, GroupRecord, Id, Kind, Ledger, Moment, Relation, Source, Tuple};
+use super::{Declaration, Filter, Grant, GroupRecord, Id, Ledger, Moment, Relation, Source, Tuple};
 
 #[derive(Clone, Debug)]
 pub struct Write {
@@ -46,11 +46,18 @@ pub enum Need {
     GroupExists(Id),
     Admin,
     Right(Relation, Id),
-    OwnerOf(Id),
+    GroupOwner(Id),
+    ThingOwner(Id),
+    /// Its owner. Nobody may change a declared Group, and its members are let through to be told why.
+    MayChangeGroup(Id),
 }
 
 impl Need {
+    /// A suspended user is refused whatever the needs.
     pub fn judge(needs: &[Self], user: &Id, ledger: &Ledger, now: Moment) -> Result<(), Refusal> {
+        if ledger.directives.is_suspended(user) {
+            return Err(Refusal::Forbidden);
+        }
         let is_admin = ledger.allows(&Tuple::admin(user), now);
         for need in needs {
             let is_met = match need {
@@ -58,13 +65,11 @@ impl Need {
                 Self::GroupExists(_) => true,
                 Self::Admin => is_admin,
                 Self::Right(relation, object) => ledger.allows(&Tuple::new(object, *relation, user), now),
-                Self::OwnerOf(id) => match ledger.source_of(id) {
-                    // Nobody may delete a declared Group, and its members are told why.
-                    Some(Source { kind: Kind::Group, .. }) => {
-                        ledger.allows(&Tuple::new(id, Relation::Member, user), now)
-                    }
-                    _ => ledger.group(id).is_some_and(|group| group.owner == *user),
-                },
+                Self::MayChangeGroup(id) if ledger.declared_group(id).is_some() => {
+                    ledger.allows(&Tuple::new(id, Relation::Member, user), now)
+                }
+                Self::GroupOwner(id) | Self::MayChangeGroup(id) => ledger.group_owner(id) == Some(user),
+                Self::ThingOwner(id) => ledger.owns_thing(user, id),
             };
             if !is_met && !is_admin {
                 return Err(Refusal::Forbidden);
@@ -78,13 +83,22 @@ impl Need {
 pub enum Action {
     /// All or nothing. A tuple in both lists ends up revoked, as it does in Keto.
     Change {
-        grants: Vec<Tuple>,
+        grants: Vec<Grant>,
         revocations: Vec<Tuple>,
         groups: Vec<GroupRecord>,
     },
     RevokeMatching(Filter),
-    /// Ends every runtime grant that names this id, and forgets the group if it is one.
+    /// Ends the runtime grants of these tuples, whether or not a manifest keeps them.
+    EndGrants(Vec<Tuple>),
+    /// Ends every runtime grant that names this id and its ownership of groups, and forgets the group if it is one.
     RevokeAll(Id),
+    /// Ends every grant that this user gave.
+    RevokeGivenBy(Id),
+    /// Ends each runtime grant that a manifest declares for at least as long, and forgets the groups that are declared.
+    HandOver,
+    /// Its owner becomes a member.
+    CreateGroup(GroupRecord),
+    RenameGroup(Id, String),
     DeleteGroup(Id),
     /// `restoring` puts back marks that were lost, so it does not take their tuples for runtime grants.
     Declare {
@@ -102,7 +116,7 @@ impl Action {
     pub const MAX_TUPLES: usize = 1000;
 
     pub fn change(grants: Vec<Tuple>, revocations: Vec<Tuple>) -> Self {
-        Self::Change { grants, revocations, groups: Vec::new() }
+        Self::Change { grants: grants.into_iter().map(Grant::from).collect(), revocations, groups: Vec::new() }
     }
 }
 
@@ -122,6 +136,8 @@ pub enum Refusal {
     RegistrationDisabled,
     #[error("runtime writes are refused because the Authorizer has runtimeGrants: {0:?}")]
     RuntimeGrants(super::RuntimeGrants),
+    #[error("the Authorizer has ketoWrites.only: Creation, and {0}")]
+    NotCreation(String),
     #[error("the group {0} exists already, with another name or owner")]
     GroupDiffers(Id),
     #[error("runtime writes wait until the operator has declared a valid Authorizer")]

@@ -194,9 +194,7 @@ impl Namespace {
 
     fn forget(&self, known: &mut Known, update: &mut Update, source: &Source) {
         let Some(old) = known.objects.remove(source) else { return };
-        if source.kind != Kind::Group
-            && let Some(id) = known.catalog.id_of(source)
-        {
+        if let Some(id) = known.catalog.id_of(source) {
             update.departed.push(Departed { reference: self.reference(source, &old.uid), id: id.clone() });
         }
         known.catalog.remove(source);

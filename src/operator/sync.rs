@@ -58,6 +58,8 @@ struct Session<'a> {
     authorizer: &'a Served,
     sidecar: Sidecar,
     term: u64,
+    /// The latest stored format that the sidecar knows.
+    format: u32,
     compared_at: Option<Instant>,
     resynced_at: Option<Instant>,
 }
@@ -163,7 +165,7 @@ impl<'a> Syncer<'a> {
         let access = Access::new(&self.context.client, &self.namespace.name, name, &authorizer.tls);
         let mut sidecar = self.dialer.connect(&access).await?;
         let term = self.start_term(&mut sidecar).await?;
-        let mut session = Session { authorizer, sidecar, term, compared_at: None, resynced_at: None };
+        let mut session = Session { authorizer, sidecar, term, format: 1, compared_at: None, resynced_at: None };
         loop {
             if self.until_next_look(&session).is_zero() {
                 self.look(&mut session).await?;
@@ -171,7 +173,7 @@ impl<'a> Syncer<'a> {
             if self.served().is_none_or(|served| served.uid != authorizer.uid) {
                 return Ok(());
             }
-            match self.outbox.take() {
+            match self.outbox.take(session.format) {
                 Some(batch) => self.declare(&mut session, batch).await?,
                 None => {
                     self.report_unconfirmed();

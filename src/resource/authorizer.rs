@@ -12,7 +12,7 @@ use super::{
     schema::{Name, RULES, rule},
     workload::{PodLabels, borrowed, label_problem},
 };
-use crate::model::{RuntimeGrants, SelfRegistration, Settings};
+use crate::model::{RuntimeGrants, SelfRegistration, Settings, Switch};
 
 pub const DEFAULT_REPLICAS: i32 = 2;
 pub const SERVICE_NAME_PATTERN: &str = "^[a-z]([-a-z0-9]{0,38}[a-z0-9])?$";
@@ -160,6 +160,9 @@ pub struct Platform {
     pub keto_writes: Option<KetoWrites>,
     /// Opens the platform's policy and group routes on port 8180.
     pub http: Option<Http>,
+    /// Makes the list that Mainflux asks for include what a user reaches through groups.
+    #[serde(default)]
+    pub list_through_groups: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
@@ -167,6 +170,17 @@ pub struct KetoWrites {
     /// The NetworkPolicy peers that may call port 4467.
     #[schemars(length(min = 1), transform = borrowed)]
     pub from: Vec<NetworkPolicyPeer>,
+    /// Anything, the default: any write. Creation: only what Mainflux writes when it starts, and when it creates a
+    /// user, thing or channel.
+    #[serde(default)]
+    pub only: Only,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, JsonSchema)]
+pub enum Only {
+    #[default]
+    Anything,
+    Creation,
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
@@ -195,6 +209,18 @@ fn no_own_variables(schema: &mut Schema) {
 impl AuthorizerSpec {
     pub fn settings(&self) -> Settings {
         Settings { self_registration: self.self_registration, runtime_grants: self.runtime_grants }
+    }
+
+    pub fn switches(&self) -> Vec<Switch> {
+        let mut switches = Vec::new();
+        let Some(platform) = &self.platform else { return switches };
+        if platform.keto_writes.as_ref().is_some_and(|writes| writes.only == Only::Creation) {
+            switches.push(Switch::OnlyCreation);
+        }
+        if platform.list_through_groups {
+            switches.push(Switch::ListThroughGroups);
+        }
+        switches
     }
 
     pub fn replicas(&self) -> i32 {

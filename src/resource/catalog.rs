@@ -164,7 +164,7 @@ impl Catalog {
         let mut patches: HashMap<Source, HashSet<Source>> = HashMap::new();
         for (source, before) in std::mem::take(&mut self.moved) {
             for dependent in self.dependents(&source, &before) {
-                if dependent.kind != Kind::Group {
+                if dependent.kind != Kind::Group || self.is_owner(&dependent, &source) {
                     self.stale.insert(dependent);
                 } else if !self.stale.contains(&dependent) {
                     patches.entry(dependent).or_default().insert(source.clone());

@@ -10,6 +10,10 @@ use super::{
 };
 use crate::model::{Kind, Source};
 
+/// The most names in `users`, and in `things`.
+pub const MAX_MEMBERS: usize = 10_000;
+pub const MAX_SHARES: usize = 1000;
+
 /// A Group gives its members read, write and delete on its things.
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
@@ -20,15 +24,15 @@ pub struct GroupSpec {
     pub owner: Option<Name>,
     /// The names of the Users who are members.
     #[serde(default)]
-    #[schemars(length(max = 10_000))]
+    #[schemars(length(max = MAX_MEMBERS))]
     pub users: Vec<Name>,
     /// The names of the Things that members may read, write and delete.
     #[serde(default)]
-    #[schemars(length(max = 10_000))]
+    #[schemars(length(max = MAX_MEMBERS))]
     pub things: Vec<Name>,
     /// The names of other Groups, whose members are members of this one too.
     #[serde(default)]
-    #[schemars(length(max = 1000))]
+    #[schemars(length(max = MAX_SHARES))]
     pub shared_with: Vec<Name>,
     /// Adds every User whose labels match to `users`. It may not be empty.
     pub user_selector: Option<Selector>,
@@ -37,6 +41,10 @@ pub struct GroupSpec {
 }
 
 impl GroupSpec {
+    pub fn owner(&self) -> Option<Source> {
+        self.owner.as_ref().map(|name| Source::new(Kind::User, &name.0))
+    }
+
     pub fn selector(&self, kind: Kind) -> Option<&Selector> {
         match kind {
             Kind::User => self.user_selector.as_ref(),
@@ -46,7 +54,7 @@ impl GroupSpec {
     }
 
     pub fn references(&self) -> Vec<(FieldPath, Source)> {
-        let owner = self.owner.iter().map(|name| (FieldPath::of(&["spec", "owner"]), Source::new(Kind::User, &name.0)));
+        let owner = self.owner().into_iter().map(|owner| (FieldPath::of(&["spec", "owner"]), owner));
         let lists = [
             ("users", Kind::User, &self.users),
             ("things", Kind::Thing, &self.things),

@@ -12,7 +12,7 @@ use crate::model::{Id, Kind, Moment, Relation, Source};
 const MAX_TUPLES: usize = 100_000;
 const TIME_PATTERN: &str =
     r"^[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-5][0-9]:[0-5][0-9](\.[0-9]{1,9})?(Z|[+-][01][0-9]:[0-5][0-9])$";
-const ONE_SUBJECT: &str = "give exactly one of user, group and id";
+const ONE_SUBJECT: &str = "give exactly one of user, thing, group and id";
 const ONE_OBJECT: &str = "give exactly one of thing, group and id";
 const WILDCARD: &str = "a Policy may not name *: to let anybody register, set the Authorizer's selfRegistration";
 const ON_THING: &str = "a thing takes only the relations read, write and delete";
@@ -39,10 +39,12 @@ pub struct PolicySpec {
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
-#[schemars(transform = one_of("user", ONE_SUBJECT))]
+#[schemars(transform = one_of(&["user", "thing", "group", "id"], ONE_SUBJECT))]
 pub struct PolicySubject {
     /// The name of a User.
     user: Option<Name>,
+    /// The name of a Thing, such as a gateway that acts for the devices behind it.
+    thing: Option<Name>,
     /// The name of a Group, which stands for its members.
     group: Option<Name>,
     /// The id of a user that only the platform knows.
@@ -50,7 +52,7 @@ pub struct PolicySubject {
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
-#[schemars(transform = one_of("thing", ONE_OBJECT))]
+#[schemars(transform = one_of(&["thing", "group", "id"], ONE_OBJECT))]
 pub struct PolicyObject {
     /// The name of a Thing.
     thing: Option<Name>,
@@ -67,23 +69,28 @@ pub enum Target {
 
 impl PolicySubject {
     pub fn target(&self) -> Option<Target> {
-        target((Kind::User, &self.user), &self.group, &self.id)
+        target(&[(Kind::User, &self.user), (Kind::Thing, &self.thing), (Kind::Group, &self.group)], &self.id)
     }
 }
 
 impl PolicyObject {
     pub fn target(&self) -> Option<Target> {
-        target((Kind::Thing, &self.thing), &self.group, &self.id)
+        target(&[(Kind::Thing, &self.thing), (Kind::Group, &self.group)], &self.id)
     }
 }
 
-fn target(named: (Kind, &Option<Name>), group: &Option<Name>, id: &Option<IdText>) -> Option<Target> {
-    match (named, group, id) {
-        ((kind, Some(name)), None, None) => Some(Target::Resource(Source::new(kind, &name.0))),
-        ((_, None), Some(name), None) => Some(Target::Resource(Source::new(Kind::Group, &name.0))),
-        ((_, None), None, Some(id)) => Some(Target::Id(Id::unchecked(&id.0))),
-        _ => None,
+/// Nothing unless exactly one is given.
+fn target(names: &[(Kind, &Option<Name>)], id: &Option<IdText>) -> Option<Target> {
+    let mut given = Vec::new();
+    for (kind, name) in names {
+        if let Some(name) = name {
+            given.push(Target::Resource(Source::new(*kind, &name.0)));
+        }
     }
+    if let Some(id) = id {
+        given.push(Target::Id(Id::unchecked(&id.0)));
+    }
+    if given.len() == 1 { given.pop() } else { None }
 }
 
 fn relations(_: &mut SchemaGenerator) -> Schema {
@@ -91,9 +98,10 @@ fn relations(_: &mut SchemaGenerator) -> Schema {
     json_schema!({"type": "array", "minItems": 1, "maxItems": 16, "items": relation})
 }
 
-fn one_of(field: &'static str, message: &'static str) -> impl FnMut(&mut Schema) {
+fn one_of(fields: &'static [&'static str], message: &'static str) -> impl FnMut(&mut Schema) {
     move |schema| {
-        let one = format!("(has(self.{field}) ? 1 : 0) + (has(self.group) ? 1 : 0) + (has(self.id) ? 1 : 0) == 1");
+        let counts: Vec<_> = fields.iter().map(|field| format!("(has(self.{field}) ? 1 : 0)")).collect();
+        let one = format!("{} == 1", counts.join(" + "));
         let rules = vec![rule(&one, "", message), rule("!has(self.id) || self.id != '*'", ".id", WILDCARD)];
         schema.insert(RULES.into(), rules.into());
     }
@@ -126,6 +134,15 @@ impl PolicySpec {
             Target::Id(_) => None,
         });
         named.collect()
+    }
+
+    /// Each id that it gives as such, with its field.
+    pub fn ids(&self) -> Vec<(FieldPath, Id)> {
+        let given = self.targets().filter_map(|(path, target, _)| match target? {
+            Target::Id(id) => Some((path.field("id"), id)),
+            Target::Resource(_) => None,
+        });
+        given.collect()
     }
 
     pub fn problems(&self) -> Vec<Problem> {

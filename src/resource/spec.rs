@@ -75,6 +75,24 @@ impl Spec {
         problems
     }
 
+    /// What is legal, and probably wrong.
+    pub fn warnings(&self, name: &str) -> Vec<Problem> {
+        let mut ids = match self {
+            Self::Policy(spec) => spec.ids(),
+            _ => Vec::new(),
+        };
+        ids.extend(self.id(name).map(|id| (FieldPath::of(&["spec", "id"]), id)));
+        ids.into_iter().filter_map(|(path, id)| Some(Problem::new(path, id.case_warning()?))).collect()
+    }
+
+    pub fn is_suspended(&self) -> bool {
+        match self {
+            Self::User(spec) => spec.suspended,
+            Self::Thing(spec) => spec.suspended,
+            Self::Authorizer(_) | Self::Group(_) | Self::Policy(_) => false,
+        }
+    }
+
     /// The id that a User, Thing or Group claims.
     pub fn id(&self, name: &str) -> Option<Id> {
         let id = match self {

@@ -60,7 +60,7 @@ impl Status {
                 "backup",
             ],
             Kind::User | Kind::Thing => &["observedGeneration", "conditions", "id", "runtimeGrants"],
-            Kind::Group => &["observedGeneration", "conditions", "id", "users", "things"],
+            Kind::Group => &["observedGeneration", "conditions", "id", "runtimeGrants", "users", "things"],
             Kind::Policy => &["observedGeneration", "conditions"],
         }
     }

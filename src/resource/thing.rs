@@ -13,6 +13,9 @@ pub struct ThingSpec {
     pub id: Option<IdText>,
     /// The name of the User who may read, write and delete this thing.
     pub owner: Option<Name>,
+    /// Takes every right from this thing as a subject. Others keep their rights on it.
+    #[serde(default)]
+    pub suspended: bool,
 }
 
 impl ThingSpec {

@@ -13,4 +13,7 @@ pub struct UserSpec {
     /// An admin may create users and change any policy. Being admin gives no right on a thing.
     #[serde(default)]
     pub admin: bool,
+    /// Takes every right from this user, whoever granted it. Nothing is deleted, so taking it out restores them all.
+    #[serde(default)]
+    pub suspended: bool,
 }

@@ -24,8 +24,10 @@ pub enum Failure {
     NotFound(String),
     #[error("the content type must be application/json")]
     ContentType,
-    #[error("only Keto can answer this, and `thingward serve` runs without it")]
-    NoKeto,
+    #[error("this route does not take that method")]
+    Method,
+    #[error("{0}")]
+    ClientTooOld(&'static str),
     #[error(transparent)]
     Store(#[from] store::Error),
 }
@@ -42,7 +44,8 @@ impl Failure {
             Self::TooLarge(_) => (Code::ResourceExhausted, StatusCode::PAYLOAD_TOO_LARGE),
             Self::Unauthenticated(_) => (Code::Unauthenticated, StatusCode::UNAUTHORIZED),
             Self::ContentType => (Code::InvalidArgument, StatusCode::UNSUPPORTED_MEDIA_TYPE),
-            Self::NoKeto => (Code::Unimplemented, StatusCode::NOT_IMPLEMENTED),
+            Self::Method => (Code::Unimplemented, StatusCode::METHOD_NOT_ALLOWED),
+            Self::ClientTooOld(_) => (Code::FailedPrecondition, StatusCode::CONFLICT),
             Self::NotFound(_) | Self::Store(Refused(Refusal::UnknownGroup(_))) => {
                 (Code::NotFound, StatusCode::NOT_FOUND)
             }

@@ -2,12 +2,16 @@
 
 use std::time::Duration;
 
-use axum::body::{Body, Bytes, HttpBody};
+use axum::{
+    body::{Body, Bytes, HttpBody},
+    extract::{FromRequestParts, Query},
+    http::{Uri, request::Parts},
+};
 use serde::de::DeserializeOwned;
 
 use super::{failure::Failure, limits};
 
-pub async fn read_body(body: Body) -> Result<Bytes, Failure> {
+async fn read_body(body: Body) -> Result<Bytes, Failure> {
     limits::at_most(limits::MESSAGE, body.size_hint().lower() as usize, "bytes in the body")?;
     match tokio::time::timeout(Duration::from_secs(30), axum::body::to_bytes(body, limits::MESSAGE)).await {
         Ok(Ok(bytes)) => Ok(bytes),
@@ -20,4 +24,20 @@ pub async fn read_json<T: DeserializeOwned>(body: Body) -> Result<T, Failure> {
     let bytes = read_body(body).await?;
     let json = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
     serde_json::from_slice(json).map_err(|error| Failure::Invalid(format!("the body is not valid: {error}")))
+}
+
+/// The parameters of a URL.
+pub struct Parameters<T>(pub T);
+
+impl<S: Send + Sync, T: DeserializeOwned> FromRequestParts<S> for Parameters<T> {
+    type Rejection = Failure;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Failure> {
+        Ok(Self(read_query(&parts.uri)?))
+    }
+}
+
+pub fn read_query<T: DeserializeOwned>(uri: &Uri) -> Result<T, Failure> {
+    let Query(parameters) = Query::try_from_uri(uri).map_err(|rejection| Failure::Invalid(rejection.body_text()))?;
+    Ok(parameters)
 }

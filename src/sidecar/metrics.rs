@@ -105,6 +105,10 @@ impl Metrics {
         self.write_seconds.observe(took.as_secs_f64());
     }
 
+    pub fn refused_write(&self) {
+        self.writes.get_or_create(&[("outcome", "refused")]).inc();
+    }
+
     pub fn synced(&self) {
         *self.synced_at.lock() = Instant::now();
     }

@@ -6,8 +6,8 @@ use tokio::sync::Semaphore;
 
 use super::{auth::Secrets, failure::Failure, metrics::Metrics, upstream::Upstream};
 use crate::{
-    model::{Ledger, Moment, Write},
-    store::{Freshness, KetoHealth, Store},
+    model::{Caller, Ledger, Moment, Write},
+    store::{Error, Freshness, Store},
 };
 
 /// Marks an answer that was given under `serveStaleFor`.
@@ -57,14 +57,6 @@ impl Service {
         Arc::new(Self { store, secrets, keto, metrics: Metrics::new(), at, scans: Arc::new(Semaphore::new(2)) })
     }
 
-    /// For what only Keto can answer.
-    pub(super) fn upstream(&self) -> Result<&Upstream, Failure> {
-        if self.store.vitals().keto != KetoHealth::Trusted {
-            return Err(Failure::unavailable("this replica's Keto is not on the current database"));
-        }
-        self.keto.as_ref().ok_or(Failure::NoKeto)
-    }
-
     /// For questions that take microseconds.
     pub(super) async fn read<T>(&self, ask: impl FnOnce(&Ledger, Moment) -> T) -> Result<Answer<T>, Failure> {
         let freshness = self.store.refresh().await?;
@@ -102,8 +94,24 @@ impl Service {
     /// Returns how many runtime grants the write ended.
     pub(super) async fn write(&self, write: Write) -> Result<u64, Failure> {
         let started = Instant::now();
+        let caller = write.caller.clone();
         let outcome = self.store.write(write).await;
         self.metrics.wrote(&outcome, started.elapsed());
+        if let Err(Error::Refused(refusal)) = &outcome {
+            log_refusal(&caller, refusal);
+        }
         Ok(outcome?)
     }
+
+    /// For a write that a front end could make no sense of.
+    pub(super) fn refuse(&self, caller: &Caller, failure: Failure) -> Failure {
+        self.metrics.refused_write();
+        log_refusal(caller, &failure);
+        failure
+    }
+}
+
+/// Mainflux hides some refusals from its users, so this line may be the only sign of one.
+fn log_refusal(caller: &Caller, reason: &dyn std::fmt::Display) {
+    tracing::warn!(target: "audit", by = %caller, %reason, "write refused");
 }

@@ -7,9 +7,10 @@ use tempfile::TempDir;
 use crate::{
     holding,
     support::{
-        ROOT, Server, api, assert_has,
+        Process, ROOT, Server, api, assert_has,
         cluster::{Site, alone, helm, kubectl, tool, upgrade_main_release},
         eventually, http, policy, read, recorded, resource, run,
+        stack::next_port,
     },
 };
 
@@ -35,12 +36,17 @@ async fn the_packaged_chart_gives_the_platforms_answers_and_keeps_namespaces_apa
     let (service, served) = (site.api().await, Server::serve(&recorded::manifests("medium")));
     recorded::assert_medium_answers(async |question| service.allows(question).await).await;
     recorded::assert_medium_answers(async |question| served.api.allows(question).await).await;
-    // REST passes through the sidecar to Keto's own engine.
+    // Keto's own engine, as the operator has configured it.
+    let keto = format!("127.0.0.1:{}", next_port());
+    let ports = format!("{}:14466", keto.split_once(':').unwrap().1);
+    let forward =
+        Process::start(tool("kubectl").args(["port-forward", "-n", &site.name, "deployment/authz-keto", &ports]));
+    forward.line_with("Forwarding from");
     recorded::assert_medium_answers(async |question| {
         let it = api::tuple(question);
         let query =
             format!("namespace=members&object={}&relation={}&subject_id={}", it.object, it.relation, it.subject);
-        http::get(&service.address, &format!("/relation-tuples/check/openapi?{query}")).await.unwrap().json()["allowed"]
+        http::get(&keto, &format!("/relation-tuples/check/openapi?{query}")).await.unwrap().json()["allowed"]
             .as_bool()
             .unwrap()
     })

@@ -16,6 +16,7 @@ mod policies;
 mod proxies;
 #[path = "../support/mod.rs"]
 mod support;
+mod taking_away;
 mod volumes;
 mod workloads;
 

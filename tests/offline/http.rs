@@ -13,7 +13,7 @@ use crate::{
 
 const FORBIDDEN: &str = r#"{"error":"failed to perform authorization over the entity"}"#;
 
-async fn expect(server: &Server, user: &str, route: &str, body: Value, status: u16) {
+pub async fn expect(server: &Server, user: &str, route: &str, body: Value, status: u16) {
     let reply = server.as_user(user, route, body).await;
     assert_eq!(reply.status, status, "{user} {route}: {}", reply.body);
     match status {
@@ -25,19 +25,19 @@ async fn expect(server: &Server, user: &str, route: &str, body: Value, status: u
     }
 }
 
-async fn new_group(server: &Server, owner: &str) -> String {
-    let reply = server.as_user(owner, "POST /groups", json!({"name": "north", "description": "passed over"})).await;
+pub async fn new_group(server: &Server, owner: &str) -> String {
+    let reply = server.as_user(owner, "POST /groups", json!({"name": "north", "description": ""})).await;
     let id = reply.headers["location"].to_str().unwrap().strip_prefix("/groups/").unwrap();
     assert_eq!((reply.status, id.len(), id.to_uppercase().as_str()), (201, 26, id));
     id.into()
 }
 
-async fn rights(server: &Server, user: &str, thing: &str) -> [bool; 3] {
+pub async fn rights(server: &Server, user: &str, thing: &str) -> [bool; 3] {
     let may = async |right: &str| server.api.allows(&format!("{thing}#{right}@{user}")).await;
     [may("read").await, may("write").await, may("delete").await]
 }
 
-fn members(kind: &str, ids: &[&str]) -> Value {
+pub fn members(kind: &str, ids: &[&str]) -> Value {
     json!({"type": kind, "members": ids})
 }
 
@@ -45,7 +45,7 @@ fn policies(subject: &str, relation: &str, object: &str) -> Value {
     json!({"subjects": [subject], "object": object, "policies": [relation]})
 }
 
-fn share(user: &str, rights: &[&str]) -> Value {
+pub fn share(user: &str, rights: &[&str]) -> Value {
     json!({"user_ids": [user], "policies": rights})
 }
 
@@ -145,7 +145,13 @@ async fn each_route_refuses_bad_tokens_outsiders_and_readers_and_changes_nothing
         ("PUT /policies", policies("reader", "read", "pump")),
         ("POST /things/{id}/share", share("outsider", &["read"])),
         ("POST /groups", json!({"name": "mine"})),
+        ("GET /groups", Value::Null),
         ("GET /groups/{id}", Value::Null),
+        ("PUT /groups/{id}", json!({"name": "mine"})),
+        ("GET /things/{id}/grants", Value::Null),
+        ("DELETE /things/{id}/grants", json!({"grants": [{"subject": "reader", "relation": "read"}]})),
+        ("GET /groups/{id}/grants", Value::Null),
+        ("DELETE /groups/{id}/grants", json!({"grants": [{"subject": "bob", "relation": "member"}]})),
         ("DELETE /groups/{id}", Value::Null),
         ("GET /groups/{id}/members", Value::Null),
         ("POST /groups/{id}/members", members("users", &["outsider", "reader"])),
@@ -170,7 +176,7 @@ async fn each_route_refuses_bad_tokens_outsiders_and_readers_and_changes_nothing
         for token in bad_tokens("admin").into_iter().chain([TOKEN.into()]) {
             assert_eq!(with_token(&server.http, &token, &route, &body).await.status, 401, "{route} {token}");
         }
-        for user in ["outsider", "reader"].into_iter().filter(|_| template != "POST /groups") {
+        for user in ["outsider", "reader"].into_iter().filter(|_| path != "/groups") {
             expect(&server, user, &route, body.clone(), 403).await;
         }
     }
@@ -206,7 +212,13 @@ async fn bad_requests_get_their_exact_status_and_change_nothing() {
         ("POST /groups", json!({"name": "a\0b"}), 400),
         (&assign, members("channels", &["bob"]), 400),
         (&assign, members("users", &["bob", "users"]), 400),
-        (&format!("GET /groups/{group}/members"), Value::Null, 400),
+        (&format!("GET /groups/{group}/members?type=channels"), Value::Null, 400),
+        ("POST /groups", json!({"name": "a", "parent_id": group}), 400),
+        (&format!("PUT /groups/{group}"), json!({"name": "a", "metadata": {"b": 1}}), 400),
+        ("DELETE /things/pump/grants", json!({"grants": [{"object": "t", "subject": "u", "relation": "read"}]}), 400),
+        ("DELETE /things/pump/grants", json!({"grants": [{"subject": "u", "relation": "member"}]}), 400),
+        ("PATCH /groups", Value::Null, 405),
+        ("PUT /groups/crew", json!({"name": "a"}), 409),
         ("POST /groups/users/share", json!({"thing_group_id": "authorities"}), 400),
         ("POST /groups/authorities/members", members("users", &["bob"]), 400),
         ("POST /groups/unknown/members", members("users", &["bob"]), 404),

@@ -149,7 +149,7 @@ async fn writes_that_would_do_harm_are_refused_and_change_nothing() {
 }
 
 #[tokio::test]
-async fn batches_and_rest_writes_work_and_what_needs_keto_says_so() {
+async fn batches_and_rest_writes_work() {
     let server = site();
     let rest = async |route: &str, body: String| {
         http::send(&server.keto_writes.address, route, &[], body).await.unwrap().status
@@ -171,5 +171,5 @@ async fn batches_and_rest_writes_work_and_what_needs_keto_says_so() {
     assert_eq!(results, [(true, true), (true, true), (false, true), (false, false)]);
     let expand =
         server.api.call::<_, ()>(&format!("{CURRENT}.ExpandService/Expand"), keto::ExpandRequest::default()).await;
-    assert_has(expand.unwrap_err().message(), "only Keto can answer");
+    assert_has(expand.unwrap_err().message(), "the subject is missing");
 }

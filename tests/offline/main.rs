@@ -3,14 +3,17 @@
 
 mod agreement;
 mod backup;
+mod creation;
 mod files;
 mod grpc;
 mod http;
 mod keto_api;
+mod passing_on;
 mod reading;
 mod serve;
 #[path = "../support/mod.rs"]
 mod support;
+mod taking_away;
 mod transfer;
 mod tutorial;
 

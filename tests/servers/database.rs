@@ -68,7 +68,7 @@ async fn a_database_of_another_namespace_or_a_later_release_is_refused() {
     let refused = prepare(&url, "tests");
     assert_eq!((refused.code, refused.err.contains(r#"belongs to the namespace "theirs""#)), (3, true));
     let sidecar = stack.launch(&url, &stack.keto.write.address, &[]);
-    for (change, why) in [("format = 1", "theirs"), ("owner = 'tests', format = 2", "later release")] {
+    for (change, why) in [("format = 1", "theirs"), ("owner = 'tests', format = 3", "later release")] {
         stack.postgres.sql(&format!("UPDATE thingward.state SET {change}"));
         eventually(why, async || sidecar.api.check("a#read@u").await.is_err_and(|it| it.message().contains(why))).await;
     }

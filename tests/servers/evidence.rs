@@ -5,7 +5,7 @@ use futures::future::try_join_all;
 use crate::support::{
     Server,
     api::settings,
-    eventually, http,
+    eventually, everywhere,
     stack::{Postgres, Stack, insert_by_sql},
 };
 
@@ -31,18 +31,14 @@ async fn a_keto_on_the_network_of_a_dropped_database_revokes_nothing_and_is_rest
     }
     assert_eq!((stored_revocations(&first), new.postgres.rows()), (0, vec!["t#read@u".to_owned()]));
     eventually("its liveness probe fails", async || !first.probe("/healthz/keto").await).await;
-    let through_keto = "/relation-tuples/check/openapi?namespace=members&object=t&relation=read&subject_id=u";
-    assert_eq!(http::get(&first.api.address, through_keto).await.unwrap().status, 503);
+    assert!(everywhere::allows(&first.api, "t#read@u").await, "no answer comes from that Keto");
     assert!(first.probe("/readyz").await && second.probe("/healthz/keto").await);
 
     std::fs::rename(new.postgres.folder.path().join("old.json"), new.postgres.folder.path().join("keto.json")).unwrap();
     old_keto.restart().await;
     eventually("the revocation returns", async || first.api.revoke("t#read@u").await.is_ok()).await;
     assert!(!second.api.allows("t#read@u").await && stored_revocations(&first) == 1);
-    eventually("it is trusted again", async || {
-        http::get(&first.api.address, through_keto).await.unwrap().status == 200
-    })
-    .await;
+    assert!(!everywhere::allows(&first.api, "t#read@u").await);
     assert!(first.probe("/healthz/keto").await);
 }
 

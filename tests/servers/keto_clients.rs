@@ -82,3 +82,55 @@ async fn a_real_ketos_listing_imports_and_exports_again() {
     copy.cli(&format!("import {}", sidecar.file("export.json").display())).ok();
     assert_eq!(copy.cli("export").ok(), export);
 }
+
+/// Lists are compared as sets, since Keto's order is that of random keys.
+fn unordered(mut value: Value) -> Value {
+    for field in ["children", "relation_tuples"] {
+        if let Some(items) = value.get_mut(field).and_then(Value::as_array_mut) {
+            *items = items.drain(..).map(unordered).collect();
+            items.sort_by_key(|item| {
+                (
+                    item["tuple"].to_string(),
+                    item["object"].to_string(),
+                    item["subject_id"].to_string(),
+                    item["subject_set"].to_string(),
+                )
+            });
+        }
+    }
+    value
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn rest_reads_are_answered_as_keto_answers_them() {
+    let stack = Stack::start().await;
+    let sidecar = stack.first_sidecar().await;
+    let tuples =
+        ["t#read@u", "t#read@(g#member)", "t#read@(empty#member)", "g#member@v", "g#member@(h#member)", "h#member@w"];
+    sidecar.api.write(&tuples, &[]).await.unwrap();
+    let right = "namespace=members&object=t&relation=read";
+    let set = "subject_set.namespace=members&subject_set.object=h&subject_set.relation=member";
+    let mut routes = vec!["GET /namespaces-of-nobody".to_owned(), "GET /health/ready".into()];
+    for path in ["", "/check", "/check/openapi"] {
+        for subject in ["subject_id=w", "subject_id=x", set, "subject=u", "subject_set.object=h", "subject_id="] {
+            routes.push(format!("GET /relation-tuples{path}?{right}&{subject}"));
+        }
+        routes.push(format!("GET /relation-tuples{path}?namespace=other&object=t&relation=read&subject_id=u"));
+    }
+    routes.extend(
+        ["", "&max-depth=1", "&max-depth=2"].map(|depth| format!("GET /relation-tuples/expand?{right}{depth}")),
+    );
+    routes.push("GET /relation-tuples/expand?namespace=members&object=none&relation=read".into());
+    routes.extend(["GET /relation-tuples?namespace=members", "POST /relation-tuples/check"].map(String::from));
+    let body = json!({"namespace": "members", "object": "t", "relation": "read", "subject_id": "v"}).to_string();
+    for route in routes {
+        let ours = http::send(&sidecar.api.address, &route, &[], body.clone()).await.unwrap();
+        let ketos = http::send(&stack.keto.read.address, &route, &[], body.clone()).await.unwrap();
+        assert_eq!(ours.status, ketos.status, "{route}: {}", ketos.body);
+        if [200, 403].contains(&ours.status) {
+            assert_eq!(unordered(ours.json()), unordered(ketos.json()), "{route}");
+        } else {
+            assert_eq!(ours.json()["error"]["code"], ours.status, "{route}");
+        }
+    }
+}

@@ -13,5 +13,6 @@ mod keto_clients;
 mod restarts;
 #[path = "../support/mod.rs"]
 mod support;
+mod taking_away;
 mod urls;
 mod writes;

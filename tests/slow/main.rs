@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used, clippy::expect_used, reason = "a test fails by panicking")]
 
 mod cloudnativepg;
+mod mixed_releases;
 mod nodes;
 mod soak;
 #[path = "../support/mod.rs"]

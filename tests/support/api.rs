@@ -110,12 +110,20 @@ impl Api {
 
     pub async fn write<T: AsRef<str>>(&self, grants: &[T], revocations: &[T]) -> Result<(), Status> {
         let tuples = |texts: &[T]| texts.iter().map(|text| tuple(text.as_ref())).collect();
-        let request = v1::WriteRequest { grants: tuples(grants), revocations: tuples(revocations) };
+        let request =
+            v1::WriteRequest { grants: tuples(grants), revocations: tuples(revocations), ..Default::default() };
         self.client().write(bearing(&self.token, request)).await.map(drop)
     }
 
     pub async fn grant(&self, text: &str) -> Result<(), Status> {
         self.write(&[text], &[]).await
+    }
+
+    pub async fn grant_until(&self, text: &str, expires_at: &str) -> Result<(), Status> {
+        let request =
+            v1::WriteRequest { grants: vec![tuple(text)], revocations: vec![], expires_at: expires_at.into() };
+        assert_eq!(self.client().write(bearing(&self.token, request)).await?.get_ref().expires_at, expires_at);
+        Ok(())
     }
 
     pub async fn revoke(&self, text: &str) -> Result<(), Status> {
@@ -189,7 +197,7 @@ impl Api {
     /// Declares as the operator does. Each declaration is its source, label and value, with spaces between.
     pub async fn declare(&self, term: u64, removals: &[&str], additions: &[&str]) -> Result<(), Status> {
         let parse = |text: &&str| {
-            let [source, label, value] = Vec::from_iter(text.split(' ').map(String::from)).try_into().unwrap();
+            let [source, label, value] = Vec::from_iter(text.splitn(3, ' ').map(String::from)).try_into().unwrap();
             operator::Declaration { source, label, value }
         };
         let (removals, additions) = (removals.iter().map(parse).collect(), additions.iter().map(parse).collect());

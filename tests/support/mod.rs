@@ -4,6 +4,7 @@
 pub mod api;
 pub mod certificates;
 pub mod cluster;
+pub mod everywhere;
 pub mod fleet;
 pub mod history;
 pub mod http;

@@ -27,7 +27,15 @@ pub fn refused() -> Vec<(String, Vec<&'static str>)> {
         (resource("Policy", "p", ""), vec!["spec.subjects", "spec.objects", "spec.relations", "equired"]),
         (policy("{id: '*'}", thing, "read", ""), vec!["spec.subjects[0].id", "selfRegistration"]),
         (policy(user, "{id: '*'}", "read", ""), vec!["spec.objects[0].id", "selfRegistration"]),
-        (policy("{user: u, id: x}", thing, "read", ""), vec!["spec.subjects[0]", "exactly one of user, group and id"]),
+        (
+            policy("{user: u, id: x}", thing, "read", ""),
+            vec!["spec.subjects[0]", "exactly one of user, thing, group and id"],
+        ),
+        (policy("{user: u, thing: t}", thing, "read", ""), vec!["spec.subjects[0]", "exactly one of"]),
+        (
+            authorizer("platform: {ketoWrites: {from: [{podSelector: {}}], only: Some}}"),
+            vec!["ketoWrites.only", "Creation"],
+        ),
         (policy(user, "{}", "read", ""), vec!["spec.objects[0]", "exactly one of thing, group and id"]),
         (policy(&many(1001), thing, "read", ""), vec!["spec.subjects", "1000"]),
         (policy(&many(400), &many(300), "read", ""), vec!["spec", "100000"]),
@@ -102,13 +110,14 @@ pub fn accepted() -> String {
                 env: [{name: A, value: b}, {name: B, valueFrom: {resourceFieldRef: {resource: limits.memory, divisor: 1Mi}}}]},
       postgres: {podLabels: {a: b}, serviceAccountName: db, image: p, storage: {size: 1.5Gi, className: fast}},
       tls: {secretName: a, clientSecretName: b},
-      platform: {ketoWrites: {from: [{podSelector: {matchLabels: {app: auth}}}]}, http: {signingKey: {secretName: auth, key: secret}}}";
-    let policy = "subjects: [{user: u}, {group: g}], objects: [{id: users}], relations: [member, create], expiresAt: 9999-12-31T23:59:59Z";
+      platform: {ketoWrites: {from: [{podSelector: {matchLabels: {app: auth}}}], only: Creation}, listThroughGroups: true,
+                 http: {signingKey: {secretName: auth, key: secret}}}";
+    let policy = "subjects: [{user: u}, {thing: t}, {group: g}], objects: [{id: users}], relations: [member, create], expiresAt: 9999-12-31T23:59:59Z";
     [
         resource("Authorizer", "authz", every_field),
         resource("User", "u", "").replace("spec: {}\n", ""),
         resource("User", "users", r#"id: 'a/b@c:"(d)"', admin: yes"#),
-        resource("Thing", "t", "id: '0123'"),
+        resource("Thing", "t", "id: '0123', suspended: true"),
         resource(
             "Group",
             "g",

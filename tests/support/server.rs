@@ -48,6 +48,15 @@ impl Server {
         self.folder.path().join(name)
     }
 
+    /// Replaces the manifests of `serve`, and waits until they are in force.
+    pub async fn reload(&self, manifests: &str) {
+        let reloads = || self.process.log().matches("reloaded the manifests").count();
+        let before = reloads();
+        fs::write(self.file("next.part"), manifests).unwrap();
+        fs::rename(self.file("next.part"), self.file("all.yaml")).unwrap();
+        super::eventually("it reloads", async || reloads() > before).await;
+    }
+
     pub fn cli(&self, words: &str) -> Ran {
         thingward(&format!("{words} --server {}", self.api.address))
     }

@@ -82,11 +82,20 @@ impl Stack {
 
     /// Starts a sidecar, without waiting for it to be ready.
     pub fn launch(&self, dsn: &str, keto_write: &str, flags: &[&str]) -> Server {
+        self.launch_program(binary(), dsn, keto_write, flags)
+    }
+
+    pub fn launch_program(
+        &self,
+        mut command: std::process::Command,
+        dsn: &str,
+        keto_write: &str,
+        flags: &[&str],
+    ) -> Server {
         let folder = TempDir::new().unwrap();
         for (name, secret) in [("platform", TOKEN), ("operator", OPERATOR_TOKEN), ("key", SIGNING_KEY)] {
             fs::write(folder.path().join(name), secret).unwrap();
         }
-        let mut command = binary();
         command.env("DSN", dsn).args([
             "sidecar",
             "-n",

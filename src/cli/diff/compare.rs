@@ -90,7 +90,7 @@ pub fn changes(old: &Ledger, new: &Ledger, at: Moment) -> Vec<Change> {
 
 /// The ids under a tuple that only one side has. Nobody else's rights can differ.
 fn affected(old: &Ledger, new: &Ledger, at: Moment) -> BTreeSet<Id> {
-    let [before, after] = [old, new].map(|it| it.matching(&Filter::default(), at).collect::<HashSet<_>>());
+    let [before, after] = [old, new].map(|it| it.in_force(&Filter::default(), at).collect::<HashSet<_>>());
     let subjects: HashSet<_> = before.symmetric_difference(&after).map(|tuple| &tuple.subject).collect();
     let ids = subjects.into_iter().flat_map(|Subject { id, relation }| match *relation {
         None => vec![id],

@@ -8,7 +8,7 @@ use serde_json::value::RawValue;
 
 use crate::{
     cli::{
-        export::{FORMAT, Grant, Group},
+        export::{Grant, Group, LATEST_FORMAT},
         output::note,
     },
     manifest,
@@ -21,7 +21,7 @@ const MAX_FILE_MIB: u64 = 512;
 /// What a file holds, each with its line.
 #[derive(Default)]
 pub struct Contents {
-    pub grants: Vec<(usize, v1::Tuple)>,
+    pub grants: Vec<(usize, v1::Grant)>,
     pub groups: Vec<(usize, v1::Group)>,
     pub refused: Vec<(usize, String)>,
 }
@@ -87,19 +87,17 @@ impl Reader<'_> {
         }
         let unknown = |error| anyhow!("this is neither an export nor a listing of Keto's tuples: {}", cause(error));
         match serde_json::from_str(value.get()).map_err(unknown)? {
-            Document { format: Some(FORMAT), groups: Some(groups), grants: Some(grants), .. } => {
+            Document { format: Some(1..=LATEST_FORMAT), groups: Some(groups), grants: Some(grants), .. } => {
                 for item in groups {
                     let group = self.item(item, |Group { id, name, owner }| Ok(v1::Group { id, name, owner }));
                     self.contents.groups.extend(group);
                 }
                 for item in grants {
-                    let grant = self.item(item, |Grant { object, relation, subject, subject_relation }| {
-                        Ok(v1::Tuple { subject, relation, object, subject_relation })
-                    });
+                    let grant = self.item(item, |grant: Grant| Ok(grant.into()));
                     self.contents.grants.extend(grant);
                 }
             }
-            Document { format: Some(FORMAT), .. } => bail!("this export lacks its groups or its grants"),
+            Document { format: Some(1..=LATEST_FORMAT), .. } => bail!("this export lacks its groups or its grants"),
             Document { format: Some(other), .. } => {
                 bail!("this export has format {other}, from a later release: upgrade")
             }
@@ -117,7 +115,7 @@ impl Reader<'_> {
     }
 
     fn keto_tuple(&mut self, item: &RawValue) {
-        let grant = self.item(item, |tuple: JsonTuple| Ok((&tuple.parse()?).into()));
+        let grant = self.item(item, |tuple: JsonTuple| Ok(v1::Grant::plain((&tuple.parse()?).into())));
         self.contents.grants.extend(grant);
     }
 

@@ -45,6 +45,8 @@ impl Syncer<'_> {
         if theirs.term != session.term {
             return Err(Error::Other("the database has been replaced, or another operator leads".into()));
         }
+        // The first release does not say.
+        session.format = theirs.format.max(1);
         let origin = if self.database.is_some() { Origin::SameDatabase } else { Origin::OtherDatabase };
         if theirs.digest == self.outbox.declared.0 {
             self.outbox.clear();

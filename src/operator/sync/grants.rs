@@ -6,7 +6,7 @@ use hashbrown::HashMap;
 use kube::runtime::events::EventType;
 
 use crate::{
-    model::{Id, Kind},
+    model::Id,
     operator::{
         context::Context,
         dial::{Sidecar, call},
@@ -17,16 +17,14 @@ use crate::{
     sidecar::limits,
 };
 
-/// By uid, the count of each User and Thing that has any.
+/// By uid, the count of each User, Thing and Group that has any.
 pub async fn recount(namespace: &Namespace, sidecar: &mut Sidecar) -> Result<HashMap<String, u64>, Error> {
     let mut uids = Vec::new();
     let mut ids = Vec::new();
     {
         let known = namespace.known();
         for (source, object) in &known.objects {
-            if source.kind != Kind::Group
-                && let Some(id) = known.catalog.id_of(source)
-            {
+            if let Some(id) = known.catalog.id_of(source) {
                 uids.push(object.uid.clone());
                 ids.push(id.clone());
             }
@@ -51,7 +49,7 @@ pub async fn report_departures(
         for (Departed { reference, id }, count) in departed.into_iter().zip(counts) {
             if count > 0 {
                 let note =
-                    format!("Runtime grants that still name {id}: {count}. `thingward revoke --all ID` ends them");
+                    format!("Runtime grants that still name {id}: {count}. `thingward revoke --all id/{id}` ends them");
                 context.event(&reference, EventType::Warning, "RuntimeGrantsRemain", &note).await;
             }
         }

@@ -1,7 +1,7 @@
 //! The difference between what the manifests declare and what Keto is assumed to hold, in the order to send it.
 //!
 //! Two things always hold. Keto is assumed to hold what is declared, but for the pending changes: a batch counts as
-//! stored from the moment that it is taken. And no new right is sent while a removal waits, so a state between two
+//! stored from the moment that it is taken. And no new right is sent while a revocation waits, so a state between two
 //! edits allows nothing that neither does.
 
 #[cfg(test)]
@@ -22,11 +22,25 @@ const BATCH: usize = 200;
 /// The queues, in the order in which they are served.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 enum Lane {
-    Removal,
+    /// Whatever takes a right away.
+    Revocation,
     Edit,
     /// What was stored, and has been lost.
     Restoration,
     Bulk,
+}
+
+#[derive(Clone, Copy)]
+struct Pending {
+    direction: Direction,
+    lane: Lane,
+}
+
+fn is_revocation(change: &Change<Declaration>) -> bool {
+    match change.direction {
+        Direction::Add => change.item.effect.is_prohibition(),
+        Direction::Remove => !change.item.effect.is_prohibition(),
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -61,9 +75,11 @@ impl Batch {
 
 #[derive(Default)]
 pub struct Outbox {
-    pending: BTreeMap<Declaration, Lane>,
+    pending: BTreeMap<Declaration, Pending>,
     /// They may also hold declarations that are no longer pending, or are now pending in another lane.
     lanes: HashMap<Lane, VecDeque<Declaration>>,
+    /// Pending, and out of their lanes, because the sidecar is of an earlier release and would refuse their batch.
+    withheld: Vec<Declaration>,
     /// How many changes of each resource are pending or under way. It holds no zero.
     unconfirmed: HashMap<Source, usize>,
     pub declared: Digest,
@@ -85,27 +101,27 @@ impl Outbox {
 
     pub fn push(&mut self, changes: &[Change<Declaration>], urgency: Urgency) {
         let is_small = changes.len() <= BATCH;
-        for Change { direction, item: declaration } in changes {
-            self.declared.toggle(declaration);
-            let is_edit = (is_small && urgency == Urgency::Urgent) || declaration.source.kind == Kind::Authorizer;
-            let (lane, end) = match direction {
-                Direction::Remove if is_small => (Lane::Removal, End::Front),
-                Direction::Remove => (Lane::Removal, End::Back),
-                Direction::Add if is_edit => (Lane::Edit, End::Back),
-                Direction::Add => (Lane::Bulk, End::Back),
+        for change in changes {
+            self.declared.toggle(&change.item);
+            let is_edit = (is_small && urgency == Urgency::Urgent) || change.item.source.kind == Kind::Authorizer;
+            let lane = match is_revocation(change) {
+                true => Lane::Revocation,
+                false if is_edit => Lane::Edit,
+                false => Lane::Bulk,
             };
-            self.enqueue(declaration.clone(), lane, end);
+            let end = if lane == Lane::Revocation && is_small { End::Front } else { End::Back };
+            self.enqueue(change.clone(), lane, end);
         }
     }
 
     /// A declaration is made and withdrawn in turn, so a change to one that is still pending cancels the last.
-    fn enqueue(&mut self, declaration: Declaration, lane: Lane, end: End) {
+    fn enqueue(&mut self, Change { direction, item: declaration }: Change<Declaration>, lane: Lane, end: End) {
         if self.pending.remove(&declaration).is_some() {
             self.count_down(&declaration.source);
             return;
         }
         *self.unconfirmed.entry(declaration.source.clone()).or_default() += 1;
-        self.pending.insert(declaration.clone(), lane);
+        self.pending.insert(declaration.clone(), Pending { direction, lane });
         let queue = self.lanes.entry(lane).or_default();
         match end {
             End::Front => queue.push_front(declaration),
@@ -121,32 +137,42 @@ impl Outbox {
         }
     }
 
-    /// Removals and edits travel together, and each other lane alone.
-    pub fn take(&mut self) -> Option<Batch> {
+    /// Revocations and edits travel together, and each other lane alone. `format` is the latest that the sidecar knows.
+    pub fn take(&mut self, format: u32) -> Option<Batch> {
+        if format >= Effect::FORMAT {
+            for declaration in self.withheld.drain(..) {
+                if let Some(pending) = self.pending.get(&declaration) {
+                    self.lanes.entry(pending.lane).or_default().push_front(declaration);
+                }
+            }
+        }
         let mut batch = Batch::default();
-        self.fill(&mut batch, Lane::Removal);
-        self.fill(&mut batch, Lane::Edit);
+        self.fill(&mut batch, Lane::Revocation, format);
+        self.fill(&mut batch, Lane::Edit, format);
         if batch.len() == 0 {
-            self.fill(&mut batch, Lane::Restoration);
+            self.fill(&mut batch, Lane::Restoration, format);
             batch.restoring = batch.len() > 0;
         }
         if batch.len() == 0 {
-            self.fill(&mut batch, Lane::Bulk);
+            self.fill(&mut batch, Lane::Bulk, format);
         }
         if self.pending.is_empty() {
             self.lanes.clear();
+            self.withheld.clear();
         }
         if batch.len() > 0 { Some(batch) } else { None }
     }
 
-    fn fill(&mut self, batch: &mut Batch, lane: Lane) {
+    fn fill(&mut self, batch: &mut Batch, lane: Lane, format: u32) {
         while batch.len() < BATCH
             && let Some(declaration) = self.lanes.get_mut(&lane).and_then(VecDeque::pop_front)
         {
-            if self.pending.get(&declaration) != Some(&lane) {
+            let Some(pending) = self.pending.get(&declaration).filter(|pending| pending.lane == lane) else { continue };
+            if declaration.effect.format() > format {
+                self.withheld.push(declaration);
                 continue;
             }
-            if lane == Lane::Removal
+            if pending.direction == Direction::Remove
                 && let Some(successor) = self.successor(&declaration.effect)
             {
                 self.load(batch, successor);
@@ -160,7 +186,7 @@ impl Outbox {
         let least = match removed {
             Effect::Tuple(tuple, _) => Effect::Tuple(tuple.clone(), Moment::DAWN),
             Effect::Settings(_) => Effect::Settings(Default::default()),
-            Effect::Id(_) => removed.clone(),
+            _ => removed.clone(),
         };
         let is_alike = |other: &Effect| match (removed, other) {
             (Effect::Tuple(ours, _), Effect::Tuple(theirs, _)) => ours == theirs,
@@ -170,14 +196,14 @@ impl Outbox {
         let alike =
             self.pending.range(Declaration::first_with(least)..).take_while(|(other, _)| is_alike(&other.effect));
         // The last is the one that ends latest.
-        let (successor, _) = alike.take(BATCH).filter(|(_, lane)| **lane != Lane::Removal).last()?;
+        let (successor, _) = alike.take(BATCH).filter(|(_, pending)| pending.direction == Direction::Add).last()?;
         Some(successor.clone())
     }
 
     fn load(&mut self, batch: &mut Batch, declaration: Declaration) {
         self.assumed_stored.toggle(&declaration);
-        match self.pending.remove(&declaration) {
-            Some(Lane::Removal) => batch.removals.push(declaration),
+        match self.pending.remove(&declaration).map(|pending| pending.direction) {
+            Some(Direction::Remove) => batch.removals.push(declaration),
             _ => batch.additions.push(declaration),
         }
     }
@@ -191,19 +217,18 @@ impl Outbox {
     /// Takes a batch as not stored. If it was, the next comparison finds that.
     pub fn put_back(&mut self, batch: Batch) {
         self.confirm(&batch);
-        for declaration in batch.removals {
-            self.make_pending(declaration, Lane::Removal, End::Front);
-        }
-        let lane = if batch.restoring { Lane::Restoration } else { Lane::Edit };
-        for declaration in batch.additions {
-            self.make_pending(declaration, lane, End::Front);
+        let other_lane = if batch.restoring { Lane::Restoration } else { Lane::Edit };
+        let removals = batch.removals.into_iter().map(Change::remove);
+        for change in removals.chain(batch.additions.into_iter().map(Change::add)) {
+            let lane = if is_revocation(&change) { Lane::Revocation } else { other_lane };
+            self.make_pending(change, lane, End::Front);
         }
     }
 
     /// For a change that was assumed to be stored, and is not.
-    fn make_pending(&mut self, declaration: Declaration, lane: Lane, end: End) {
-        self.assumed_stored.toggle(&declaration);
-        self.enqueue(declaration, lane, end);
+    fn make_pending(&mut self, change: Change<Declaration>, lane: Lane, end: End) {
+        self.assumed_stored.toggle(&change.item);
+        self.enqueue(change, lane, end);
     }
 
     /// Keto holds exactly what is declared.
@@ -230,17 +255,18 @@ impl Outbox {
         let is_small = missing.len() <= BATCH;
         let mut drifted = 0;
         for change in stored.into_iter().map(Change::remove).chain(missing.into_iter().map(Change::add)) {
-            let old_lane = was_pending.get(&change.item).copied();
+            let old_lane = was_pending.get(&change.item).map(|pending| pending.lane);
             let has_drifted = origin == Origin::SameDatabase && old_lane.is_none();
             let was_being_restored = origin == Origin::SameDatabase && old_lane == Some(Lane::Restoration);
             let is_authorizers = change.item.source.kind == Kind::Authorizer;
             let lane = match change.direction {
-                Direction::Remove => Lane::Removal,
+                _ if is_revocation(&change) => Lane::Revocation,
+                Direction::Remove => Lane::Edit,
                 Direction::Add if has_drifted || was_being_restored => Lane::Restoration,
                 Direction::Add if is_small || is_authorizers => Lane::Edit,
                 Direction::Add => Lane::Bulk,
             };
-            self.make_pending(change.item, lane, if is_authorizers { End::Front } else { End::Back });
+            self.make_pending(change, lane, if is_authorizers { End::Front } else { End::Back });
             if has_drifted {
                 drifted += 1;
             }

@@ -105,10 +105,14 @@ impl Catalog {
         let id = self.id_of(source);
         if let Some(id) = id {
             effects.insert(Effect::Id(id.clone()));
+            if spec.is_suspended() {
+                effects.insert(Effect::Suspension(id.clone()));
+            }
         }
         match (spec, id) {
             (Spec::Authorizer(spec), _) => {
                 effects.insert(Effect::Settings(spec.settings()));
+                effects.extend(spec.switches().into_iter().map(Effect::Switch));
                 effects.extend(lasting(rules::authorizer(spec)));
             }
             (Spec::User(spec), Some(id)) => effects.extend(lasting(rules::user(id, spec))),
@@ -117,7 +121,10 @@ impl Catalog {
                     effects.extend(lasting(rules::thing(id, owner)));
                 }
             }
-            (Spec::Group(_), Some(id)) if expansion.size() <= self.max_group_tuples => {
+            (Spec::Group(spec), Some(id)) if expansion.size() <= self.max_group_tuples => {
+                if let Some(owner) = spec.owner().and_then(|owner| self.id_of(&owner)) {
+                    effects.insert(Effect::Owner { group: id.clone(), owner: owner.clone() });
+                }
                 for (member, member_id) in &expansion.members {
                     effects.extend(lasting(rules::in_group(id, member.kind, member_id)));
                 }
@@ -188,6 +195,11 @@ impl Catalog {
             None if is_named => Membership::Missing,
             _ => Membership::Outside,
         }
+    }
+
+    pub(super) fn is_owner(&self, group: &Source, candidate: &Source) -> bool {
+        let spec = self.resource(group).map(|group| &group.spec);
+        matches!(spec, Some(Ok(Spec::Group(spec))) if spec.owner().as_ref() == Some(candidate))
     }
 
     fn selects(&self, group: &Source, candidate: &Source) -> bool {

@@ -118,11 +118,11 @@ fn any_edit() -> impl Strategy<Value = (Source, Option<(Value, Value)>)> {
         ))
     };
     let spec = prop_oneof![
-        (id(), any::<bool>()).prop_map(|(id, admin)| (Kind::User, json!({"id": id, "admin": admin}))),
+        (id(), any::<bool>()).prop_map(|(id, admin)| (Kind::User, json!({"id": id, "admin": admin, "suspended": admin}))),
         (id(), name()).prop_map(|(id, owner)| (Kind::Thing, json!({"id": id, "owner": owner}))),
         (id(), names(), names(), names(), selector(), selector()).prop_map(|(id, u, t, g, us, ts)| {
             let spec =
-                json!({"id": id, "users": u, "things": t, "sharedWith": g, "userSelector": us, "thingSelector": ts});
+                json!({"id": id, "owner": g.first(), "users": u, "things": t, "sharedWith": g, "userSelector": us, "thingSelector": ts});
             (Kind::Group, spec)
         }),
         (name(), name(), prop::sample::select(&["read", "bogus"][..])).prop_map(|(a, b, relation)| {

@@ -6,7 +6,10 @@ use axum::Router;
 use tonic::{Request, Response};
 
 use crate::{
-    model::{Action, Caller, Filter, Id, Ledger, Source, Write, grant_refusal, group_refusal},
+    model::{
+        Action, Caller, Effect, Filter, Grant, Id, Ledger, Malformed, Moment, Source, Write, grant_refusal,
+        group_refusal,
+    },
     proto::v1::{
         self,
         administration_server::{Administration, AdministrationServer},
@@ -23,9 +26,45 @@ pub fn routes(service: &Arc<Service>) -> Router {
     grpc::routes(limited!(AdministrationServer, Handler::new(service)))
 }
 
+fn importable(grant: &v1::Grant) -> Result<Grant, Malformed> {
+    let Grant { tuple, terms } = grant.to_stored()?;
+    Ok(Grant { tuple: tuple.validated()?, terms })
+}
+
 fn refusals(ledger: &Ledger, request: &v1::ImportRequest) -> impl Iterator<Item = Result<(), Failure>> {
     let grants = request.grants.iter().map(|grant| Ok(grant_refusal(ledger, &grant.to_stored()?.validated()?)?));
-    grants.chain(request.groups.iter().map(|group| Ok(group_refusal(ledger, &group.to_record()?)?)))
+    let groups = request.groups.iter().map(|group| Ok(group_refusal(ledger, &group.to_record()?)?));
+    let with_terms = request.grants_with_terms.iter().map(|it| Ok(grant_refusal(ledger, &importable(it)?.tuple)?));
+    grants.chain(groups).chain(with_terms)
+}
+
+struct Exported {
+    grant: Grant,
+    declared: bool,
+    withheld_from_giver: bool,
+}
+
+fn exported(ledger: &Ledger, request: v1::ExportRequest, at: Moment) -> Vec<Exported> {
+    let mut all = Vec::new();
+    for grant in ledger.runtime_tuples().flat_map(|tuple| ledger.grants_of(&tuple, at)) {
+        let declared = request.for_adoption && ledger.provenance(&grant.tuple).is_declared_as_long_as(&grant.terms);
+        let withheld_from_giver = request.for_adoption && ledger.withholds_from_giver(&grant, at);
+        all.push(Exported { grant, declared, withheld_from_giver });
+    }
+    all
+}
+
+fn with_terms(some: &[Exported]) -> v1::ExportResponse {
+    let message = |it: &Exported| v1::Grant {
+        declared: it.declared,
+        withheld_from_giver: it.withheld_from_giver,
+        ..(&it.grant).into()
+    };
+    v1::ExportResponse { grants_with_terms: some.iter().map(message).collect(), ..Default::default() }
+}
+
+fn without_terms(some: &[Exported]) -> v1::ExportResponse {
+    v1::ExportResponse { grants: some.iter().map(|it| (&it.grant.tuple).into()).collect(), ..Default::default() }
 }
 
 #[tonic::async_trait]
@@ -46,7 +85,7 @@ impl Administration for Handler {
     async fn snapshot(&self, _: Request<v1::SnapshotRequest>) -> Reply<Self::SnapshotStream> {
         let all = |ledger: &Ledger, at| {
             let names = ledger.names().map(|(id, source)| (id.clone(), source.clone()));
-            (ledger.matching(&Filter::default(), at).collect(), names.collect())
+            (ledger.in_force(&Filter::default(), at).collect(), names.collect())
         };
         let answer = self.service.scan(all).await?.map(|(tuples, names): (Vec<_>, Vec<_>)| {
             let tuples = chunks(tuples, |tuples| v1::SnapshotResponse {
@@ -62,13 +101,17 @@ impl Administration for Handler {
     }
 
     async fn export(&self, request: Request<v1::ExportRequest>) -> Reply<Self::ExportStream> {
-        admit(&self.service.secrets.platform, request)?;
-        let all = |ledger: &Ledger, _| (ledger.runtime_tuples().collect(), ledger.groups().cloned().collect());
-        let (grants, groups): (Vec<_>, Vec<_>) = self.service.scan(all).await?.fresh()?;
-        let grants = chunks(grants, |grants| v1::ExportResponse {
-            grants: grants.iter().map(Into::into).collect(),
-            ..Default::default()
-        });
+        let request = admit(&self.service.secrets.platform, request)?;
+        let all = move |ledger: &Ledger, at| (exported(ledger, request, at), ledger.groups().cloned().collect());
+        let (mut grants, groups): (Vec<_>, Vec<_>) = self.service.scan(all).await?.fresh()?;
+        if !request.with_terms {
+            if grants.iter().any(|it| it.grant.terms.until != Moment::NEVER) {
+                let why = "some grants end, and this client would keep them for ever: export with a later release";
+                return Err(Failure::ClientTooOld(why).into());
+            }
+            grants.dedup_by(|one, other| one.grant.tuple == other.grant.tuple);
+        }
+        let grants = chunks(grants, if request.with_terms { with_terms } else { without_terms });
         Ok(Response::new(stream(grants.chain(chunks(groups, |groups| v1::ExportResponse {
             groups: groups.iter().map(Into::into).collect(),
             ..Default::default()
@@ -77,7 +120,8 @@ impl Administration for Handler {
 
     async fn import(&self, request: Request<v1::ImportRequest>) -> Reply<v1::ImportResponse> {
         let request = admit(&self.service.secrets.platform, request)?;
-        limits::at_most(limits::LIST, request.grants.len() + request.groups.len(), "grants and groups")?;
+        let size = request.grants.len() + request.groups.len() + request.grants_with_terms.len();
+        limits::at_most(limits::LIST, size, "grants and groups")?;
         if request.dry_run {
             let refusals = |ledger: &Ledger, _| {
                 (0..)
@@ -87,7 +131,8 @@ impl Administration for Handler {
             };
             return Ok(Response::new(v1::ImportResponse { refusals: self.service.read(refusals).await?.fresh()? }));
         }
-        let grants = each("grants", &request.grants, |grant| grant.to_stored()?.validated())?;
+        let mut grants = each("grants", &request.grants, |grant| grant.to_stored()?.validated().map(Grant::from))?;
+        grants.extend(each("grants_with_terms", &request.grants_with_terms, importable)?);
         let groups = each("groups", &request.groups, v1::Group::to_record)?;
         self.service
             .write(Write::by(Caller::PlatformToken, Action::Change { grants, revocations: Vec::new(), groups }))
@@ -99,5 +144,24 @@ impl Administration for Handler {
         let id = field("id", Id::of_entity(&admit(&self.service.secrets.platform, request)?.id))?;
         let revoked = self.service.write(Write::by(Caller::PlatformToken, Action::RevokeAll(id))).await?;
         Ok(Response::new(v1::RevokeAllResponse { revoked }))
+    }
+
+    async fn revoke_given_by(&self, request: Request<v1::RevokeAllRequest>) -> Reply<v1::RevokeAllResponse> {
+        let giver = field("id", Id::of_entity(&admit(&self.service.secrets.platform, request)?.id))?;
+        let revoked = self.service.write(Write::by(Caller::PlatformToken, Action::RevokeGivenBy(giver))).await?;
+        Ok(Response::new(v1::RevokeAllResponse { revoked }))
+    }
+
+    async fn hand_over(&self, request: Request<v1::HandOverRequest>) -> Reply<v1::RevokeAllResponse> {
+        let revoked = if admit(&self.service.secrets.platform, request)?.dry_run {
+            self.service.scan(|ledger, _| ledger.declared_grants().count() as u64).await?.fresh()?
+        } else {
+            self.service.write(Write::by(Caller::PlatformToken, Action::HandOver)).await?
+        };
+        Ok(Response::new(v1::RevokeAllResponse { revoked }))
+    }
+
+    async fn describe(&self, _: Request<v1::DescribeRequest>) -> Reply<v1::DescribeResponse> {
+        Ok(Response::new(v1::DescribeResponse { format: Effect::FORMAT }))
     }
 }

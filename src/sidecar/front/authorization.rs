@@ -6,11 +6,12 @@ use axum::Router;
 use tonic::{Request, Response};
 
 use crate::{
-    model::{Action, Caller, Id, Ledger, Moment, Relation, Subject, Tuple, Write, page},
+    model::{Action, Caller, Grant, Id, Ledger, Moment, Relation, Subject, Terms, Tuple, Write, page},
     proto::v1::{
         self,
         authorization_server::{Authorization, AuthorizationServer},
     },
+    proto::{expiry_text, parse_expiry},
     sidecar::{
         failure::{Failure, each, field},
         grpc::{self, Handler, Reply, admit, limited},
@@ -66,28 +67,39 @@ fn explain(ledger: &Ledger, question: &Tuple, at: Moment) -> v1::ExplainResponse
     let path = ledger.path(question, at).unwrap_or_default();
     let holders = if path.is_empty() { ledger.subjects(question.relation, &question.object, at) } else { Vec::new() };
     let shown = page(holders.iter().copied(), None, HOLDERS_SHOWN).items;
-    let ids = path.iter().chain([question]).flat_map(|tuple| [&tuple.object, &tuple.subject.id]).chain(shown.clone());
-    let text = |until: Moment| until.finite().map(|until| until.to_string()).unwrap_or_default();
-    let step = |tuple: &Tuple| {
-        let provenance = ledger.provenance(tuple);
-        let declared_until = provenance.declarers(at).map(|(_, until)| *until).max();
-        let ends = if provenance.is_runtime_grant() { None } else { declared_until };
-        v1::Step {
-            tuple: Some(tuple.into()),
-            declared_by: (provenance.declarers(at))
-                .map(|(source, until)| v1::Declarer { resource: source.to_string(), expires_at: text(*until) })
-                .collect(),
-            granted_at_run_time: provenance.is_runtime_grant(),
-            expires_at: ends.map(text).unwrap_or_default(),
-        }
-    };
+    let steps: Vec<_> = path.iter().map(|tuple| step(ledger, tuple, question.subject.plain_id(), at)).collect();
+    let givers = steps.iter().flat_map(|step| &step.grants).filter_map(|terms| terms.given_by.parse().ok());
+    let mut named: Vec<Id> = givers.chain(shown.iter().copied().cloned()).collect();
+    for tuple in path.iter().chain([question]) {
+        named.extend([tuple.object.clone(), tuple.subject.id.clone()]);
+    }
+    let suspender = question.subject.plain_id().and_then(|id| ledger.directives.suspender(id));
     v1::ExplainResponse {
         allowed: !path.is_empty(),
-        path: path.iter().map(step).collect(),
+        path: steps,
         holder_count: holders.len() as u64,
-        resources: ids.filter_map(|id| Some((id.as_str().into(), ledger.source_of(id)?.to_string()))).collect(),
+        resources: named
+            .iter()
+            .filter_map(|id| Some((id.as_str().into(), ledger.source_of(id)?.to_string())))
+            .collect(),
         holders: shown.iter().map(|id| id.as_str().into()).collect(),
+        suspended_by: suspender.map(ToString::to_string).unwrap_or_default(),
     }
+}
+
+fn step(ledger: &Ledger, tuple: &Tuple, asker: Option<&Id>, at: Moment) -> v1::Step {
+    let mut step = v1::Step { tuple: Some(tuple.into()), ..v1::Step::default() };
+    for (source, until) in ledger.provenance(tuple).declarers(at) {
+        step.declared_by.push(v1::Declarer { resource: source.to_string(), expires_at: expiry_text(*until) });
+    }
+    for Grant { terms, .. } in ledger.grants_of(tuple, at) {
+        if terms.counts_for(asker) {
+            step.grants.push((&terms).into());
+        }
+    }
+    step.granted_at_run_time = !step.grants.is_empty();
+    step.expires_at = expiry_text(ledger.tuple_ends(tuple, asker));
+    step
 }
 
 #[tonic::async_trait]
@@ -133,14 +145,19 @@ impl Authorization for Handler {
     }
 
     async fn write(&self, request: Request<v1::WriteRequest>) -> Reply<v1::WriteResponse> {
-        let v1::WriteRequest { grants, revocations } = admit(&self.service.secrets.platform, request)?;
+        let v1::WriteRequest { grants, revocations, expires_at } = admit(&self.service.secrets.platform, request)?;
         limits::at_most(limits::LIST, grants.len() + revocations.len(), "tuples")?;
+        let until = field("expires_at", parse_expiry(&expires_at))?;
+        if until <= Moment::now() {
+            return Err(Failure::Invalid(format!("expires_at: {until} has passed already")).into());
+        }
         let grants = each("grants", &grants, |grant| {
             let tuple = grant.to_stored()?.validated()?.without_stray_wildcard()?;
-            grant.relation.parse::<Relation>().map(|_| tuple)
+            grant.relation.parse::<Relation>().map(|_| Grant { tuple, terms: Terms { giver: None, until } })
         })?;
         let revocations = each("revocations", &revocations, |revocation| revocation.to_stored()?.validated())?;
-        self.service.write(Write::by(Caller::PlatformToken, Action::change(grants, revocations))).await?;
-        Ok(Response::new(v1::WriteResponse {}))
+        let action = Action::Change { grants, revocations, groups: Vec::new() };
+        self.service.write(Write::by(Caller::PlatformToken, action)).await?;
+        Ok(Response::new(v1::WriteResponse { expires_at }))
     }
 }

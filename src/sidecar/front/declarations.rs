@@ -6,7 +6,7 @@ use axum::Router;
 use tonic::{Request, Response};
 
 use crate::{
-    model::{Action, Caller, Id, Ledger, Moment, Write},
+    model::{Action, Caller, Effect, Id, Ledger, Moment, Write},
     proto::operator::{
         self as wire,
         declarations_server::{Declarations, DeclarationsServer},
@@ -44,6 +44,7 @@ impl Declarations for Declarer {
             digest: state.ledger.digest().0.into(),
             repairs: state.repairs,
             leased,
+            format: Effect::FORMAT,
             tidy: !state.ledger.needs_repair(Moment::now()),
         }))
     }

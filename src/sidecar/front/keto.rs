@@ -1,9 +1,12 @@
 //! Keto's API, under its current name and the one that Mainflux 0.13 knows.
 
+mod answers;
 mod dialect;
 mod json;
+mod query;
 mod read;
-mod rest;
+mod rest_read;
+mod rest_write;
 mod write;
 
 use std::sync::Arc;
@@ -29,9 +32,7 @@ const LEGACY: &str = "ory.keto.acl.v1alpha1";
 
 pub fn read_routes(service: &Arc<Service>) -> Router {
     let handler = || Handler::new(service);
-    Router::new()
-        .fallback(rest::pass_on)
-        .with_state(service.clone())
+    rest_read::routes(service)
         .merge(under_both_names(limited!(CheckServiceServer, handler())))
         .merge(under_both_names(limited!(ReadServiceServer, handler())))
         .merge(under_both_names(limited!(ExpandServiceServer, handler())))
@@ -41,7 +42,7 @@ pub fn read_routes(service: &Arc<Service>) -> Router {
 
 pub fn write_routes(service: &Arc<Service>) -> Router {
     Router::new()
-        .route("/admin/relation-tuples", put(rest::create).patch(rest::patch).delete(rest::delete))
+        .route("/admin/relation-tuples", put(rest_write::create).patch(rest_write::patch).delete(rest_write::delete))
         .with_state(service.clone())
         .merge(under_both_names(limited!(WriteServiceServer, Handler::new(service))))
 }

@@ -10,10 +10,12 @@ use super::{
     hold,
 };
 
-/// The version of what is stored. See "Stored formats" in docs/architecture.md.
-const FORMAT: i32 = 1;
+/// The latest version of what is stored. See "Stored formats" in docs/architecture.md.
+const FORMAT: i32 = crate::model::Effect::FORMAT as i32;
+/// A database has this one until it holds a row that needs more. schema.sql then raises it.
+const FIRST_FORMAT: i32 = 1;
 /// The version of schema.sql. Each works for the sidecars of earlier releases too, so the latest one stays in place.
-pub(super) const CODE: i32 = 2;
+pub(super) const CODE: i32 = 3;
 
 /// The revision shuts out every write that was planned in the old epoch.
 const NEW_EPOCH: &str = "
@@ -105,7 +107,7 @@ async fn replace_code(transaction: &Transaction<'_>, owner: &str) -> Result<(), 
     }
     transaction.batch_execute(SEAL_EPOCH).await?;
     let own = "INSERT INTO thingward.state (format, owner) VALUES ($1, $2) ON CONFLICT DO NOTHING";
-    transaction.query_typed(own, &[(&FORMAT, Type::INT4), (&owner, Type::TEXT)]).await?;
+    transaction.query_typed(own, &[(&FIRST_FORMAT, Type::INT4), (&owner, Type::TEXT)]).await?;
     tracing::info!(new_change_log = !is_whole, "installed the triggers");
     Ok(())
 }

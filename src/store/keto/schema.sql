@@ -62,6 +62,10 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 DECLARE
     parts text[];
 BEGIN
+    -- A sidecar of format 1 would pass over such a row, and allow what it forbids. This makes it stop answering instead.
+    IF NEW.namespace = 'declared' AND (NEW.relation IN ('suspension', 'only-creation') OR NEW.relation LIKE 'grant-until:%') THEN
+        UPDATE thingward.state SET format = 2 WHERE format < 2;
+    END IF;
     IF NEW.namespace <> 'declared' OR NEW.relation NOT LIKE 'revision:%' THEN
         RETURN NEW;
     END IF;
@@ -161,7 +165,7 @@ BEGIN
         HAVING count(*) <= most;
     END IF;
     RETURN json_build_object(
-        'code', 2, 'format', head.format, 'owner', head.owner, 'revision', head.revision, 'term', head.term,
+        'code', 3, 'format', head.format, 'owner', head.owner, 'revision', head.revision, 'term', head.term,
         'repairs', head.repairs, 'epoch', head.id, 'network', head.network,
         'snapshot', pg_current_snapshot()::text, 'rows', changed);
 END $$;

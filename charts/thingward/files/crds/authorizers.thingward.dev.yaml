@@ -2199,6 +2199,13 @@ spec:
                         description: The NetworkPolicy peers that may call port 4467.
                         minItems: 1
                         maxItems: 100
+                      only:
+                        type: string
+                        enum:
+                        - Anything
+                        - Creation
+                        description: 'Anything, the default: any write. Creation: only what Mainflux writes when it starts, and when it creates a user, thing or channel.'
+                        maxLength: 1024
                     required:
                     - from
                     description: Opens Keto's write API on port 4467. It takes no credentials, so these peers can grant anything.
@@ -2226,6 +2233,9 @@ spec:
                     required:
                     - signingKey
                     description: Opens the platform's policy and group routes on port 8180.
+                  listThroughGroups:
+                    type: boolean
+                    description: Makes the list that Mainflux asks for include what a user reaches through groups.
                 description: Ports for an unchanged platform. Each is closed unless it is set here.
             description: An Authorizer runs Keto and PostgreSQL, and serves the Users, Things, Groups and Policies of its namespace.
             x-kubernetes-validations:

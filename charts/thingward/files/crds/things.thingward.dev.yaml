@@ -71,6 +71,9 @@ spec:
                 maxLength: 253
                 pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                 description: The name of the User who may read, write and delete this thing.
+              suspended:
+                type: boolean
+                description: Takes every right from this thing as a subject. Others keep their rights on it.
             description: A Thing is a device or application that users read, write and delete.
           status:
             type: object

@@ -68,6 +68,9 @@ spec:
               admin:
                 type: boolean
                 description: An admin may create users and change any policy. Being admin gives no right on a thing.
+              suspended:
+                type: boolean
+                description: Takes every right from this user, whoever granted it. Nothing is deleted, so taking it out restores them all.
             description: A User is an account of the platform. It may create things.
           status:
             type: object

@@ -40,9 +40,13 @@ impl Dialect {
         Ok(Relation::stored(relation).map(|relation| Subject { id: Id::unchecked(object), relation: Some(relation) }))
     }
 
+    pub fn required_subject(self, subject: Option<&keto::Subject>) -> Result<Storable<Subject>, Failure> {
+        let subject = subject.and_then(|subject| subject.r#ref.as_ref());
+        self.subject(subject.ok_or_else(|| Failure::Invalid("the subject is missing".into()))?)
+    }
+
     pub fn tuple(self, tuple: &keto::RelationTuple) -> Result<Storable<Tuple>, Failure> {
-        let subject = tuple.subject.as_ref().and_then(|subject| subject.r#ref.as_ref());
-        let subject = self.subject(subject.ok_or_else(|| Failure::Invalid("the subject is missing".into()))?)?;
+        let subject = self.required_subject(tuple.subject.as_ref())?;
         namespace(&tuple.namespace)?;
         let relation = Relation::stored(&tuple.relation);
         Ok(relation.and_then(|relation| Ok(Tuple::new(&Id::unchecked(&tuple.object), relation, subject?))))

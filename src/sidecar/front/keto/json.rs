@@ -29,6 +29,20 @@ struct JsonSet {
     relation: String,
 }
 
+impl From<wire::RelationTuple> for JsonTuple {
+    fn from(wire::RelationTuple { namespace, object, relation, subject }: wire::RelationTuple) -> Self {
+        let mut tuple = Self { namespace, object, relation, subject: None, subject_id: None, subject_set: None };
+        match subject.and_then(|subject| subject.r#ref) {
+            Some(Ref::Id(id)) => tuple.subject_id = Some(id),
+            Some(Ref::Set(wire::SubjectSet { namespace, object, relation })) => {
+                tuple.subject_set = Some(JsonSet { namespace, object, relation });
+            }
+            None => {}
+        }
+        tuple
+    }
+}
+
 impl JsonTuple {
     /// A tuple with no subject, or with two, comes out with none.
     pub(super) fn to_wire(&self) -> wire::RelationTuple {

@@ -20,6 +20,26 @@ pub async fn transact(
     dialect: Dialect,
     deltas: &[wire::RelationTupleDelta],
 ) -> Result<usize, Failure> {
+    submit(service, change(dialect, deltas)).await?;
+    Ok(deltas.iter().filter(|delta| delta.action() == Verb::Insert).count())
+}
+
+pub async fn delete_matching(
+    service: &Service,
+    dialect: Dialect,
+    query: Option<wire::RelationQuery>,
+    older: Option<wire::Query>,
+) -> Result<(), Failure> {
+    submit(service, dialect.filter(query, older).and_then(deletion)).await
+}
+
+async fn submit(service: &Service, action: Result<Action, Failure>) -> Result<(), Failure> {
+    let action = action.map_err(|failure| service.refuse(&Caller::KetoApi, failure))?;
+    service.write(Write::by(Caller::KetoApi, action)).await?;
+    Ok(())
+}
+
+fn change(dialect: Dialect, deltas: &[wire::RelationTupleDelta]) -> Result<Action, Failure> {
     limits::at_most(limits::LIST, deltas.len(), "deltas")?;
     let mut grants = Vec::new();
     let mut revocations = Vec::new();
@@ -31,22 +51,17 @@ pub async fn transact(
             Verb::Unspecified => {}
         }
     }
-    let inserts = grants.len();
-    service.write(Write::by(Caller::KetoApi, Action::change(grants, revocations))).await?;
-    Ok(inserts)
+    Ok(Action::change(grants, revocations))
 }
 
-pub async fn delete_matching(service: &Service, filter: Storable<Filter>) -> Result<(), Failure> {
-    let action = match filter {
+fn deletion(filter: Storable<Filter>) -> Result<Action, Failure> {
+    match filter {
         Ok(Filter { object: None, relation: None, subject: None }) => {
-            let why = "this query would delete every tuple: name an object, a relation or a subject";
-            return Err(Failure::Invalid(why.into()));
+            Err(Failure::Invalid("this query would delete every tuple: name an object, a relation or a subject".into()))
         }
-        Ok(filter) => Action::RevokeMatching(filter),
-        Err(_) => Action::change(Vec::new(), Vec::new()),
-    };
-    service.write(Write::by(Caller::KetoApi, action)).await?;
-    Ok(())
+        Ok(filter) => Ok(Action::RevokeMatching(filter)),
+        Err(_) => Ok(Action::change(Vec::new(), Vec::new())),
+    }
 }
 
 #[tonic::async_trait]
@@ -65,7 +80,7 @@ impl WriteService for Handler {
     ) -> Reply<wire::DeleteRelationTuplesResponse> {
         let dialect = Dialect::of(&request);
         let request = request.into_inner();
-        delete_matching(&self.service, dialect.filter(request.relation_query, request.query)?).await?;
+        delete_matching(&self.service, dialect, request.relation_query, request.query).await?;
         Ok(Response::new(wire::DeleteRelationTuplesResponse {}))
     }
 }

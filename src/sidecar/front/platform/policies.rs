@@ -3,7 +3,7 @@
 use axum::{http::StatusCode, response::Response};
 use serde::Deserialize;
 
-use super::{Entity, Payload, Session, some};
+use super::request::{Entity, Payload, Session, some};
 use crate::{
     model::{Action, Id, Need, Relation, Tuple},
     sidecar::{

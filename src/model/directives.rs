@@ -1,0 +1,77 @@
+//! The declarations that are neither a tuple nor a resource's id.
+
+use std::collections::BTreeSet;
+
+use hashbrown::HashMap;
+
+use super::{Declaration, Effect, Id, Settings, Source, Switch};
+
+#[derive(Default)]
+pub struct Directives {
+    all: BTreeSet<Declaration>,
+    /// The suspensions among them, by id, since each check asks. It holds no empty list.
+    suspended: HashMap<Id, Vec<Source>>,
+}
+
+impl Directives {
+    pub(super) fn insert(&mut self, declaration: &Declaration) {
+        if self.all.insert(declaration.clone())
+            && let Effect::Suspension(id) = &declaration.effect
+        {
+            self.suspended.entry(id.clone()).or_default().push(declaration.source.clone());
+        }
+    }
+
+    /// Says whether it was there.
+    pub(super) fn remove(&mut self, declaration: &Declaration) -> bool {
+        if let Effect::Suspension(id) = &declaration.effect
+            && let Some(sources) = self.suspended.get_mut(id)
+        {
+            sources.retain(|source| *source != declaration.source);
+            if sources.is_empty() {
+                self.suspended.remove(id);
+            }
+        }
+        self.all.remove(declaration)
+    }
+
+    pub(super) fn contains(&self, declaration: &Declaration) -> bool {
+        self.all.contains(declaration)
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = &Declaration> {
+        self.all.iter()
+    }
+
+    fn first_from(&self, effect: Effect) -> Option<&Effect> {
+        Some(&self.all.range(Declaration::first_with(effect)..).next()?.effect)
+    }
+
+    pub fn settings(&self) -> Option<Settings> {
+        match self.first_from(Effect::Settings(Settings::default()))? {
+            Effect::Settings(settings) => Some(*settings),
+            _ => None,
+        }
+    }
+
+    pub fn is_on(&self, switch: Switch) -> bool {
+        self.first_from(Effect::Switch(switch)) == Some(&Effect::Switch(switch))
+    }
+
+    /// The resource that suspends an id.
+    pub fn suspender(&self, id: &Id) -> Option<&Source> {
+        if self.suspended.is_empty() { None } else { self.suspended.get(id)?.first() }
+    }
+
+    pub fn is_suspended(&self, id: &Id) -> bool {
+        self.suspender(id).is_some()
+    }
+
+    /// The owner of a declared Group.
+    pub fn owner_of(&self, id: &Id) -> Option<&Id> {
+        match self.first_from(Effect::Owner { group: id.clone(), owner: Id::unchecked("") })? {
+            Effect::Owner { group, owner } if group == id => Some(owner),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,151 @@
+//! Random histories of users' requests, against a naive model that is told only which requests were accepted.
+
+use super::*;
+
+const USERS: [&str; 4] = ["ann", "bob", "cy", "admin"];
+const GROUPS: [&str; 3] = ["g0", "g1", "g2"];
+const TIMES: [Moment; 4] = [NOW, Moment(2000), Moment(3000), Moment(4000)];
+
+/// One reason for a tuple.
+#[derive(Clone)]
+struct Given {
+    tuple: Tuple,
+    /// Who gave it, unless that was a manifest or a group's creation.
+    by: Option<&'static str>,
+    until: Moment,
+}
+
+fn rights() -> Vec<(Id, Relation)> {
+    let things = ["t0", "t1"].into_iter().flat_map(|thing| [Relation::Read, Relation::Write].map(|it| (id(thing), it)));
+    things.chain(GROUPS.map(|group| (id(group), Relation::Member))).collect()
+}
+
+fn naive_allows(given: &[Given], user: &str, object: &Id, relation: Relation, at: Moment) -> bool {
+    let counts = |it: &&Given| at < it.until && (it.by != Some(user) || user == "admin");
+    let tuples: Vec<_> = given.iter().filter(counts).map(|it| it.tuple.clone()).collect();
+    naive_distance(&tuples, &Tuple::new(object, relation, &id(user))).is_some()
+}
+
+fn history(seed: u64) -> (Ledger, Vec<Given>) {
+    let mut random = fastrand::Rng::with_seed(seed);
+    let mut ledger = configured();
+    run(&mut ledger, declare(&[], &[mark("user/admin", "authorities#member@admin")])).unwrap();
+    let mut given = Vec::new();
+    for step in 0..60 {
+        let (object, relation) = random.choice(rights()).unwrap();
+        let user = random.choice(USERS).unwrap();
+        let subject = match random.bool() {
+            true => Subject::from(&id(random.choice(&USERS[..3]).unwrap())),
+            false => Subject::members_of(&id(random.choice(GROUPS).unwrap())),
+        };
+        let tuple = Tuple::new(&object, relation, subject);
+        if step < 10 {
+            let until = random.choice([Moment(2000), Moment(3000), Moment::NEVER]).unwrap();
+            let policy = declaration(&format!("policy/p{step}"), Effect::Tuple(tuple.clone(), until));
+            run(&mut ledger, declare(&[], &[policy])).unwrap();
+            given.push(Given { tuple, by: None, until });
+            continue;
+        }
+        let is_grant = random.u8(..5) > 0;
+        let action = match is_grant {
+            true => Action::change(vec![tuple.clone()], vec![]),
+            false => Action::EndGrants(vec![tuple.clone()]),
+        };
+        let write =
+            Write { caller: Caller::User(id(user)), needs: vec![Need::Right(relation, object.clone())], action };
+        let planned = plan(&ledger, 1, &write, NOW);
+        assert_eq!(planned.is_ok(), user == "admin" || naive_allows(&given, user, &object, relation, NOW));
+        let Ok(plan) = planned else { continue };
+        for change in &plan.changes {
+            assert!(ledger.apply(change));
+        }
+        let has_lost_it = |at: &Moment| user != "admin" && !naive_allows(&given, user, &object, relation, *at);
+        let until = TIMES.into_iter().find(has_lost_it).unwrap_or(Moment::NEVER);
+        given.retain(|it| it.tuple != tuple || it.by.is_none() || (is_grant && it.by != Some(user)));
+        if is_grant {
+            given.push(Given { tuple, by: Some(user), until });
+        }
+    }
+    (ledger, given)
+}
+
+/// Every way of asking must give the model's answer.
+fn assert_agrees(ledger: &Ledger, given: &[Given], times: &[Moment]) {
+    for &at in times {
+        for (object, relation) in rights() {
+            let subjects = ledger.subjects(relation, &object, at);
+            for user in USERS {
+                let question = Tuple::new(&object, relation, &id(user));
+                let answers = [
+                    ledger.allows(&question, at),
+                    ledger.path(&question, at).is_some(),
+                    subjects.contains(&&id(user)),
+                    ledger.objects(&question.subject, relation, at).contains(&&object),
+                ];
+                let is_suspended = ledger.directives.is_suspended(&id(user));
+                let expected = !is_suspended && naive_allows(given, user, &object, relation, at);
+                assert_eq!(answers, [expected; 4], "{question} at {at}");
+            }
+        }
+    }
+}
+
+#[test]
+fn no_right_that_is_passed_on_outlasts_its_givers_or_counts_for_them() {
+    for seed in 0..100 {
+        let (mut ledger, given) = history(seed);
+        assert_agrees(&ledger, &given, &TIMES);
+        for (index, at) in TIMES.into_iter().enumerate() {
+            run_at(&mut ledger, Action::Repair, at).unwrap();
+            assert!(!ledger.needs_repair(at));
+            assert_agrees(&ledger, &given, &TIMES[index..]);
+        }
+    }
+}
+
+#[test]
+fn whoever_loses_what_others_gave_has_nothing_left() {
+    let mut own_grants_that_would_have_helped = 0;
+    for seed in 0..100 {
+        let (mut ledger, mut given) = history(seed);
+        let declared: Vec<_> = ledger.declarations().filter(|it| it.source.kind == Kind::Policy).collect();
+        run(&mut ledger, declare(&declared, &[])).unwrap();
+        for giver in ["bob", "cy", "admin"] {
+            run(&mut ledger, Action::RevokeGivenBy(id(giver))).unwrap();
+        }
+        assert_eq!(ledger.rights(&Subject::from(&id("ann")), NOW), []);
+        given.retain(|it| it.by == Some("ann"));
+        assert_agrees(&ledger, &given, &TIMES);
+        own_grants_that_would_have_helped += given.iter().filter(|it| it.tuple.subject.id == id("ann")).count();
+    }
+    assert!(own_grants_that_would_have_helped > 20);
+}
+
+#[test]
+fn a_suspension_takes_every_right_and_gives_each_back() {
+    for seed in 0..30 {
+        let (mut ledger, given) = history(seed);
+        let suspension = [declaration("user/ann", Effect::Suspension(id("ann")))];
+        run(&mut ledger, declare(&[], &suspension)).unwrap();
+        assert_agrees(&ledger, &given, &TIMES);
+        assert!(ledger.in_force(&Filter::default(), NOW).all(|tuple| tuple.subject.id != id("ann")));
+        run(&mut ledger, declare(&suspension, &[])).unwrap();
+        assert!(!ledger.directives.is_suspended(&id("ann")));
+        assert_agrees(&ledger, &given, &TIMES);
+    }
+}
+
+#[test]
+fn declaring_the_grants_that_withhold_nothing_and_handing_them_over_changes_no_answer() {
+    for seed in 0..100 {
+        let (mut ledger, given) = history(seed);
+        let grants: Vec<_> = ledger.runtime_tuples().flat_map(|tuple| ledger.grants_of(&tuple, NOW)).collect();
+        let declarable = grants.iter().filter(|grant| !ledger.withholds_from_giver(grant, NOW));
+        let effects = declarable.map(|grant| Effect::Tuple(grant.tuple.clone(), grant.terms.until));
+        let adopted: Vec<_> = effects.map(|effect| declaration("policy/adopted", effect)).collect();
+        run(&mut ledger, declare(&[], &adopted)).unwrap();
+        assert_agrees(&ledger, &given, &TIMES);
+        assert!(run(&mut ledger, Action::HandOver).unwrap().revoked >= adopted.len() as u64);
+        assert_agrees(&ledger, &given, &TIMES);
+    }
+}

@@ -1,0 +1,113 @@
+//! `/things/{id}/grants` and `/groups/{id}/grants`, by which an owner sees and ends what has been passed on.
+
+use axum::http::StatusCode;
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::request::{Entity, Outcome, Payload, Session, Window};
+use crate::{
+    model::{Action, Grant, Id, Ledger, Malformed, Need, Relation, Subject, Tuple},
+    proto::v1,
+    sidecar::{
+        failure::{Failure, each},
+        limits,
+    },
+};
+
+enum Owned {
+    Thing(Id),
+    Group(Id),
+}
+
+impl Owned {
+    fn id(&self) -> &Id {
+        let (Self::Thing(id) | Self::Group(id)) = self;
+        id
+    }
+
+    fn needs(&self) -> Vec<Need> {
+        match self {
+            Self::Thing(id) => vec![Need::ThingOwner(id.clone())],
+            Self::Group(id) => vec![Need::GroupExists(id.clone()), Need::GroupOwner(id.clone())],
+        }
+    }
+
+    /// A group's grants are its members, and whatever has been given to them as a whole.
+    fn has(&self, tuple: &Tuple) -> bool {
+        let is_membership = tuple.relation == Relation::Member;
+        match self {
+            Self::Thing(id) => tuple.object == *id && !is_membership,
+            Self::Group(id) => (tuple.object == *id && is_membership) || tuple.subject == Subject::members_of(id),
+        }
+    }
+}
+
+fn describe(grant: &Grant) -> Value {
+    let v1::Tuple { subject, relation, object, subject_relation } = (&grant.tuple).into();
+    let v1::Terms { expires_at, given_by, .. } = (&grant.terms).into();
+    json!({
+        "object": object,
+        "relation": relation,
+        "subject": subject,
+        "subject_relation": subject_relation,
+        "given_by": given_by,
+        "expires_at": expires_at,
+    })
+}
+
+async fn list(session: Session, owned: Owned, window: Window) -> Outcome {
+    let needs = owned.needs();
+    let list = move |ledger: &Ledger, at| {
+        let tuples = ledger.runtime_tuples_of(owned.id()).filter(|tuple| owned.has(tuple));
+        window.onto("grants", tuples.flat_map(|tuple| ledger.grants_of(&tuple, at)).collect(), describe)
+    };
+    session.show(needs, list).await
+}
+
+#[derive(Deserialize)]
+pub struct Ending {
+    grants: Vec<Named>,
+}
+
+/// An item of the list will do. Its tuple's grants all end, whoever gave them.
+#[derive(Deserialize)]
+struct Named {
+    object: Option<String>,
+    relation: String,
+    subject: String,
+    #[serde(default)]
+    subject_relation: String,
+}
+
+async fn end(session: Session, owned: Owned, Ending { grants }: Ending) -> Outcome {
+    if limits::at_most(limits::LIST, grants.len(), "grants")? == 0 {
+        return Err(Failure::Invalid("grants may not be empty".into()));
+    }
+    let tuples = each("grants", &grants, |named| {
+        let tuple = v1::Tuple {
+            object: named.object.clone().unwrap_or_else(|| owned.id().to_string()),
+            relation: named.relation.clone(),
+            subject: named.subject.clone(),
+            subject_relation: named.subject_relation.clone(),
+        };
+        let tuple = tuple.to_stored()?.validated()?;
+        if owned.has(&tuple) { Ok(tuple) } else { Err(Malformed(format!("{tuple} is no grant on {}", owned.id()))) }
+    })?;
+    session.write(owned.needs(), Action::EndGrants(tuples), StatusCode::NO_CONTENT).await
+}
+
+pub async fn list_on_thing(session: Session, Entity(id): Entity, window: Window) -> Outcome {
+    list(session, Owned::Thing(id), window).await
+}
+
+pub async fn list_on_group(session: Session, Entity(id): Entity, window: Window) -> Outcome {
+    list(session, Owned::Group(id), window).await
+}
+
+pub async fn end_on_thing(session: Session, Entity(id): Entity, Payload(body): Payload<Ending>) -> Outcome {
+    end(session, Owned::Thing(id), body).await
+}
+
+pub async fn end_on_group(session: Session, Entity(id): Entity, Payload(body): Payload<Ending>) -> Outcome {
+    end(session, Owned::Group(id), body).await
+}
