@@ -2,7 +2,7 @@ BINARY := target/debug/thingward
 RELEASE := target/release/thingward
 FIRST_RELEASE := b0b59a0
 NODE_PACKAGES := busybox-static conntrack containerd containernetworking-plugins iproute2 ipset iptables openssl postgresql runc
-TEST_PACKAGES := graphviz lua5.4 pgbouncer prometheus shellcheck
+TEST_PACKAGES := graphviz lua5.4 nginx pgbouncer prometheus shellcheck
 
 # The path of a test or benchmark program, built as the calling user so that only running it needs root.
 built = $$(cargo $(1) --locked --no-run --message-format json-render-diagnostics | grep -o '"executable":"[^"]*/deps/[^"]*' | cut -d '"' -f 4 | grep .)

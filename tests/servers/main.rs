@@ -9,6 +9,7 @@ mod feed;
 mod formats;
 mod freshness;
 mod hosts;
+mod ingress;
 mod keto_clients;
 mod restarts;
 #[path = "../support/mod.rs"]
