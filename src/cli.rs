@@ -1,5 +1,6 @@
 //! The command line. Each verb has a file.
 
+mod adopt;
 mod argument;
 mod backup;
 mod can_access;
@@ -67,6 +68,7 @@ enum Verb {
     Revoke(revoke::Args),
     Export(export::Args),
     Import(import::Args),
+    Adopt(adopt::Args),
     Serve(serve::Args),
     Operator(operator::Args),
     Sidecar(sidecar::Args),
@@ -111,6 +113,7 @@ fn run(Cli { verb, scope }: Cli) -> Outcome {
         Verb::Revoke(args) => block_on(args.run(&scope)),
         Verb::Export(args) => block_on(args.run(&scope)),
         Verb::Import(args) => block_on(args.run(&scope)),
+        Verb::Adopt(args) => block_on(args.run(&scope)),
         Verb::Serve(args) => args.run(scope),
         Verb::Operator(args) => block_on(args.run(&scope)),
         Verb::Sidecar(args) => args.run(&scope),

@@ -16,8 +16,9 @@ use std::{
 
 pub use diagnostic::{Diagnostic, Place, printable};
 use document::{Document, Found};
-pub use files::{find, read};
+pub use files::{find, read, read_spreadsheet};
 pub use node::Node;
+pub use scalar::to_yaml;
 pub use text::File;
 pub use yaml::parse;
 

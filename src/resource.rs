@@ -24,6 +24,7 @@ pub use catalog::{Catalog, Resource, Seniority, Tenure, Trouble, Verdict};
 pub use conform::conform;
 pub use crd::{API_VERSION, GROUP, VERSION, crd, plural};
 pub use envelope::envelope_problems;
+pub use group::{MAX_MEMBERS, MAX_SHARES};
 pub use problem::{FieldPath, Problem, Step, did_you_mean};
 pub use selector::Labels;
 pub use spec::{Invalid, Spec};

@@ -7,7 +7,7 @@ use std::{
     sync::Arc,
 };
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use walkdir::{DirEntry, WalkDir};
 
 use super::{Diagnostic, File, Place, diagnostic::Position};
@@ -50,6 +50,17 @@ pub fn find(path: &Path, errors: &mut Vec<Diagnostic>) -> Vec<PathBuf> {
 
 /// Reads a file, or standard input for `-`, of at most `limit_mib`, in UTF-8 or UTF-16.
 pub fn read(path: &Path, limit_mib: u64) -> Result<File, Diagnostic> {
+    Ok(decode(path, &read_bytes(path, limit_mib)?, UTF_8))
+}
+
+/// As `read`, but what is not UTF-8 is taken for Windows-1252, in which Excel saves a CSV file.
+pub fn read_spreadsheet(path: &Path, limit_mib: u64) -> Result<File, Diagnostic> {
+    let bytes = read_bytes(path, limit_mib)?;
+    let unmarked = if str::from_utf8(&bytes).is_ok() { UTF_8 } else { WINDOWS_1252 };
+    Ok(decode(path, &bytes, unmarked))
+}
+
+fn read_bytes(path: &Path, limit_mib: u64) -> Result<Vec<u8>, Diagnostic> {
     let (limit, mut bytes) = (limit_mib << 20, Vec::new());
     let size = match fs::metadata(path) {
         _ if path.as_os_str() == "-" => io::stdin().take(limit + 1).read_to_end(&mut bytes).map(|size| size as u64),
@@ -59,13 +70,18 @@ pub fn read(path: &Path, limit_mib: u64) -> Result<File, Diagnostic> {
     if size.map_err(|error| Diagnostic::about(path, format!("cannot be read: {error}")))? > limit {
         return Err(Diagnostic::about(path, format!("is larger than the limit of {limit_mib} MiB: split it")));
     }
-    let encoding = match (Encoding::for_bom(&bytes), &bytes[..]) {
+    Ok(bytes)
+}
+
+/// `unmarked` is the encoding of a file that shows no sign of another.
+fn decode(path: &Path, bytes: &[u8], unmarked: &'static Encoding) -> File {
+    let encoding = match (Encoding::for_bom(bytes), bytes) {
         (Some((encoding, _)), _) => encoding,
         (None, [1..=255, 0, ..]) => UTF_16LE,
         (None, [0, 1..=255, ..]) => UTF_16BE,
-        _ => UTF_8,
+        _ => unmarked,
     };
-    let (text, damaged) = encoding.decode_with_bom_removal(&bytes);
+    let (text, damaged) = encoding.decode_with_bom_removal(bytes);
     let mut text = text.into_owned();
     // Files that were joined end to end keep their byte-order marks.
     for (odd, plain) in [("\r\n", "\n"), ("\r", "\n"), ("\n\u{feff}", "\n")] {
@@ -76,5 +92,5 @@ pub fn read(path: &Path, limit_mib: u64) -> Result<File, Diagnostic> {
     let damage = text.find('\u{fffd}').filter(|_| damaged).or_else(|| text.find('\0'));
     let mut file = File::new(path, text);
     file.damaged_line = damage.map(|at| file.text[..at].matches('\n').count() as u32 + 1);
-    Ok(file)
+    file
 }

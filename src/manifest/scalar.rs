@@ -14,6 +14,13 @@ pub fn resolve(text: &str) -> Value {
     }
 }
 
+/// Text as a YAML scalar that kubectl reads as that text, quoted only if it may need to be.
+pub fn to_yaml(text: &str) -> String {
+    let is_word = text.starts_with(|c: char| c.is_ascii_alphabetic())
+        && text.chars().all(|c| c.is_ascii_alphanumeric() || "-.".contains(c));
+    if is_word && resolve(text).is_string() { text.into() } else { Value::from(text).to_string() }
+}
+
 fn number(text: &str) -> Option<Value> {
     if !text.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c)) {
         return None;

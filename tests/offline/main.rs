@@ -1,6 +1,7 @@
 //! The binary, from outside, with no server but its own `serve`. These need only Rust.
 #![allow(clippy::unwrap_used, clippy::expect_used, reason = "a test fails by panicking")]
 
+mod adopt;
 mod agreement;
 mod backup;
 mod creation;

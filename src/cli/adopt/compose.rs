@@ -1,0 +1,137 @@
+//! Users, Things and Groups that declare as many of the rights as they can. Policies declare the rest.
+
+use std::collections::{HashMap, HashSet};
+
+use serde_json::{Value, json};
+
+use super::{policies, roster::Roster, sort::Rights, yaml::resource};
+use crate::{
+    model::{GroupRecord, Id, Kind, Moment, Relation, Source, Subject, Tuple},
+    resource::{MAX_MEMBERS, MAX_SHARES},
+};
+
+struct Composer<'a> {
+    /// What is yet to be declared.
+    rights: Rights,
+    /// Only these make an owner. A user with whom a thing was shared must not become one.
+    by_platform: HashSet<Tuple>,
+    roster: &'a Roster,
+    specs: HashMap<Id, Value>,
+}
+
+pub fn manifests(rights: Rights, by_platform: HashSet<Tuple>, groups: &[GroupRecord], roster: &Roster) -> Vec<Value> {
+    let mut specs = HashMap::new();
+    for (id, source) in &roster.new {
+        let spec = if id.as_str() == &*source.name { json!({}) } else { json!({"id": id}) };
+        specs.insert(id.clone(), spec);
+    }
+    let tuples: Vec<_> = rights.keys().cloned().collect();
+    let mut composer = Composer { rights, by_platform, roster, specs };
+    for group in groups {
+        composer.group_owner(group);
+    }
+    for tuple in &tuples {
+        composer.express(tuple);
+    }
+    let mut sources: Vec<(&Source, &Id)> = roster.new.iter().map(|(id, source)| (source, id)).collect();
+    sources.sort();
+    let mut manifests = Vec::new();
+    for (source, id) in sources {
+        manifests.push(resource(source, composer.specs.remove(id).unwrap_or_default()));
+    }
+    manifests.extend(policies::manifests(&composer.rights, roster));
+    manifests
+}
+
+impl Composer<'_> {
+    fn is_new(&self, id: &Id, kind: Kind) -> bool {
+        self.roster.new.get(id).is_some_and(|source| source.kind == kind)
+    }
+
+    /// Counts these tuples as declared, if each is yet to be and none ends.
+    fn take(&mut self, tuples: &[Tuple]) -> bool {
+        let all_last = tuples.iter().all(|tuple| self.rights.get(tuple) == Some(&Moment::NEVER));
+        if all_last {
+            for tuple in tuples {
+                self.rights.remove(tuple);
+            }
+        }
+        all_last
+    }
+
+    fn spec(&mut self, id: &Id) -> &mut Value {
+        self.specs.entry(id.clone()).or_default()
+    }
+
+    fn group_owner(&mut self, group: &GroupRecord) {
+        if let Some(owner) = &group.owner
+            && let Some(name) = self.roster.name(owner, Kind::User)
+            && self.is_new(&group.id, Kind::Group)
+            && self.take(&[Tuple::new(&group.id, Relation::Member, owner)])
+        {
+            self.spec(&group.id)["owner"] = name.into();
+        }
+    }
+
+    /// Puts a tuple into the spec of a new resource, where one has a field for it.
+    fn express(&mut self, tuple: &Tuple) {
+        let Tuple { object, relation, subject } = tuple;
+        let alone = std::slice::from_ref(tuple);
+        let is_set = subject.relation.is_some();
+        match (relation, object.as_str()) {
+            (Relation::Member, Id::USERS) if !is_set && self.is_new(&subject.id, Kind::User) => {
+                self.take(alone);
+            }
+            (Relation::Member, Id::AUTHORITIES) if !is_set => self.admin(&subject.id),
+            (Relation::Member, _) if is_set => self.list(object, SHARED_WITH, &subject.id, alone),
+            (Relation::Member, _) => self.list(object, USERS, &subject.id, alone),
+            (Relation::Read, _) if is_set => {
+                self.list(&subject.id, THINGS, object, &Tuple::all_rights(object, subject))
+            }
+            (Relation::Read, _) => self.thing_owner(object, subject),
+            _ => {}
+        }
+    }
+
+    fn admin(&mut self, user: &Id) {
+        if self.is_new(user, Kind::User) && self.take(&[Tuple::admin(user)]) {
+            self.spec(user)["admin"] = true.into();
+        }
+    }
+
+    fn list(&mut self, group: &Id, list: List, member: &Id, tuples: &[Tuple]) {
+        let Some(name) = self.roster.name(member, list.kind) else { return };
+        if !self.is_new(group, Kind::Group) {
+            return;
+        }
+        let length = self.specs[group][list.field].as_array().map_or(0, Vec::len);
+        if length < list.most && self.take(tuples) {
+            match &mut self.spec(group)[list.field] {
+                Value::Array(names) => names.push(name.into()),
+                missing => *missing = json!([name]),
+            }
+        }
+    }
+
+    fn thing_owner(&mut self, thing: &Id, user: &Subject) {
+        if let Some(name) = self.roster.name(&user.id, Kind::User)
+            && self.is_new(thing, Kind::Thing)
+            && self.specs[thing]["owner"].is_null()
+            && Tuple::all_rights(thing, user).iter().all(|tuple| self.by_platform.contains(tuple))
+            && self.take(&Tuple::all_rights(thing, user))
+        {
+            self.spec(thing)["owner"] = name.into();
+        }
+    }
+}
+
+/// One of a Group's lists of names.
+struct List {
+    field: &'static str,
+    kind: Kind,
+    most: usize,
+}
+
+const USERS: List = List { field: "users", kind: Kind::User, most: MAX_MEMBERS };
+const THINGS: List = List { field: "things", kind: Kind::Thing, most: MAX_MEMBERS };
+const SHARED_WITH: List = List { field: "sharedWith", kind: Kind::Group, most: MAX_SHARES };

@@ -1,0 +1,97 @@
+//! Names for ids, from Mainflux's JSON lists or a spreadsheet's CSV.
+//!
+//! A list of things holds their keys, so no message here quotes a file.
+
+use std::{collections::HashMap, path::PathBuf, sync::Arc};
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use serde_json::Value;
+
+use crate::{manifest, model::Id};
+
+const MAX_FILE_MIB: u64 = 256;
+/// The fields under which Mainflux lists what has an id.
+const LISTS: [&str; 5] = ["users", "things", "channels", "groups", "children"];
+/// The fields or columns that give a name. The first that is not empty counts.
+const NAME_FIELDS: [&str; 3] = ["name", "email", "e-mail"];
+
+/// By the id in lower case, since a spreadsheet may have changed that. A later entry wins.
+#[derive(Default)]
+pub struct Names(HashMap<String, String>);
+
+pub fn read(paths: &[PathBuf]) -> Result<Names> {
+    let mut names = Names::default();
+    for path in paths {
+        let file = Arc::new(manifest::read_spreadsheet(path, MAX_FILE_MIB).map_err(|error| anyhow!("{error}"))?);
+        file.intact().map_err(|damage| anyhow!("{}: {}", damage.place, damage.message))?;
+        let is_json = file.text.trim_start().starts_with(['{', '[']);
+        let found = if is_json { from_json(&file.text) } else { from_csv(&file.text) };
+        let found = found.with_context(|| file.name.clone())?;
+        ensure!(!found.is_empty(), "{} gives no id a name", file.name);
+        for (id, name) in found {
+            names.0.insert(id.trim().to_ascii_lowercase(), name);
+        }
+    }
+    Ok(names)
+}
+
+impl Names {
+    pub fn of(&self, id: &Id) -> Option<&str> {
+        self.0.get(&id.as_str().to_ascii_lowercase()).map(String::as_str)
+    }
+}
+
+/// Pages may follow one another.
+fn from_json(text: &str) -> Result<Vec<(String, String)>> {
+    let mut found = Vec::new();
+    for value in serde_json::Deserializer::from_str(text).into_iter::<Value>() {
+        gather(&value.context("this is not valid JSON, or is cut short")?, &mut found);
+    }
+    Ok(found)
+}
+
+fn gather(value: &Value, found: &mut Vec<(String, String)>) {
+    for item in value.as_array().into_iter().flatten() {
+        gather(item, found);
+    }
+    for list in LISTS.iter().filter_map(|field| value.get(field)) {
+        gather(list, found);
+    }
+    let name = NAME_FIELDS.iter().filter_map(|field| value[field].as_str()).find(|name| !name.is_empty());
+    if let (Some(id), Some(name)) = (value["id"].as_str(), name) {
+        found.push((id.into(), name.into()));
+    }
+}
+
+/// The separator is whichever gives a heading with the columns that we need. Titles and comments may stand above that.
+fn from_csv(text: &str) -> Result<Vec<(String, String)>> {
+    for separator in [b',', b';', b'\t', b'|'] {
+        let mut builder = csv::ReaderBuilder::new();
+        builder.delimiter(separator).has_headers(false).flexible(true).trim(csv::Trim::All);
+        let mut rows = builder.from_reader(text.as_bytes()).into_records();
+        let Some(columns) = rows.by_ref().flatten().find_map(|row| Columns::of(&row)) else { continue };
+        let mut found = Vec::new();
+        for row in rows {
+            let row = row?;
+            let name = columns.names.iter().filter_map(|&column| row.get(column)).find(|name| !name.is_empty());
+            if let (Some(id), Some(name)) = (row.get(columns.id), name) {
+                found.push((id.into(), name.into()));
+            }
+        }
+        return Ok(found);
+    }
+    bail!("this is neither JSON, nor CSV with the column headings id and name or email")
+}
+
+struct Columns {
+    id: usize,
+    names: Vec<usize>,
+}
+
+impl Columns {
+    fn of(heading: &csv::StringRecord) -> Option<Self> {
+        let column = |wanted: &str| heading.iter().position(|title| title.eq_ignore_ascii_case(wanted));
+        let names: Vec<_> = NAME_FIELDS.into_iter().filter_map(column).collect();
+        if names.is_empty() { None } else { Some(Self { id: column("id")?, names }) }
+    }
+}

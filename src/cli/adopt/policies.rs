@@ -1,0 +1,82 @@
+//! As few Policies as will declare some rights.
+
+use std::collections::BTreeMap;
+
+use ring::digest::{SHA256, digest};
+use serde_json::{Value, json};
+
+use super::{
+    roster::{Roster, slug},
+    sort::Rights,
+    yaml::resource,
+};
+use crate::model::{Id, Kind, Moment, Relation, Source, Subject};
+
+/// With three relations, these stay within a Policy's limits.
+const MOST_SUBJECTS: usize = 30;
+const MOST_OBJECTS: usize = 1000;
+
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+struct Right {
+    relations: Vec<Relation>,
+    until: Moment,
+}
+
+pub fn manifests(rights: &Rights, roster: &Roster) -> Vec<Value> {
+    // The relations on a thing go together, and each other relation alone.
+    let mut relations_of: BTreeMap<_, Vec<Relation>> = BTreeMap::new();
+    for (tuple, &until) in rights {
+        let alone = if Relation::ON_THING.contains(&tuple.relation) { None } else { Some(tuple.relation) };
+        relations_of.entry((&tuple.subject, &tuple.object, until, alone)).or_default().push(tuple.relation);
+    }
+    let mut objects_of: BTreeMap<_, Vec<&Id>> = BTreeMap::new();
+    for ((subject, object, until, _), relations) in relations_of {
+        objects_of.entry((subject, Right { relations, until })).or_default().push(object);
+    }
+    let mut subjects_of: BTreeMap<_, Vec<&Subject>> = BTreeMap::new();
+    for ((subject, right), objects) in objects_of {
+        subjects_of.entry((right, objects)).or_default().push(subject);
+    }
+    let mut manifests = Vec::new();
+    for ((right, objects), subjects) in &subjects_of {
+        for subjects in subjects.chunks(MOST_SUBJECTS) {
+            for objects in objects.chunks(MOST_OBJECTS) {
+                manifests.push(policy(roster, subjects, right, objects));
+            }
+        }
+    }
+    manifests
+}
+
+fn policy(roster: &Roster, subjects: &[&Subject], right: &Right, objects: &[&Id]) -> Value {
+    // A Policy names a Group as its object only for membership, and a Thing only for a thing's relations.
+    let object_kinds: &[Kind] = match right.relations[..] {
+        [Relation::Member] => &[Kind::Group],
+        [Relation::Create] => &[],
+        _ => &[Kind::Thing],
+    };
+    let subject = |subject: &&Subject| match subject.relation {
+        Some(_) => reference(roster, &subject.id, &[Kind::Group]),
+        None => reference(roster, &subject.id, &[Kind::User, Kind::Thing]),
+    };
+    let mut spec = json!({
+        "subjects": Value::from_iter(subjects.iter().map(subject)),
+        "objects": Value::from_iter(objects.iter().map(|id| reference(roster, id, object_kinds))),
+        "relations": right.relations,
+    });
+    if let Some(until) = right.until.finite() {
+        spec["expiresAt"] = until.to_string().into();
+    }
+    // The hash keeps a later adoption from taking the name, and with it the place, of a Policy from this one.
+    let hash = hex::encode(&digest(&SHA256, spec.to_string().as_bytes()).as_ref()[..5]);
+    let label = |id: &Id| roster.source(id).map_or_else(|| id.to_string(), |source| source.name.to_string());
+    let words = slug(&format!("{} {} {}", label(&subjects[0].id), right.relations[0], label(objects[0])));
+    resource(&Source::new(Kind::Policy, &format!("{words}-{hash}")), spec)
+}
+
+fn reference(roster: &Roster, id: &Id, kinds: &[Kind]) -> Value {
+    match roster.source(id) {
+        Some(source) if kinds.contains(&source.kind) => json!({source.kind.as_str().to_lowercase(): source.name}),
+        _ => json!({"id": id}),
+    }
+}

@@ -1,0 +1,86 @@
+//! Which resource stands for each id.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+
+use super::{names::Names, sort::Rights};
+use crate::model::{GroupRecord, Id, Kind, Moment, Relation, Source};
+
+/// Room is left for a number, within the 63 characters of a label's value.
+const LONGEST_NAME: usize = 56;
+
+#[derive(Default)]
+pub struct Roster {
+    /// Those that have to be written.
+    pub new: BTreeMap<Id, Source>,
+    existing: HashMap<Id, Source>,
+}
+
+impl Roster {
+    /// `declared` gives the resource behind each id that has one already.
+    pub fn new(rights: &Rights, groups: &[GroupRecord], declared: &HashMap<Id, String>, names: &Names) -> Self {
+        let existing: HashMap<_, Source> =
+            declared.iter().filter_map(|(id, source)| Some((id.clone(), source.parse().ok()?))).collect();
+        let group_names: HashMap<_, _> = groups.iter().map(|group| (&group.id, group.name.as_str())).collect();
+        let mut taken: HashSet<Source> = existing.values().cloned().collect();
+        let mut last_numbers = HashMap::new();
+        let mut new = BTreeMap::new();
+        for (id, kind) in kinds(rights, groups) {
+            if id.is_reserved() || existing.contains_key(id) {
+                continue;
+            }
+            let wishes = [names.of(id), group_names.get(id).copied(), Some(id.as_str())];
+            let stem = wishes.into_iter().flatten().map(slug).find(|slug| !slug.is_empty());
+            let stem = Source::new(kind, &stem.unwrap_or_else(|| kind.as_str().to_lowercase()));
+            let number = last_numbers.entry(stem.clone()).or_insert(1);
+            let mut source = stem.clone();
+            while !taken.insert(source.clone()) {
+                *number += 1;
+                source = Source::new(kind, &format!("{}-{number}", stem.name));
+            }
+            new.insert(id.clone(), source);
+        }
+        Self { new, existing }
+    }
+
+    pub fn source(&self, id: &Id) -> Option<&Source> {
+        self.new.get(id).or_else(|| self.existing.get(id))
+    }
+
+    /// The name of the resource for an id, if that is of this kind.
+    pub fn name(&self, id: &Id, kind: Kind) -> Option<&str> {
+        Some(&self.source(id).filter(|source| source.kind == kind)?.name)
+    }
+}
+
+/// A User may create things, so only an id that always may becomes one. A set needs a Group, so that comes first.
+fn kinds<'a>(rights: &'a Rights, groups: &'a [GroupRecord]) -> BTreeMap<&'a Id, Kind> {
+    let mut kinds = BTreeMap::new();
+    for tuple in rights.keys().filter(|tuple| Relation::ON_THING.contains(&tuple.relation)) {
+        kinds.insert(&tuple.object, Kind::Thing);
+    }
+    for tuple in rights.keys().filter(|tuple| tuple.relation == Relation::Member) {
+        kinds.insert(&tuple.object, Kind::Group);
+    }
+    for group in groups {
+        kinds.insert(&group.id, Kind::Group);
+    }
+    for (tuple, until) in rights {
+        let may_create_things = tuple.relation == Relation::Member && tuple.object.as_str() == Id::USERS;
+        if may_create_things && *until == Moment::NEVER && tuple.subject.relation.is_none() {
+            kinds.insert(&tuple.subject.id, Kind::User);
+        }
+    }
+    for tuple in rights.keys().filter(|tuple| tuple.subject.relation.is_some()) {
+        kinds.insert(&tuple.subject.id, Kind::Group);
+    }
+    kinds
+}
+
+/// As much of a text as a resource's name can hold.
+pub fn slug(text: &str) -> String {
+    let ascii = deunicode::deunicode(text).to_ascii_lowercase();
+    let words: Vec<_> = ascii.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty()).collect();
+    let mut slug = words.join("-");
+    slug.truncate(LONGEST_NAME);
+    slug.trim_end_matches('-').into()
+}
