@@ -224,7 +224,7 @@ impl<'a> Syncer<'a> {
             self.reporter.settings_changed();
         }
         let sources = batch.sources().filter(|source| !self.outbox.holds(source)).cloned().collect();
-        let urgency = if batch.removals.is_empty() { Urgency::Ordinary } else { Urgency::Urgent };
+        let urgency = if batch.may_take_rights() { Urgency::Urgent } else { Urgency::Ordinary };
         self.reporter.send(SyncReport::Stored { version: self.version, sources, urgency });
         self.context.metrics.round_succeeded("sync");
         self.succeeded();

@@ -68,6 +68,10 @@ impl Batch {
         self.removals.len() + self.additions.len()
     }
 
+    pub fn may_take_rights(&self) -> bool {
+        !self.removals.is_empty() || self.additions.iter().any(|addition| addition.effect.is_prohibition())
+    }
+
     pub fn sources(&self) -> impl Iterator<Item = &Source> {
         self.removals.iter().chain(&self.additions).map(|declaration| &declaration.source)
     }
