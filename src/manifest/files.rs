@@ -91,6 +91,7 @@ fn decode(path: &Path, bytes: &[u8], unmarked: &'static Encoding) -> File {
     }
     let damage = text.find('\u{fffd}').filter(|_| damaged).or_else(|| text.find('\0'));
     let mut file = File::new(path, text);
+    file.is_encoding_guessed = encoding == WINDOWS_1252;
     file.damaged_line = damage.map(|at| file.text[..at].matches('\n').count() as u32 + 1);
     file
 }

@@ -8,13 +8,15 @@ pub struct File {
     pub text: String,
     /// The first line that could not be decoded.
     pub(super) damaged_line: Option<u32>,
+    /// Whether it was read in a code page that nothing in it names.
+    pub is_encoding_guessed: bool,
     line_starts: OnceLock<Vec<usize>>,
 }
 
 impl File {
     pub fn new(path: &Path, text: String) -> Self {
         let name = if path.as_os_str() == "-" { "(standard input)".into() } else { path.display().to_string() };
-        Self { name, text, damaged_line: None, line_starts: OnceLock::new() }
+        Self { name, text, damaged_line: None, is_encoding_guessed: false, line_starts: OnceLock::new() }
     }
 
     pub fn line(&self, number: u32) -> Option<&str> {

@@ -57,7 +57,10 @@ async fn the_manifests_read_as_a_person_would_write_them() {
     for things in [things.to_string().as_bytes(), csv.as_bytes(), &in_windows_1252] {
         std::fs::write(server.file("things.part"), things).unwrap();
         let ran = server.cli(&format!("adopt {flags}"));
-        insta::allow_duplicates! { insta::assert_snapshot!(ran.all().replace(&group, "GROUP")); }
+        let (warnings, rest): (Vec<_>, Vec<_>) = ran.err.lines().partition(|line| line.contains("as Windows-1252"));
+        assert_eq!(warnings.is_empty(), str::from_utf8(things).is_ok());
+        let printed = ran.out.replace(&group, "GROUP") + &rest.join("\n");
+        insta::allow_duplicates! { insta::assert_snapshot!(printed); }
     }
     std::fs::write(server.file("things.part"), "serial,key\n1,secret\n").unwrap();
     let refused = server.cli(&format!("adopt {flags}"));

@@ -7,7 +7,7 @@ use std::{collections::HashMap, path::PathBuf, sync::Arc};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use serde_json::Value;
 
-use crate::{manifest, model::Id};
+use crate::{cli::output::note, manifest, model::Id};
 
 const MAX_FILE_MIB: u64 = 256;
 /// The fields under which Mainflux lists what has an id.
@@ -24,6 +24,9 @@ pub fn read(paths: &[PathBuf]) -> Result<Names> {
     for path in paths {
         let file = Arc::new(manifest::read_spreadsheet(path, MAX_FILE_MIB).map_err(|error| anyhow!("{error}"))?);
         file.intact().map_err(|damage| anyhow!("{}: {}", damage.place, damage.message))?;
+        if file.is_encoding_guessed {
+            note("warning", &format!("{} is not UTF-8, and was read as Windows-1252: check the names", file.name));
+        }
         let is_json = file.text.trim_start().starts_with(['{', '[']);
         let found = if is_json { from_json(&file.text) } else { from_csv(&file.text) };
         let found = found.with_context(|| file.name.clone())?;

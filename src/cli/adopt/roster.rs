@@ -78,7 +78,7 @@ fn kinds<'a>(rights: &'a Rights, groups: &'a [GroupRecord]) -> BTreeMap<&'a Id, 
 
 /// As much of a text as a resource's name can hold.
 pub fn slug(text: &str) -> String {
-    let ascii = deunicode::deunicode(text).to_ascii_lowercase();
+    let ascii = deunicode::deunicode(&text.replace(char::is_control, " ")).to_ascii_lowercase();
     let words: Vec<_> = ascii.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty()).collect();
     let mut slug = words.join("-");
     slug.truncate(LONGEST_NAME);
