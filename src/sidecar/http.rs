@@ -11,7 +11,7 @@ use serde::de::DeserializeOwned;
 
 use super::{failure::Failure, limits};
 
-async fn read_body(body: Body) -> Result<Bytes, Failure> {
+pub async fn read_body(body: Body) -> Result<Bytes, Failure> {
     limits::at_most(limits::MESSAGE, body.size_hint().lower() as usize, "bytes in the body")?;
     match tokio::time::timeout(Duration::from_secs(30), axum::body::to_bytes(body, limits::MESSAGE)).await {
         Ok(Ok(bytes)) => Ok(bytes),

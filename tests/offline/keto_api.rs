@@ -173,3 +173,35 @@ async fn batches_and_rest_writes_work() {
         server.api.call::<_, ()>(&format!("{CURRENT}.ExpandService/Expand"), keto::ExpandRequest::default()).await;
     assert_has(expand.unwrap_err().message(), "the subject is missing");
 }
+
+#[tokio::test]
+async fn rest_writes_answer_in_ketos_shapes() {
+    let server = site();
+    let rest =
+        async |route: &str, body: String| http::send(&server.keto_writes.address, route, &[], body).await.unwrap();
+    let reader =
+        |id: &str| json!({"namespace": "members", "object": "d1", "relation": "read", "subject_id": id}).to_string();
+    let created = rest("PUT /admin/relation-tuples", reader("a&b")).await;
+    rest("PUT /admin/relation-tuples", reader("c")).await;
+    let location = created.headers["location"].to_str().unwrap();
+    assert_eq!(location, "/relation-tuples?namespace=members&object=d1&relation=read&subject_id=a%26b");
+    assert_eq!(
+        rest(&format!("GET {location}"), String::new()).await.json()["relation_tuples"],
+        json!([created.json()])
+    );
+
+    for (route, body, status) in [
+        ("DELETE /admin/relation-tuples?namespace=members&object=d1", reader("c"), 400),
+        ("DELETE /admin/relation-tuples?namespace=members&object=pump", String::new(), 409),
+        ("PUT /admin/relation-tuples", reader("c").replace("members", "other"), 404),
+        ("PATCH /admin/relation-tuples", "{".into(), 400),
+        ("POST /admin/relation-tuples", reader("c"), 405),
+        ("PUT /relation-tuples", reader("c"), 405),
+    ] {
+        let reply = rest(route, body).await;
+        let error = &reply.json()["error"];
+        assert_eq!((reply.status, &error["code"]), (status, &json!(status)), "{route}");
+        assert!(error["message"].is_string() && error["status"].is_string());
+    }
+    assert!(server.api.allows("d1#read@a&b").await && server.api.allows("d1#read@c").await);
+}

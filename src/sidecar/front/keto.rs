@@ -2,6 +2,7 @@
 
 mod answers;
 mod dialect;
+mod error;
 mod json;
 mod query;
 mod read;
@@ -11,7 +12,7 @@ mod write;
 
 use std::sync::Arc;
 
-use axum::{Router, extract::Request, routing::put};
+use axum::{Router, extract::Request};
 use dialect::Dialect;
 pub use json::JsonTuple;
 use tonic::server::NamedService;
@@ -41,10 +42,7 @@ pub fn read_routes(service: &Arc<Service>) -> Router {
 }
 
 pub fn write_routes(service: &Arc<Service>) -> Router {
-    Router::new()
-        .route("/admin/relation-tuples", put(rest_write::create).patch(rest_write::patch).delete(rest_write::delete))
-        .with_state(service.clone())
-        .merge(under_both_names(limited!(WriteServiceServer, Handler::new(service))))
+    rest_write::routes(service).merge(under_both_names(limited!(WriteServiceServer, Handler::new(service))))
 }
 
 fn under_both_names<S: Server + NamedService>(server: S) -> Router {

@@ -37,7 +37,8 @@ impl Dialect {
             }
         };
         namespace(space)?;
-        Ok(Relation::stored(relation).map(|relation| Subject { id: Id::unchecked(object), relation: Some(relation) }))
+        let relation = Relation::stored(relation).map_err(|error| Malformed(format!("subject_set.relation: {error}")));
+        Ok(relation.map(|relation| Subject { id: Id::unchecked(object), relation: Some(relation) }))
     }
 
     pub fn required_subject(self, subject: Option<&keto::Subject>) -> Result<Storable<Subject>, Failure> {

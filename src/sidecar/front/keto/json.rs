@@ -1,6 +1,6 @@
 //! A tuple in the JSON of Keto's REST API and command line.
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, de::Error};
 
 use super::dialect::Dialect;
 use crate::{
@@ -18,7 +18,7 @@ pub struct JsonTuple {
     subject: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     subject_id: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "subject_set", skip_serializing_if = "Option::is_none")]
     subject_set: Option<JsonSet>,
 }
 
@@ -27,6 +27,11 @@ struct JsonSet {
     namespace: String,
     object: String,
     relation: String,
+}
+
+/// A set has fields of the same names as its tuple's, so an error must say whose it means.
+fn subject_set<'de, D: Deserializer<'de>>(input: D) -> Result<Option<JsonSet>, D::Error> {
+    Option::deserialize(input).map_err(|error| D::Error::custom(format_args!("subject_set: {error}")))
 }
 
 impl From<wire::RelationTuple> for JsonTuple {
@@ -61,6 +66,21 @@ impl JsonTuple {
             relation: self.relation.clone(),
             subject: Some(wire::Subject { r#ref: subject }),
         }
+    }
+
+    /// The query that lists this tuple, with its parameters in Keto's order.
+    pub(super) fn to_query(&self) -> String {
+        let mut query = url::form_urlencoded::Serializer::new(String::new());
+        query.extend_pairs([("namespace", &self.namespace), ("object", &self.object), ("relation", &self.relation)]);
+        if let Some(id) = self.subject_id.as_ref().or(self.subject.as_ref()) {
+            query.append_pair("subject_id", id);
+        }
+        if let Some(JsonSet { namespace, object, relation }) = &self.subject_set {
+            query.append_pair("subject_set.namespace", namespace);
+            query.append_pair("subject_set.object", object);
+            query.append_pair("subject_set.relation", relation);
+        }
+        query.finish()
     }
 
     pub fn parse(&self) -> Result<Tuple, String> {

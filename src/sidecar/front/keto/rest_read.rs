@@ -13,7 +13,7 @@ use axum::{
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{answers, dialect::Dialect, json::JsonTuple, query::UrlQuery};
+use super::{answers, dialect::Dialect, error::KetoError, json::JsonTuple, query::UrlQuery};
 use crate::{
     model::MEMBERS,
     proto::keto::{self as wire, subject::Ref},
@@ -39,26 +39,9 @@ pub fn routes(service: &Arc<Service>) -> Router {
         .route("/health/alive", get(Json(json!({"status": "ok"}))))
         .route("/health/ready", get(ready))
         .route("/metrics/prometheus", get(ketos_metrics))
+        .method_not_allowed_fallback(async || KetoError(Failure::Method))
         .fallback(unknown)
         .with_state(service.clone())
-}
-
-/// A failure in the shape that Keto's clients read.
-struct KetoError(Failure);
-
-impl From<Failure> for KetoError {
-    fn from(failure: Failure) -> Self {
-        Self(failure)
-    }
-}
-
-impl IntoResponse for KetoError {
-    fn into_response(self) -> Response {
-        let (_, status) = self.0.codes();
-        let error =
-            json!({"code": status.as_u16(), "status": status.canonical_reason(), "message": self.0.to_string()});
-        (status, Json(json!({"error": error}))).into_response()
-    }
 }
 
 fn respond(answer: Answer<Value>) -> Response {
