@@ -2,13 +2,13 @@ BINARY := target/debug/thingward
 RELEASE := target/release/thingward
 FIRST_RELEASE := b0b59a0
 NODE_PACKAGES := busybox-static conntrack containerd containernetworking-plugins iproute2 ipset iptables openssl postgresql runc
-TEST_PACKAGES := graphviz lua5.4 nginx pgbouncer prometheus shellcheck
+TEST_PACKAGES := curl git graphviz jq lua5.4 nginx pgbouncer prometheus shellcheck
 
 # The path of a test or benchmark program, built as the calling user so that only running it needs root.
 built = $$(cargo $(1) --locked --no-run --message-format json-render-diagnostics | grep -o '"executable":"[^"]*/deps/[^"]*' | cut -d '"' -f 4 | grep .)
 on_cluster = THINGWARD_CLUSTER=$(subst -,,$@) tools/cluster.sh with
 
-.PHONY: help needs node tools build generate lint test test-offline test-servers test-cluster test-slow soak bench demo demo-down
+.PHONY: help needs node tools build generate lint test test-offline test-servers test-cluster test-slow fuzz soak bench demo demo-down
 .NOTPARALLEL:
 
 help: ## List the tasks
@@ -49,10 +49,14 @@ test-servers: tools ## Test sidecars against real Keto and PostgreSQL, and the p
 test-cluster: tools ## Test on a throw-away cluster; ONLY=name picks some
 	tests=$(call built,test --test cluster) && $(on_cluster) $(BINARY) $$tests --test-threads 3 $(ONLY)
 
-test-slow: tools ## Test upgrades, nodes and CloudNativePG, and kill things for ten minutes; ONLY=name picks some
+test-slow: tools ## Fuzz, test upgrades, nodes and CloudNativePG, and kill things for ten minutes; ONLY=name picks some
+	$(if $(ONLY),,$(MAKE) fuzz)
 	@tools/build-go.sh cloudnativepg
 	THINGWARD_RELEASE=$$(tools/build-release.sh $(FIRST_RELEASE)) && export THINGWARD_RELEASE && \
 	  tests=$(call built,test --test slow) && $(on_cluster) $(BINARY) $$tests --nocapture --test-threads 1 $(ONLY)
+
+fuzz: ## Feed the parsers a hundred times as many inputs as cargo test does
+	THINGWARD_FUZZ_ROUNDS=300000 cargo test --locked --bin thingward fuzz
 
 soak: ## Run only the ten minutes of killing
 	$(MAKE) test-slow ONLY=soak

@@ -5,6 +5,8 @@
 
 mod backoff;
 mod cli;
+#[cfg(test)]
+mod fuzz;
 mod manifest;
 mod model;
 mod operator;

@@ -95,3 +95,25 @@ impl fmt::Display for Id {
         if Self::is_valid(&self.0) { f.write_str(&self.0) } else { write!(f, "{:?}", self.0) }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::LazyLock;
+
+    use regex::Regex;
+
+    use super::*;
+
+    #[test]
+    fn fuzz_ids() {
+        static PATTERN: LazyLock<Regex> = LazyLock::new(|| Regex::new(Id::PATTERN).unwrap());
+        crate::fuzz::run(&["bob", "5F0C1A52-8d0e-4b7a-9a55-0c6f3f1d2e77", "a/b@c"], |bytes| {
+            let text = String::from_utf8_lossy(bytes);
+            let parsed = text.parse::<Id>();
+            assert_eq!(parsed.is_ok(), PATTERN.is_match(&text) && text.len() <= Id::MAX_LENGTH, "the CRDs differ");
+            let shown = parsed.as_ref().map_or_else(Malformed::to_string, Id::to_string);
+            assert!(shown.len() < 1000 && !shown.contains(char::is_control));
+            parsed.is_ok()
+        });
+    }
+}

@@ -172,3 +172,19 @@ impl FromStr for Tuple {
         Ok(Self { object: object.parse()?, relation: Relation::stored(relation)?, subject })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn fuzz_tuples() {
+        crate::fuzz::run(&["pump-7#read@bob", "a@b#member@((g)#member)", "user#create@*"], |bytes| {
+            let text = String::from_utf8_lossy(bytes);
+            let Ok(tuple) = text.parse::<Tuple>() else { return false };
+            assert_eq!(tuple.to_string(), text);
+            tuple.validated().unwrap();
+            true
+        });
+    }
+}

@@ -222,6 +222,25 @@ mod tests {
     use super::*;
 
     #[test]
+    fn fuzz_database_urls() {
+        const SAMPLES: &[&str] = &[
+            "postgres://keto:hunter2@db:5432/iot?sslmode=verify-full&sslrootcert=/ca&search_path=a%20b",
+            "postgresql://keto@a:1,[fd00::1]:2,c/?dbname=x&password=hunter2&options=-c+a%3Db&port=1,2",
+        ];
+        crate::fuzz::run(SAMPLES, |bytes| match Url::parse(&String::from_utf8_lossy(bytes), |_| None) {
+            Ok(url) => {
+                assert!((1..=bytes.len()).contains(&url.hosts.len()) && !url.user.is_empty());
+                assert!(url.hosts.iter().all(|(host, port)| !host.is_empty() && *port > 0));
+                true
+            }
+            Err(error) => {
+                assert!(!error.to_string().contains("hunter2"));
+                false
+            }
+        });
+    }
+
+    #[test]
     fn a_location_is_written_as_the_first_release_wrote_it() {
         for (url, location) in [
             ("postgres://keto:p@db/iot?max_conns=3", r#"[Tcp("db")] [5432] Some("iot")"#),
