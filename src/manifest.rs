@@ -3,32 +3,47 @@
 mod diagnostic;
 mod document;
 mod files;
+mod find;
+mod home;
+mod json;
+mod kustomize;
+mod layout;
+mod mention;
 mod node;
+mod oddity;
+mod pick;
+mod reading;
 mod scalar;
+#[cfg(test)]
+mod tests;
 mod text;
+mod unrendered;
 mod yaml;
 
-use std::{
-    collections::{BTreeSet, HashMap},
-    path::PathBuf,
-    sync::Arc,
-};
+use std::{collections::HashMap, mem::take};
 
 pub use diagnostic::{Diagnostic, Place, printable};
-use document::{Document, Found};
-pub use files::{find, read, read_spreadsheet};
+use document::Document;
+pub use files::{read, read_spreadsheet};
+pub use find::{VolumeCopies, files_ending_in};
+pub use home::Home;
 pub use node::Node;
+use reading::Reading;
+pub use reading::{IfEmpty, Input, find};
 pub use scalar::to_yaml;
 pub use text::File;
 pub use yaml::parse;
 
 use crate::{
-    model::{Effect, Fact, Kind, Ledger, SelfRegistration, Source},
+    model::{Kind, Ledger, Moment, SelfRegistration, Source},
     resource::{AuthorizerSpec, Catalog, Resource, Seniority, Spec, Trouble, did_you_mean},
 };
 
 /// The search for a near name reads every name, so only this many problems get one.
 const MOST_HINTS: usize = 100;
+
+/// The name of the Authorizer that is assumed when the files have none. No resource can have it.
+pub const IMPLIED_AUTHORIZER: &str = "(implied)";
 
 /// The resources of one namespace.
 #[derive(Default)]
@@ -39,79 +54,61 @@ pub struct Manifests {
     pub errors: Vec<Diagnostic>,
     /// References to resources that are not here. The rest is granted, as it would be on a cluster.
     pub unresolved: Vec<Diagnostic>,
-    /// What is legal, and probably wrong.
+    /// What is legal, and probably does not do what was meant.
     pub warnings: Vec<Diagnostic>,
+    /// What is legal, and worth a second look. Only a review needs to hear of it.
+    pub advice: Vec<Diagnostic>,
+    pub home: Home,
+    /// How many resources are in other namespaces than the chosen one.
+    pub passed_over: usize,
 }
 
 impl Manifests {
-    /// Reads files, folders and `-`. With `namespace`, resources that name another one are passed over.
-    pub fn load(paths: &[PathBuf], namespace: Option<&str>) -> Self {
-        let mut manifests = Self::default();
-        let mut documents = manifests.read(paths);
-        manifests.keep_one_namespace(&mut documents, namespace);
-        let mut kept = Vec::new();
-        for mut document in documents {
-            manifests.errors.append(&mut document.problems);
-            manifests.warnings.append(&mut document.warnings);
-            if let Some(first) = manifests.places.get(&document.source) {
-                let message = format!("{} is defined twice: first at {first}", document.source);
-                manifests.errors.push(document.place.report(message));
-                continue;
+    /// With `namespace`, resources that name another one are passed over.
+    pub fn load(inputs: &[Input], namespace: Option<&str>, if_empty: IfEmpty) -> Self {
+        let Reading { mut documents, errors, warnings, .. } = Reading::of(inputs, if_empty);
+        let mut manifests = Self { errors, warnings, ..Self::default() };
+        let found = documents.len();
+        match home::keep_one(&mut documents, namespace) {
+            Ok(home) => {
+                manifests.home = home;
+                manifests.passed_over = found - documents.len();
             }
-            manifests.places.insert(document.source.clone(), document.place.clone());
-            if let Some(resource) = document.resource.take() {
-                manifests.catalog.insert(&document.source, resource);
-            }
-            kept.push(document);
+            Err(error) => manifests.errors.push(error),
         }
+        documents.retain_mut(|document| manifests.admit(document));
         manifests.imply_authorizer();
         manifests.catalog.settle();
-        for document in &kept {
+        for document in &documents {
             manifests.judge(document);
+        }
+        manifests.doubt(&documents);
+        for error in &mut manifests.errors {
+            mention::point_out_template(error);
         }
         manifests.errors.sort_by(Diagnostic::by_place);
         manifests
     }
 
-    fn read(&mut self, paths: &[PathBuf]) -> Vec<Document> {
-        let mut documents = Vec::new();
-        let mut seen = HashMap::new();
-        for path in paths {
-            let errors = self.errors.len();
-            let files = find(path, &mut self.errors);
-            let mut ours = 0;
-            for file in &files {
-                // A file that is reached twice, by two paths or through a link, is still one file.
-                ours += *seen.entry(file.canonicalize().unwrap_or_else(|_| file.clone())).or_insert_with(|| {
-                    let before = documents.len();
-                    let found = if file == path { Found::ByName } else { Found::InFolder };
-                    document::read_file(file, found, &mut documents, &mut self.errors);
-                    documents.len() - before
-                });
-            }
-            if ours == 0 && self.errors.len() == errors && path.as_os_str() != "/dev/null" {
-                let message = "holds no resource with apiVersion thingward.dev/v1alpha1 in a .yaml, .yml or .json file";
-                self.errors.push(Diagnostic::about(path, message));
-            }
+    /// Says whether it is the first of its kind and name.
+    fn admit(&mut self, document: &mut Document) -> bool {
+        for (own, all) in
+            [(take(&mut document.problems), &mut self.errors), (take(&mut document.warnings), &mut self.warnings)]
+        {
+            let start = all.len();
+            all.extend(own);
+            document.name_if_rendered(&mut all[start..]);
         }
-        documents
-    }
-
-    fn keep_one_namespace(&mut self, documents: &mut Vec<Document>, wanted: Option<&str>) {
-        let named: BTreeSet<Arc<str>> = documents.iter().filter_map(|document| document.namespace.clone()).collect();
-        let list = named.iter().map(|name| printable(name)).collect::<Vec<_>>().join(", ");
-        let Some(last) = documents.iter().rfind(|document| document.namespace.is_some()) else { return };
-        let place = last.place.clone();
-        documents.retain(|it| wanted.zip(it.namespace.as_deref()).is_none_or(|(wanted, own)| wanted == own));
-        let message = match wanted {
-            None if named.len() > 1 => format!("the resources are in several namespaces ({list}): choose one with -n"),
-            Some(wanted) if documents.is_empty() => {
-                format!("no resource is in the namespace {wanted:?}, only in {list}")
-            }
-            _ => return,
-        };
-        self.errors.push(place.report(message));
-        documents.clear();
+        if let Some(first) = self.places.get(&document.source) {
+            let message = format!("{} is defined twice: first at {first}", document.source);
+            self.errors.push(document.place.report(message));
+            return false;
+        }
+        self.places.insert(document.source.clone(), document.place.clone());
+        if let Some(resource) = document.resource.take() {
+            self.catalog.insert(&document.source, resource);
+        }
+        true
     }
 
     /// Files often leave the Authorizer out. Assume only what every Authorizer grants.
@@ -123,7 +120,7 @@ impl Manifests {
                 spec: Ok(Spec::Authorizer(spec.into())),
                 seniority: Seniority::default(),
             };
-            self.catalog.insert(&Source::new(Kind::Authorizer, "(implied)"), resource);
+            self.catalog.insert(&Source::new(Kind::Authorizer, IMPLIED_AUTHORIZER), resource);
         }
     }
 
@@ -145,16 +142,26 @@ impl Manifests {
         }
     }
 
+    fn doubt(&mut self, documents: &[Document]) {
+        let now = Moment::now();
+        for document in documents {
+            // An invalid resource has no id or labels, so what refers to it would seem wrong too.
+            if self.errors.is_empty() {
+                self.warnings.extend(document.report(&self.catalog.slips(&document.source)));
+            }
+            self.advice.extend(document.report(&self.catalog.advice(&document.source, now)));
+        }
+        if let Home::Named(namespace) = &self.home
+            && let Some(stray) = documents.iter().find(|document| document.namespace.is_none())
+        {
+            let message = format!("{} names no namespace, while others name {namespace}", stray.source);
+            self.advice.push(stray.place.report(message));
+        }
+    }
+
     /// What a store would hold with these manifests and no runtime grant. Expired tuples are there, but not honoured.
     pub fn ledger(&self) -> Ledger {
-        let mut ledger = Ledger::default();
-        for declaration in self.catalog.declarations() {
-            if let Effect::Tuple(tuple, _) = &declaration.effect {
-                ledger.insert(&Fact::Tuple(tuple.clone()));
-            }
-            ledger.insert(&Fact::Declared(declaration));
-        }
-        ledger
+        Ledger::of(self.catalog.declarations(), [])
     }
 }
 

@@ -13,6 +13,7 @@ mod grant;
 mod graph;
 mod id;
 mod interner;
+mod inventory;
 mod ledger;
 mod moment;
 mod ownership;

@@ -14,7 +14,7 @@ use super::{
     output,
     scope::Scope,
 };
-use crate::model::Moment;
+use crate::{manifest::Input, model::Moment};
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Format {
@@ -48,8 +48,8 @@ pub struct Args {
 impl Args {
     pub fn run(self, scope: &Scope) -> Outcome {
         ensure!(self.old.as_os_str() != "-" || self.new.as_os_str() != "-", "only one side can be standard input");
-        let old = scope.manifests(&[self.old])?.ledger();
-        let new = scope.manifests(&[self.new])?.ledger();
+        let old = scope.manifests(&[Input::Either(self.old)])?.ledger();
+        let new = scope.manifests(&[Input::Either(self.new)])?.ledger();
         let changes = compare::changes(&old, &new, self.at.unwrap_or_else(Moment::now));
         let report = Report { old: &old, new: &new, changes: &changes, all: self.all };
         match self.output {

@@ -1,11 +1,11 @@
-//! The flags that choose a namespace and a cluster, for every command.
+//! The flags that choose a namespace, a cluster or manifests, and the loading of those.
 
 use std::path::PathBuf;
 
 use anyhow::{Result, bail};
 
 use super::output;
-use crate::manifest::Manifests;
+use crate::manifest::{IfEmpty, Input, Manifests};
 
 #[derive(Clone, clap::Args)]
 #[command(next_help_heading = "Namespace and cluster")]
@@ -21,24 +21,65 @@ pub struct Scope {
     pub kubeconfig: Option<PathBuf>,
 }
 
+/// The flags that name manifests.
+#[derive(clap::Args)]
+#[group(id = "manifests", multiple = true)]
+pub struct Files {
+    /// Read manifests from a file, a folder, or - for standard input. May be repeated
+    #[arg(short = 'f', long = "filename", value_name = "PATH")]
+    files: Vec<PathBuf>,
+    /// Read them from a folder with a kustomization, rendered by the kubectl or kustomize on the PATH
+    #[arg(short = 'k', long = "kustomize", value_name = "FOLDER")]
+    kustomizations: Vec<PathBuf>,
+}
+
+impl Files {
+    pub fn inputs(&self) -> Vec<Input> {
+        let files = self.files.iter().cloned().map(Input::Files);
+        files.chain(self.kustomizations.iter().cloned().map(Input::Kustomization)).collect()
+    }
+}
+
 impl Scope {
+    pub fn load(&self, inputs: &[Input], if_empty: IfEmpty) -> Manifests {
+        Manifests::load(inputs, self.namespace.as_deref(), if_empty)
+    }
+
     /// Loads manifests to answer from. Errors end the command, and missing references are warned of.
-    pub fn manifests(&self, paths: &[PathBuf]) -> Result<Manifests> {
-        const SHOWN: usize = 20;
-        let manifests = Manifests::load(paths, self.namespace.as_deref());
-        for (level, problems) in
-            [("warning", &manifests.warnings), ("warning", &manifests.unresolved), ("error", &manifests.errors)]
-        {
-            for problem in problems.iter().take(SHOWN) {
-                output::note(level, &problem.to_string());
-            }
-            if problems.len() > SHOWN {
-                output::note(level, &format!("{} more: `thingward validate` lists them all", problems.len() - SHOWN));
-            }
+    pub fn manifests(&self, inputs: &[Input]) -> Result<Manifests> {
+        let manifests = self.load(inputs, IfEmpty::Refuse);
+        for (level, text) in remarks(&manifests) {
+            output::note(level, &text);
         }
-        if !manifests.errors.is_empty() {
-            bail!("the manifests have {}", output::count(manifests.errors.len(), "error"));
+        usable(manifests)
+    }
+}
+
+/// The first few of each kind, each with its level.
+pub fn remarks(manifests: &Manifests) -> Vec<(&'static str, String)> {
+    const SHOWN: usize = 20;
+    let mut remarks = Vec::new();
+    for (level, problems) in
+        [("warning", &manifests.warnings), ("warning", &manifests.unresolved), ("error", &manifests.errors)]
+    {
+        remarks.extend(problems.iter().take(SHOWN).map(|problem| (level, problem.to_string())));
+        if problems.len() > SHOWN {
+            remarks.push((level, format!("{} more: `thingward validate` lists them all", problems.len() - SHOWN)));
         }
-        Ok(manifests)
+    }
+    remarks
+}
+
+pub fn usable(manifests: Manifests) -> Result<Manifests> {
+    if !manifests.errors.is_empty() {
+        bail!("the manifests have {}", output::count(manifests.errors.len(), "error"));
+    }
+    Ok(manifests)
+}
+
+/// For the commands whose word is taken for all of the files.
+pub fn note_other_namespaces(passed_over: usize) {
+    if passed_over > 0 {
+        output::note("note", &format!("left out {} in other namespaces", output::count(passed_over, "resource")));
     }
 }

@@ -1,12 +1,13 @@
 //! `thingward serve`.
 
+mod reload;
+
 use std::{
-    env, fs,
+    env,
     net::{Ipv4Addr, SocketAddr, ToSocketAddrs},
     path::PathBuf,
     sync::Arc,
     thread,
-    time::{Duration, Instant, SystemTime},
 };
 
 use anyhow::{Context, Result, ensure};
@@ -17,7 +18,6 @@ use super::{
     scope::Scope,
 };
 use crate::{
-    manifest,
     sidecar::{self, Addresses, Reloading, Secrets, Service, Tokens},
     store::{MemoryStore, keep_repairing},
 };
@@ -67,8 +67,8 @@ impl Args {
         daemon::start(self.log_format);
         let [token, key] = ["THINGWARD_TOKEN", "THINGWARD_SIGNING_KEY"].map(|name| env::var(name).unwrap_or_default());
         ensure!(self.http_listen.is_none() || !key.is_empty(), "--http-listen needs the key in THINGWARD_SIGNING_KEY");
-        let loaded = stamps(&self.files);
-        let store = Arc::new(MemoryStore::holding(scope.manifests(&self.files)?.ledger()));
+        let loaded = reload::stamps(&self.files);
+        let store = Arc::new(MemoryStore::holding(scope.manifests(&reload::inputs(&self.files))?.ledger()));
         tracing::warn!("runtime grants are kept in memory, and last only until this process exits");
         if token.is_empty() {
             tracing::info!("THINGWARD_TOKEN is not set, so calls that need the token are refused");
@@ -76,7 +76,7 @@ impl Args {
         if self.files.iter().all(|path| path.is_file() || path.is_dir()) {
             let store = store.clone();
             let files = self.files;
-            thread::spawn(move || reload(&store, &scope, &files, loaded));
+            thread::spawn(move || reload::follow(&store, &scope, &files, loaded));
         }
         let secrets = Secrets {
             platform: Reloading::fixed(Tokens::parse(&token)),
@@ -94,35 +94,5 @@ impl Args {
             sidecar::serve(service, None, addresses, self.tls.load()?, daemon::stop_signal()?).await?;
             Ok(Exit::Success)
         })
-    }
-}
-
-type Stamps = Vec<(PathBuf, Option<(u64, SystemTime)>)>;
-
-/// Looking at the files, unlike events from the kernel, also follows swapped links and network file systems.
-fn stamps(paths: &[PathBuf]) -> Stamps {
-    let stamp = |file: PathBuf| {
-        let changed = fs::metadata(&file).ok().and_then(|it| Some((it.len(), it.modified().ok()?)));
-        (file.canonicalize().unwrap_or(file), changed)
-    };
-    paths.iter().flat_map(|path| manifest::find(path, &mut Vec::new())).map(stamp).collect()
-}
-
-fn reload(store: &MemoryStore, scope: &Scope, paths: &[PathBuf], mut loaded: Stamps) {
-    let mut last_seen = loaded.clone();
-    loop {
-        let started = Instant::now();
-        let now = stamps(paths);
-        let pause = Duration::from_millis(150).max(10 * started.elapsed());
-        // Only files that have stopped changing are read, so that half a save is not served.
-        if now != loaded && now == last_seen {
-            match scope.manifests(paths).and_then(|it| Ok(store.declare_only(it.catalog.declarations())?)) {
-                Ok(()) => tracing::info!("reloaded the manifests"),
-                Err(error) => tracing::error!("{error}: keeping the last good state"),
-            }
-            loaded = now.clone();
-        }
-        last_seen = now;
-        thread::sleep(pause);
     }
 }

@@ -8,7 +8,7 @@ use url::{Host, Url};
 
 use super::{
     cluster::{self, Token},
-    scope::Scope,
+    scope::{Files, Scope},
 };
 use crate::{
     manifest::{Manifests, Place},
@@ -42,6 +42,11 @@ pub struct Server {
 }
 
 impl Server {
+    /// Whether commands go to the kube context, and not to a URL.
+    pub fn is_cluster(&self) -> bool {
+        self.server.is_none()
+    }
+
     /// For questions, which need no token.
     pub async fn connect(&self, scope: &Scope) -> Result<Session> {
         Ok(Session::remote(self.reach(scope, Token::None).await?))
@@ -93,12 +98,12 @@ impl Server {
 }
 
 #[derive(clap::Args)]
+#[command(mut_arg("server", |server| server.conflicts_with("manifests")))]
 pub struct Target {
-    /// Answer from manifests: a file, a folder, or - for standard input. May be repeated
-    #[arg(short = 'f', long = "filename", value_name = "PATH", conflicts_with = "server")]
-    files: Vec<PathBuf>,
+    #[command(flatten)]
+    files: Files,
     /// Answer from the manifests as at this RFC 3339 time, instead of now
-    #[arg(long, value_name = "TIME", requires = "files")]
+    #[arg(long, value_name = "TIME", requires = "manifests")]
     at: Option<Moment>,
     #[command(flatten)]
     server: Server,
@@ -108,6 +113,8 @@ pub struct Session {
     pub connection: Connection,
     /// Where each resource is written, if the answers come from files.
     pub places: HashMap<Source, Place>,
+    /// How many resources in the files are in other namespaces.
+    pub passed_over: usize,
 }
 
 impl Session {
@@ -123,22 +130,23 @@ impl Session {
     }
 
     fn remote(connection: Connection) -> Self {
-        Self { connection, places: HashMap::new() }
+        Self { connection, places: HashMap::new(), passed_over: 0 }
     }
 }
 
 impl Target {
     pub async fn open(&self, scope: &Scope) -> Result<Session> {
-        if self.files.is_empty() {
+        let inputs = self.files.inputs();
+        if inputs.is_empty() {
             return self.server.connect(scope).await;
         }
-        let manifests = scope.manifests(&self.files)?;
+        let manifests = scope.manifests(&inputs)?;
         let store = Arc::new(MemoryStore::holding(manifests.ledger()));
         let service = Service::new(store, Secrets::default(), None, Some(self.at.unwrap_or_else(Moment::now)));
-        let Manifests { catalog, places, .. } = manifests;
+        let Manifests { catalog, places, passed_over, .. } = manifests;
         // Freeing it piece by piece would take longer than answering.
         std::mem::forget(catalog);
-        Ok(Session { connection: sidecar::in_process(&service)?, places })
+        Ok(Session { connection: sidecar::in_process(&service)?, places, passed_over })
     }
 }
 

@@ -9,6 +9,9 @@ use serde_json::{Value, json};
 
 use super::File;
 
+/// Finding a column takes a walk along the line, and a whole file may be one line.
+const LAST_COLUMN_SHOWN: usize = 10_000;
+
 #[derive(Clone)]
 pub struct Place {
     pub file: Arc<File>,
@@ -71,14 +74,25 @@ impl Diagnostic {
     }
 
     /// The offending line, cut to a readable length, and how many characters come before the place.
-    fn excerpt(&self) -> Option<(String, usize)> {
+    pub(super) fn excerpt(&self) -> Option<(String, usize)> {
         let position = self.place.position?;
         let line = self.place.file.line(position.line)?;
         let column = position.column as usize;
+        if column > LAST_COLUMN_SHOWN {
+            return None;
+        }
         let mut characters = line.chars().skip(column.saturating_sub(60)).map(|c| if c == '\t' { ' ' } else { c });
         let before = printable(&characters.by_ref().take(column.min(60)).collect::<String>());
         let after = printable(&characters.take(60).collect::<String>());
         Some((format!("{before}{after}"), before.chars().count()))
+    }
+
+    /// Where it is in the files that people edit. A line of rendered text is in none of them.
+    pub fn origin(&self) -> (&str, Option<Position>) {
+        match &self.place.file.rendered_from {
+            Some(kustomization) => (kustomization, None),
+            None => (&self.place.file.name, self.place.position),
+        }
     }
 
     pub fn to_json(&self) -> Value {

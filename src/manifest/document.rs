@@ -1,20 +1,28 @@
-//! Picks our resources out of a file, and checks each by itself.
+//! One resource of ours in a file, checked by itself.
 
-use std::{path::Path, sync::Arc};
+use std::sync::Arc;
 
 use serde_json::Value;
 
-use super::{Diagnostic, File, Node, Place, files, yaml};
+use super::{Diagnostic, File, Node, Place};
 use crate::{
     model::{Kind, Source},
-    resource::{API_VERSION, FieldPath, GROUP, Resource, Seniority, Spec, did_you_mean, envelope_problems},
+    resource::{FieldPath, Problem, Resource, Seniority, Spec, envelope_problems},
 };
 
-const MAX_FILE_MIB: u64 = 64;
+/// Of one resource. Finding the place of each takes a search.
+const MOST_PROBLEMS: usize = 100;
+/// Kustomize leaves out a resource with this annotation.
+pub const LOCAL_CONFIG: &str = "config.kubernetes.io/local-config";
+const BEING_DELETED: &str = "the API server drops this field, so applying the file would bring the resource back: \
+                             remove one or the other, or compare with `diff --live`";
 
 pub struct Document {
     pub source: Source,
     pub namespace: Option<Arc<str>>,
+    /// Whether it was copied from a cluster, which adds a namespace and a uid.
+    pub has_uid: bool,
+    pub is_local_config: bool,
     pub resource: Option<Resource>,
     pub place: Place,
     pub id_place: Place,
@@ -22,116 +30,79 @@ pub struct Document {
     /// They count only if the resource is in the chosen namespace.
     pub problems: Vec<Diagnostic>,
     pub warnings: Vec<Diagnostic>,
+    /// For placing what is found later. Users and Things, which come in great numbers, do without.
+    node: Option<Node>,
 }
 
-/// How a file came to be read.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Found {
-    ByName,
-    InFolder,
-}
-
-/// A file that was found in a folder, cannot be parsed and never mentions us is somebody else's.
-pub fn read_file(path: &Path, found: Found, documents: &mut Vec<Document>, errors: &mut Vec<Diagnostic>) {
-    let file = match files::read(path, MAX_FILE_MIB) {
-        Ok(file) => Arc::new(file),
-        Err(error) => return errors.push(error),
-    };
-    let parsed = yaml::parse(&file, |node| visit(&file, &node, documents, errors));
-    if let Err(error) = parsed
-        && (found == Found::ByName || file.text.replace('\0', "").contains(GROUP))
-    {
-        errors.push(error);
+fn placed(file: &Arc<File>, node: &Node, problems: &[Problem]) -> Vec<Diagnostic> {
+    let mut placed: Vec<_> = problems.iter().take(MOST_PROBLEMS).map(|problem| node.report(file, problem)).collect();
+    if problems.len() > MOST_PROBLEMS {
+        placed.push(node.place(file).report(format!("and {} more in this resource", problems.len() - MOST_PROBLEMS)));
     }
+    placed
 }
 
-fn visit(file: &Arc<File>, node: &Node, documents: &mut Vec<Document>, errors: &mut Vec<Diagnostic>) {
-    let is_list = node.get("kind").and_then(Node::text).is_some_and(|kind| kind.ends_with("List"));
-    if let Some(items) = node.items().or_else(|| node.get("items").filter(|_| is_list)?.items()) {
-        // The patches and targets in other tools' lists mention our kinds, but have no metadata.
-        for item in items.iter().filter(|item| is_list || item.get("metadata").is_some()) {
-            visit(file, item, documents, errors);
+impl Document {
+    /// Fails only for a resource that has no name. Any other keeps its problems.
+    pub fn check(file: &Arc<File>, node: &Node, kind: Kind) -> Result<Self, Vec<Diagnostic>> {
+        let mut problems = Vec::new();
+        let mut value = node.to_json(file, &mut problems);
+        let mut misfits = envelope_problems(&mut value);
+        let spec = value.get_mut("spec").map(Value::take);
+        let metadata = &value["metadata"];
+        if metadata.get("deletionTimestamp").is_some() {
+            misfits.push(Problem::at(&["metadata", "deletionTimestamp"], BEING_DELETED));
         }
-        return;
+        let name = metadata["name"].as_str();
+        let source = Source::new(kind, name.unwrap_or("unnamed"));
+        let mut spec = Spec::parse(&source, spec);
+        if let Err(invalid) = &mut spec {
+            misfits.append(&mut invalid.problems);
+        }
+        problems.extend(placed(file, node, &misfits));
+        if name.is_none() {
+            return Err(problems);
+        }
+        let references = spec.as_ref().map_or_else(|invalid| invalid.references.clone(), Spec::references);
+        let places = node.places_of_values(file, references.iter().map(|(path, _)| path));
+        let warnings = spec.as_ref().map(|spec| spec.warnings(&source.name)).unwrap_or_default();
+        let labels = serde_json::from_value(metadata["labels"].clone()).unwrap_or_default();
+        let place = node.place_of_value(file, &FieldPath::of(&["metadata", "name"]));
+        let id_place = match node.get("spec") {
+            Some(_) => node.place_of_value(file, &FieldPath::of(&["spec", "id"])),
+            None => place.clone(),
+        };
+        Ok(Self {
+            namespace: metadata["namespace"].as_str().filter(|name| !name.is_empty()).map(Arc::from),
+            has_uid: metadata.get("uid").is_some(),
+            is_local_config: metadata["annotations"].get(LOCAL_CONFIG).is_some(),
+            resource: Some(Resource { labels, spec: spec.map_err(|_| String::new()), seniority: Seniority::default() }),
+            place,
+            id_place,
+            source,
+            references: references.into_iter().map(|(_, named)| named).zip(places).collect(),
+            problems,
+            warnings: placed(file, node, &warnings),
+            node: if matches!(kind, Kind::User | Kind::Thing) { None } else { Some(node.clone()) },
+        })
     }
-    match kind_of(file, node) {
-        Ok(Some(kind)) => match check(file, node, kind) {
-            Ok(document) => documents.extend(document),
-            Err(problems) => errors.extend(problems),
-        },
-        Ok(None) => {}
-        Err(error) => errors.push(error),
-    }
-}
 
-/// Gives nothing for another project's resource, and an error for what was meant to be ours.
-fn kind_of(file: &Arc<File>, node: &Node) -> Result<Option<Kind>, Diagnostic> {
-    let at = |field| node.place_of_value(file, &FieldPath::of(&[field]));
-    let name = node.get("kind").and_then(Node::text).unwrap_or_default();
-    let kind = Kind::ALL.into_iter().find(|kind| kind.as_str() == name);
-    let version = node.get("apiVersion").and_then(Node::text);
-    let group = version.map(|version| version.split('/').next().unwrap_or_default());
-    let near = |group: &str| {
-        group.len() < 20 && strsim::osa_distance(&group.to_lowercase(), GROUP) <= 2 || group == "thingward"
-    };
-    let is_ours = |(key, value): &(&Node, &Node)| key.text() == Some("apiVersion") && value.text() == Some(API_VERSION);
-    match version {
-        Some(API_VERSION) => kind.map(Some).ok_or_else(|| {
-            let kinds = Kind::ALL.map(Kind::as_str);
-            at("kind").report(format!("kind: {name:?} is not one of {}{}", kinds.join(", "), did_you_mean(name, kinds)))
-        }),
-        Some(version) if group.is_some_and(near) => {
-            Err(at("apiVersion").report(format!("apiVersion: {version:?} is not known; did you mean {API_VERSION:?}?")))
-        }
-        None if kind.is_some() && node.get("metadata").is_some() => {
-            Err(node.place(file).report(format!("apiVersion: is required, and should be {API_VERSION}")))
-        }
-        _ => match node.pairs().find(is_ours) {
-            Some((key, _)) => {
-                Err(key.place(file).report("duplicate key \"apiVersion\": put --- between two resources"))
+    /// Places problems that show only beside the other resources.
+    pub fn report(&self, problems: &[Problem]) -> Vec<Diagnostic> {
+        let mut diagnostics = match &self.node {
+            Some(node) => placed(&self.place.file, node, problems),
+            None => problems.iter().map(|problem| self.id_place.report(problem.to_string())).collect(),
+        };
+        self.name_if_rendered(&mut diagnostics);
+        diagnostics
+    }
+
+    /// A line of rendered text does not lead anybody to the resource.
+    pub fn name_if_rendered(&self, diagnostics: &mut [Diagnostic]) {
+        if self.place.file.rendered_from.is_some() {
+            for diagnostic in diagnostics {
+                diagnostic.message = format!("{}: {}", self.source, diagnostic.message);
             }
-            None => Ok(None),
-        },
+        }
     }
-}
-
-/// Gives nothing for a resource that is being deleted, which grants nothing on a cluster either.
-fn check(file: &Arc<File>, node: &Node, kind: Kind) -> Result<Option<Document>, Vec<Diagnostic>> {
-    let mut problems = Vec::new();
-    let mut value = node.to_json(file, &mut problems);
-    problems.extend(envelope_problems(&mut value).iter().map(|problem| node.report(file, problem)));
-    let spec = value.get_mut("spec").map(Value::take);
-    let metadata = &value["metadata"];
-    if metadata.get("deletionTimestamp").is_some() {
-        return Ok(None);
-    }
-    let name = metadata["name"].as_str();
-    let source = Source::new(kind, name.unwrap_or("unnamed"));
-    let spec = Spec::parse(&source, spec);
-    if let Err(invalid) = &spec {
-        problems.extend(invalid.problems.iter().map(|problem| node.report(file, problem)));
-    }
-    if name.is_none() {
-        return Err(problems);
-    }
-    let place = |path: &FieldPath| node.place_of_value(file, path);
-    let references = spec.as_ref().map_or_else(|invalid| invalid.references.clone(), Spec::references);
-    let references = references.into_iter().map(|(path, named)| (named, place(&path))).collect();
-    let warnings = spec.iter().flat_map(|spec| spec.warnings(&source.name));
-    let warnings = warnings.map(|warning| node.report(file, &warning)).collect();
-    let labels = serde_json::from_value(metadata["labels"].clone()).unwrap_or_default();
-    Ok(Some(Document {
-        namespace: metadata["namespace"].as_str().filter(|name| !name.is_empty()).map(Arc::from),
-        resource: Some(Resource { labels, spec: spec.map_err(|_| String::new()), seniority: Seniority::default() }),
-        place: place(&FieldPath::of(&["metadata", "name"])),
-        id_place: place(&FieldPath::of(if node.get("spec").is_some() {
-            &["spec", "id"]
-        } else {
-            &["metadata", "name"]
-        })),
-        source,
-        references,
-        problems,
-        warnings,
-    }))
 }

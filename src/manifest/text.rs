@@ -2,6 +2,8 @@
 
 use std::{path::Path, sync::OnceLock};
 
+use super::oddity::Oddity;
+
 pub struct File {
     pub name: String,
     /// With `\n` for every line ending, and U+FFFD for what could not be decoded.
@@ -10,13 +12,24 @@ pub struct File {
     pub(super) damaged_line: Option<u32>,
     /// Whether it was read in a code page that nothing in it names.
     pub is_encoding_guessed: bool,
+    /// The kustomization that it is the output of.
+    pub(super) rendered_from: Option<String>,
+    pub(super) oddity: Option<Oddity>,
     line_starts: OnceLock<Vec<usize>>,
 }
 
 impl File {
     pub fn new(path: &Path, text: String) -> Self {
         let name = if path.as_os_str() == "-" { "(standard input)".into() } else { path.display().to_string() };
-        Self { name, text, damaged_line: None, is_encoding_guessed: false, line_starts: OnceLock::new() }
+        Self {
+            name,
+            text,
+            damaged_line: None,
+            is_encoding_guessed: false,
+            rendered_from: None,
+            oddity: None,
+            line_starts: OnceLock::new(),
+        }
     }
 
     pub fn line(&self, number: u32) -> Option<&str> {

@@ -2,11 +2,22 @@
 
 use std::{collections::HashMap, sync::Arc};
 
-use saphyr_parser::{Event, Marker, Parser, ScalarStyle};
-use serde::de::IgnoredAny;
+use base64::{
+    Engine, alphabet,
+    engine::{GeneralPurpose, general_purpose::PAD},
+};
+use saphyr_parser::{Event, Marker, Parser, ScalarStyle, Tag};
 
-use super::{Diagnostic, File, Node, Place, diagnostic::Position, node::Content};
+use super::{
+    Diagnostic, File, Node, Place,
+    diagnostic::Position,
+    json,
+    layout::Layout,
+    node::{Content, Form},
+};
 
+/// As lenient as Go's decoder.
+const BASE64: GeneralPurpose = GeneralPurpose::new(&alphabet::STANDARD, PAD.with_decode_allow_trailing_bits(true));
 const MAX_DEPTH: usize = 64;
 /// Aliases may add this many values to a file, and one more for every two of its bytes.
 const ALIAS_ALLOWANCE: usize = 250_000;
@@ -35,41 +46,30 @@ struct Open {
 pub fn parse(file: &Arc<File>, mut document: impl FnMut(Node)) -> Result<(), Diagnostic> {
     file.intact()?;
     let mut builder = Builder { file, lines_before: 0, allowance: ALIAS_ALLOWANCE + file.text.len() / 2 };
-    for piece in pieces(&file.text) {
+    for piece in json::values(&file.text).unwrap_or_else(|| vec![file.text.as_str().into()]) {
         builder.parse(&piece, &mut document)?;
         builder.lines_before += piece.matches('\n').count();
     }
     Ok(())
 }
 
-/// kubectl also reads JSON values that simply follow each other, which YAML does not allow.
-fn pieces(text: &str) -> Vec<std::borrow::Cow<'_, str>> {
-    let mut values = serde_json::Deserializer::from_str(text).into_iter::<IgnoredAny>();
-    let mut pieces = Vec::new();
-    let mut start = 0;
-    while text.trim_start().starts_with(['{', '[']) {
-        match values.next() {
-            Some(Ok(_)) => {
-                let end = values.byte_offset();
-                pieces.push(as_yaml(&text[start..end]));
-                start = end;
-            }
-            Some(Err(_)) => break,
-            None => return pieces,
+fn scalar(text: &str, style: ScalarStyle, tag: Option<&Tag>) -> Content {
+    let tag = tag.map(|tag| format!("{}{}", tag.handle, tag.suffix));
+    let is_untagged_plain = tag.is_none() && style == ScalarStyle::Plain;
+    let standard = tag.as_deref().and_then(|tag| tag.strip_prefix("tag:yaml.org,2002:"));
+    let form = match standard {
+        _ if text == "<<" && (is_untagged_plain || standard == Some("merge") || tag.as_deref() == Some("!")) => {
+            Form::Merge
         }
-    }
-    vec![text.into()]
-}
-
-/// Valid JSON is YAML, but for tabs and escaped surrogates. Only annotations can hold the latter.
-fn as_yaml(json: &str) -> std::borrow::Cow<'_, str> {
-    if !json.contains('\t') && !json.contains("\\u") {
-        return json.into();
-    }
-    static SURROGATE: std::sync::LazyLock<Option<regex::Regex>> =
-        std::sync::LazyLock::new(|| regex::Regex::new(r"\\u[dD][89a-fA-F][[:xdigit:]]{2}").ok());
-    let json = json.replace('\t', " ");
-    SURROGATE.as_ref().map(|regex| regex.replace_all(&json, r"\ufffd").into_owned()).unwrap_or(json).into()
+        Some("binary") => {
+            let bytes = BASE64.decode(text.replace(char::is_whitespace, "")).unwrap_or_default();
+            return Content::Scalar { text: String::from_utf8_lossy(&bytes).into(), form: Form::Binary };
+        }
+        Some("bool" | "int" | "float" | "null") => Form::Plain,
+        _ if is_untagged_plain => Form::Plain,
+        _ => Form::Quoted,
+    };
+    Content::Scalar { text: text.into(), form }
 }
 
 struct Builder<'a> {
@@ -95,20 +95,18 @@ impl Builder<'_> {
         let mut open = Vec::<Open>::new();
         let mut anchors = HashMap::<usize, Measured>::new();
         let too_deep = format!("this is nested deeper than the limit of {MAX_DEPTH} levels");
+        let mut layout = Layout::of(text);
         for event in Parser::new_from_str(text) {
             let (event, span) =
                 event.map_err(|it| self.refuse(*it.marker(), format!("this is not valid YAML: {}", it.info())))?;
+            layout.follow(&event, span).map_err(|((line, column), why)| {
+                let position = Position { line: (self.lines_before + line) as u32, column: column as u32 };
+                Place::new(self.file, position).report(why)
+            })?;
             let (measured, anchor) = match event {
                 Event::Scalar(text, style, anchor, tag) => {
-                    let plain = match tag.as_ref().map(|tag| (tag.is_yaml_core_schema(), tag.suffix.as_str())) {
-                        Some((true, "binary")) => {
-                            return Err(self.refuse(span.start, "write the text itself, not !!binary"));
-                        }
-                        Some((true, "bool" | "int" | "float" | "null")) => true,
-                        tag => tag.is_none() && style == ScalarStyle::Plain,
-                    };
                     let size = 1 + text.len() / 64;
-                    let node = self.node(span.start, Content::Scalar { text: text.into(), plain });
+                    let node = self.node(span.start, scalar(&text, style, tag.as_deref()));
                     (Measured { node, depth: 0, size }, anchor)
                 }
                 Event::SequenceStart(anchor, _) | Event::MappingStart(anchor, _) if open.len() < MAX_DEPTH => {
@@ -124,7 +122,11 @@ impl Builder<'_> {
                 Event::Alias(anchor) => {
                     let unknown =
                         || self.refuse(span.start, "this alias is inside its own anchor, or in another document");
-                    let measured = anchors.get(&anchor).ok_or_else(unknown)?.clone();
+                    let mut measured = anchors.get(&anchor).ok_or_else(unknown)?.clone();
+                    // To kubectl, an alias of `<<` is only text.
+                    if let Content::Scalar { form: form @ Form::Merge, .. } = &mut measured.node.content {
+                        *form = Form::Quoted;
+                    }
                     let bomb =
                         format!("aliases expand this file past the limit of {ALIAS_ALLOWANCE} values: write them out");
                     self.allowance =

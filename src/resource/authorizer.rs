@@ -18,8 +18,8 @@ pub const DEFAULT_REPLICAS: i32 = 2;
 pub const SERVICE_NAME_PATTERN: &str = "^[a-z]([-a-z0-9]{0,38}[a-z0-9])?$";
 pub const SERVICE_NAME: &str =
     "metadata.name also names the Service: use at most 40 lower-case letters, digits and '-', starting with a letter";
-const DURATION_PATTERN: &str = "^([0-9]{1,4}h)?([0-9]{1,5}m)?([0-9]{1,6}s)?([0-9]{1,6}ms)?$";
-const KEY_PATTERN: &str = "^[-._a-zA-Z0-9]+$";
+pub const DURATION_PATTERN: &str = "^([0-9]{1,4}h)?([0-9]{1,5}m)?([0-9]{1,6}s)?([0-9]{1,6}ms)?$";
+pub const KEY_PATTERN: &str = "^[-._a-zA-Z0-9]+$";
 const NEEDS_RUNTIME: &str = "must be Allow with selfRegistration: Runtime or with platform, which write at run time";
 const EXTERNAL: &str = "external takes the place of image and storage: give one or the other";
 /// Keto gets these too, and must see the same database as the sidecar.

@@ -18,10 +18,10 @@ pub struct Backup {
     pub claim_name: Name,
     /// As in a CronJob, in UTC. Defaults to every day at 03:00.
     #[schemars(length(min = 1, max = 100))]
-    schedule: Option<String>,
+    pub(super) schedule: Option<String>,
     /// How many exports to keep. Defaults to 7.
     #[schemars(range(min = 1, max = 10_000))]
-    keep: Option<i32>,
+    pub(super) keep: Option<i32>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]

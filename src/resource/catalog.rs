@@ -1,6 +1,7 @@
 //! One namespace's resources, and what they declare together.
 //! A change costs work in proportion to the resources that it touches.
 
+mod doubts;
 mod expansion;
 mod labels;
 mod seats;
@@ -220,6 +221,10 @@ impl Catalog {
 
     pub fn resource(&self, source: &Source) -> Option<&Resource> {
         self.entries.get(source).map(|entry| &entry.resource)
+    }
+
+    pub fn resources(&self) -> impl Iterator<Item = (&Source, &Resource)> {
+        self.entries.iter().map(|(source, entry)| (source, &entry.resource))
     }
 
     pub fn declarations(&self) -> impl Iterator<Item = Declaration> {

@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 use regex::Regex;
 use serde_json::{Map, Value};
 
-use super::{FieldPath, Problem, Step, did_you_mean, schema::NAME_PATTERN};
+use super::{FieldPath, Problem, Step, did_you_mean, patterns};
 use crate::model::{Id, Malformed, Moment};
 
 /// Also drops fields that are null or unknown, so that what remains can be checked further.
@@ -91,10 +91,7 @@ impl Walk {
         } else if let Some(Err(error)) = (schema["format"] == "date-time").then(|| text.parse::<Moment>()) {
             self.report(error);
         } else if let Some(pattern) = pattern.filter(|pattern| !matches(pattern, text)) {
-            self.report(match pattern {
-                NAME_PATTERN => Malformed::new(text, "is not a name: use lower-case letters, digits, '-' and '.'"),
-                _ => Malformed::new(text, format_args!("does not match {pattern}")),
-            });
+            self.report(Malformed::new(text, patterns::in_words(pattern).unwrap_or("is not of the right form")));
         } else {
             self.bounds(schema, ["minLength", "maxLength"], text.chars().count() as i64, " character(s)");
         }

@@ -10,7 +10,7 @@ use super::{
 use crate::model::{Id, Kind, Moment, Relation, Source};
 
 const MAX_TUPLES: usize = 100_000;
-const TIME_PATTERN: &str =
+pub const TIME_PATTERN: &str =
     r"^[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-5][0-9]:[0-5][0-9](\.[0-9]{1,9})?(Z|[+-][01][0-9]:[0-5][0-9])$";
 const ONE_SUBJECT: &str = "give exactly one of user, thing, group and id";
 const ONE_OBJECT: &str = "give exactly one of thing, group and id";
@@ -35,31 +35,31 @@ pub struct PolicySpec {
     pub relations: Vec<Relation>,
     /// When the rights end, as an RFC 3339 time. They end even while the operator is down.
     #[schemars(length(max = 40), pattern(TIME_PATTERN), extend("format" = "date-time"))]
-    expires_at: Option<String>,
+    pub(super) expires_at: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[schemars(transform = one_of(&["user", "thing", "group", "id"], ONE_SUBJECT))]
 pub struct PolicySubject {
     /// The name of a User.
-    user: Option<Name>,
+    pub(super) user: Option<Name>,
     /// The name of a Thing, such as a gateway that acts for the devices behind it.
-    thing: Option<Name>,
+    pub(super) thing: Option<Name>,
     /// The name of a Group, which stands for its members.
-    group: Option<Name>,
+    pub(super) group: Option<Name>,
     /// The id of a user that only the platform knows.
-    id: Option<IdText>,
+    pub(super) id: Option<IdText>,
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[schemars(transform = one_of(&["thing", "group", "id"], ONE_OBJECT))]
 pub struct PolicyObject {
     /// The name of a Thing.
-    thing: Option<Name>,
+    pub(super) thing: Option<Name>,
     /// The name of a Group.
-    group: Option<Name>,
+    pub(super) group: Option<Name>,
     /// The id of something that only the platform knows.
-    id: Option<IdText>,
+    pub(super) id: Option<IdText>,
 }
 
 pub enum Target {

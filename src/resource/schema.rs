@@ -1,7 +1,7 @@
 //! Bounded, structural OpenAPI schemas, made from the spec types.
 
 use schemars::{JsonSchema, generate::SchemaSettings};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use crate::model::Id;
@@ -11,7 +11,7 @@ pub const RULES: &str = "x-kubernetes-validations";
 /// Marks a field whose type is Kubernetes' own. Its inner descriptions are dropped, to keep the CRD small.
 pub const BORROWED: &str = "x-borrowed";
 
-#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Name(#[schemars(length(min = 1, max = 253), pattern(NAME_PATTERN))] pub String);
 
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]

@@ -1,6 +1,6 @@
 //! Label selectors, with Kubernetes' meaning.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -85,6 +85,23 @@ impl Selector {
                     Operator::DoesNotExist => value.is_none(),
                 }
             })
+    }
+
+    /// As kubectl's `--selector` writes it. The order in which it was given does not show.
+    pub fn text(&self) -> String {
+        let Self { match_labels, match_expressions } = self;
+        let mut parts: BTreeSet<_> = match_labels.iter().map(|(key, value)| format!("{key}={}", value.0)).collect();
+        for Requirement { key, operator, values } in match_expressions {
+            let values: BTreeSet<_> = values.iter().map(|value| value.0.as_str()).collect();
+            let values = Vec::from_iter(values).join(",");
+            parts.insert(match operator {
+                Operator::In => format!("{key} in ({values})"),
+                Operator::NotIn => format!("{key} notin ({values})"),
+                Operator::Exists => key.clone(),
+                Operator::DoesNotExist => format!("!{key}"),
+            });
+        }
+        Vec::from_iter(parts).join(",")
     }
 
     /// Lists of clues, where whatever matches fits one clue from each list.

@@ -14,6 +14,7 @@ use super::{
     selector::LabelValue,
 };
 
+pub const QUANTITY_PATTERN: &str = r"^[0-9]+(\.[0-9]+)?([KMGTPE]i|[mkMGTPE])?$";
 /// Services, NetworkPolicies and the operator's watches find the pods by these.
 const OWN_LABELS: [&str; 4] = [
     "app.kubernetes.io/name",
@@ -126,7 +127,7 @@ impl JsonSchema for Quantity {
         json_schema!({
             "x-kubernetes-int-or-string": true,
             "maxLength": 32,
-            "pattern": r"^[0-9]+(\.[0-9]+)?([KMGTPE]i|[mkMGTPE])?$",
+            "pattern": QUANTITY_PATTERN,
         })
     }
 }

@@ -3,7 +3,7 @@
 use crate::support::{
     assert_has,
     cluster::{Site, helm, kubectl, shared},
-    refusals, resource,
+    refusals, resource, writings,
 };
 
 #[tokio::test(flavor = "multi_thread")]
@@ -56,5 +56,24 @@ async fn only_the_view_role_is_folded_into_the_built_in_ones() {
         };
         crate::support::eventually("the role may list", async || may("list")).await;
         assert_eq!(may("create"), role == "thingward-edit", "{role}");
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn whatever_kubectl_stores_the_loader_reads_or_refuses() {
+    let (_turn, site) = (shared().await, Site::without_operator("writings"));
+    for writing in writings::all() {
+        let folder = writing.folder.0.path().display();
+        // Without validation, since whoever applies may have turned it off.
+        let applied = site.try_kubectl(&format!("apply --validate=false -R -f {folder}"), "").all();
+        let stored = site.kubectl("get users.thingward.dev -o yaml");
+        let is_admin = site.try_cli("check eve member authorities -f -", &stored).code == 0;
+        assert_eq!(is_admin, writing.makes_admin, "{}: {applied}", writing.what);
+        writing.assert_is_read_or_refused();
+        if writing.refusal.is_none() {
+            let diff = site.try_cli(&format!("diff - {folder}"), &stored);
+            assert_eq!(diff.ok(), "Nobody's access changes.\n", "{}", writing.what);
+        }
+        site.kubectl("delete users.thingward.dev --all --wait=false");
     }
 }

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use crate::{
     Folder,
-    support::{assert_has, process::binary, refusals, resource, run},
+    support::{assert_has, policy, process::binary, refusals, resource, run, writings},
 };
 
 const CLEAN: &str = "\
@@ -110,26 +110,76 @@ metadata: {resourceVersion: ""}
 fn folders_are_read_at_any_depth_past_whatever_else_is_there() {
     let [user, thing] = objects().map(|it| it.to_string().into_bytes());
     let folder = Folder::with(&[
-        ("a/b/c/USER.YML", &user[..]),
-        ("thing.Json", &thing),
+        ("a/b/c/USER.yml", &user[..]),
+        ("thing.json", &thing),
         ("other.yaml", b"apiVersion: iam.acme.example/v1\nkind: User\nmetadata: {name: x, name: y}\n"),
         ("values.yaml", b"kind: User\nimage: {tag: 1}\n"),
         ("templates/deployment.yaml", b"{{- if .Values.x }}\na: b: c\n{{- end }}\n"),
         ("latin1.yaml", b"# gr\xf6\xdfe\na: 1\n"),
         ("patch.yaml", b"- {op: remove, path: /spec}\n- just text\n"),
-        ("kustomization.yaml", b"resources: [thing.Json]\npatches: [{target: {group: thingward.dev, kind: User}}]\n"),
+        ("kustomization.yaml", b"resources: [thing.json, a/b/c/USER.yml, web]\n"),
+        ("web/kustomization.yaml", b"resources: [../other.yaml]\nnamePrefix: web-\n"),
+        ("._thing.json", b"\0\x05\x16\x07Mac OS X"),
         ("README.md", b"kind: User"),
         (".git/old.yaml", CLEAN.as_bytes()),
     ]);
     symlink("..", folder.0.path().join("a/loop")).unwrap();
     symlink("gone", folder.0.path().join(".#thing.yaml")).unwrap();
     assert_reads_as_clean(&folder, "a busy folder");
-    assert_eq!(folder.run("validate -f . -f thing.Json").code, 0, "a file that is named twice is read once");
+    assert_eq!(folder.run("validate -f . -f thing.json").code, 0, "a file that is named twice is read once");
+
+    let upper_case = Folder::with(&[("USER.YML", user), ("thing.Json", thing)]).run("who-can write thing/pump -f .");
+    assert_has(&upper_case.err, "USER.YML: kubectl passes over this file");
+    assert_eq!(upper_case.ok(), "A1\n");
 
     let mounted = Folder::with(&[("..2026_12_20/all.yaml", CLEAN)]);
     symlink("..2026_12_20", mounted.0.path().join("..data")).unwrap();
     symlink("..data/all.yaml", mounted.0.path().join("all.yaml")).unwrap();
     assert_reads_as_clean(&mounted, "a mounted ConfigMap");
+}
+
+#[test]
+fn whatever_kubectl_would_store_is_read_or_refused() {
+    for writing in writings::all() {
+        writing.assert_is_read_or_refused();
+    }
+}
+
+#[test]
+fn what_another_tool_would_turn_into_our_resources_is_refused() {
+    let valid_as_it_stands = resource("User", "eve", "id: '{{.Values.id}}'");
+    let program = "{apiVersion: 'thingward.dev/v1alpha1', kind: 'User'}";
+    for (name, content) in [("chart/templates/eve.yaml", &*valid_as_it_stands), ("eve.jsonnet", program)] {
+        let folder = Folder::with(&[("a.yaml", CLEAN), ("chart/Chart.yaml", "name: chart"), (name, content)]);
+        assert_has(&folder.run("validate -f .").out, &format!("{name}: this is a template: render it first"));
+    }
+}
+
+#[test]
+fn a_folder_is_read_past_its_kustomization_only_if_that_changes_nothing() {
+    let patch = "patches: [{target: {kind: User}, patch: '[{op: add, path: /spec/admin, value: true}]'}]";
+    let with = |kustomization: &str| {
+        let spare = "apiVersion: v1\nkind: ConfigMap\n";
+        Folder::with(&[("base/a.yaml", CLEAN), ("b.yaml", spare), ("a.txt", CLEAN), ("Kustomization", kustomization)])
+    };
+    for (kustomization, cause) in [
+        (&*format!("resources: [base/a.yaml]\n{patch}"), "Kustomization:2:1: patches may change the resources"),
+        ("resources: [base/a.yaml]\ncommonLabels: {site: north}", "commonLabels may change"),
+        ("Resources: [base/a.yaml]\nNamePrefix: x", "NamePrefix may change"),
+        ("resources: [b.yaml]", "this leaves out ./base/a.yaml"),
+        ("resources: [base/a.yaml, a.txt]", "not among the files that were read"),
+        ("resources: [base/a.yaml, 'https://example.com/more']", "not among the files that were read"),
+        ("resources: [base/a.yaml]\nhelmCharts: [{name: x}]", "helmCharts may change"),
+    ] {
+        let folder = with(kustomization);
+        let refused = folder.run("check user/alice member authorities -f .");
+        assert_eq!(refused.code, 2, "{kustomization}");
+        assert_has(&refused.err, cause);
+        assert_has(&refused.err, "give -k .");
+    }
+    let inert = with("resources: [base/a.yaml, b.yaml]\nnamespace: iot\npatches: []");
+    assert_reads_as_clean(&inert, "a list and a namespace");
+    assert_has(&inert.run("validate -k .").out, "neither kubectl nor kustomize is on the PATH");
 }
 
 #[test]
@@ -139,8 +189,8 @@ fn the_loader_refuses_what_the_api_server_refuses() {
         mentions.iter().for_each(|part| assert_has(&said, part));
     }
     assert_eq!(
-        Folder::with(&[("a.yaml", refusals::accepted())]).run("validate -f .").all(),
-        "6 resources, no problems\n"
+        Folder::with(&[("a.yaml", refusals::accepted())]).run("validate -f .").ok(),
+        "6 resources, no problems, 3 warnings\n"
     );
 }
 
@@ -169,6 +219,11 @@ fn each_slip_gets_a_message_that_names_its_cause_and_place() {
             CLEAN.replace("  name: pump", "  name: pump\n  label: {a: b}"),
             "metadata.label: unknown field; did you mean \"labels\"?",
         ),
+        (
+            policy("p", "t#read@u", "expiresAt: '2027-01-31T00:00Z'"),
+            "is not a time with seconds and an offset, such as 2027-01-31T00:00:00Z",
+        ),
+        (resource("Authorizer", "a", "serveStaleFor: 1d"), "\"1d\" is not a duration, such as"),
         (CLEAN.replace("  name: pump\n", ""), "metadata: is required"),
         (CLEAN.replace("  id", "\tid"), "a.yaml:6:"),
         (

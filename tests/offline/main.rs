@@ -17,27 +17,6 @@ mod support;
 mod taking_away;
 mod transfer;
 mod tutorial;
+mod validate;
 
-use std::fs;
-
-use support::{Ran, process::binary, run};
-use tempfile::TempDir;
-
-/// A scratch folder in which commands run, so that the paths they print are short and stable.
-struct Folder(TempDir);
-
-impl Folder {
-    fn with<T: AsRef<[u8]>>(files: &[(&str, T)]) -> Self {
-        let folder = Self(TempDir::new().unwrap());
-        for (name, content) in files {
-            let path = folder.0.path().join(name);
-            fs::create_dir_all(path.parent().unwrap()).unwrap();
-            fs::write(path, content).unwrap();
-        }
-        folder
-    }
-
-    fn run(&self, words: &str) -> Ran {
-        run(binary().current_dir(self.0.path()).args(words.split_whitespace()), b"")
-    }
-}
+use support::Folder;

@@ -1,6 +1,11 @@
 //! `thingward serve` as a process: its ports, its files, its certificates and its clock.
 
-use std::{fs, time::Duration};
+use std::{
+    fs,
+    io::Write,
+    os::unix::fs::symlink,
+    time::{Duration, SystemTime},
+};
 
 use tempfile::TempDir;
 
@@ -39,6 +44,48 @@ async fn changed_files_are_reloaded_unless_they_are_invalid() {
     fs::write(server.file("thing.yaml"), resource("Thing", "t, labels: {site: south}", "")).unwrap();
     server.api.comes_to(false, "t#read@u").await;
     assert!(server.api.allows("other#read@u").await);
+}
+
+#[tokio::test]
+async fn what_is_removed_stops_allowing() {
+    let server = Server::serve(&policy("p", "t#read@u", ""));
+    fs::remove_file(server.file("all.yaml")).unwrap();
+    server.api.comes_to(false, "t#read@u").await;
+
+    // As the kubelet changes a ConfigMap: it swaps one link, and only later removes those of the keys that have gone.
+    let mount = |version: &str, keys: &[&str]| {
+        fs::create_dir(server.file(version)).unwrap();
+        for key in keys {
+            fs::write(server.file(&format!("{version}/{key}.yaml")), policy(key, &format!("t#read@{key}"), ""))
+                .unwrap();
+        }
+        symlink(version, server.file("..next")).unwrap();
+        fs::rename(server.file("..next"), server.file("..data")).unwrap();
+    };
+    mount("..1", &["a", "b"]);
+    for key in ["a.yaml", "b.yaml"] {
+        symlink(format!("..data/{key}"), server.file(key)).unwrap();
+    }
+    server.api.comes_to(true, "t#read@b").await;
+    mount("..2", &["a"]);
+    server.api.comes_to(false, "t#read@b").await;
+    assert!(server.api.allows("t#read@a").await);
+}
+
+#[tokio::test]
+async fn a_load_that_failed_is_tried_again() {
+    let server = Server::serve(&resource("User", "u", ""));
+    let put = |relation: &str| {
+        let file = fs::File::create(server.file("next.part")).unwrap();
+        (&file).write_all(policy("p", &format!("t#{relation}@u"), "").as_bytes()).unwrap();
+        // So that neither size nor time shows the second change.
+        file.set_modified(SystemTime::UNIX_EPOCH).unwrap();
+        fs::rename(server.file("next.part"), server.file("p.yaml")).unwrap();
+    };
+    put("raed");
+    server.process.line_with("keeping the last good state");
+    put("read");
+    server.api.comes_to(true, "t#read@u").await;
 }
 
 #[tokio::test]

@@ -6,6 +6,7 @@ pub mod certificates;
 pub mod cluster;
 pub mod everywhere;
 pub mod fleet;
+pub mod folder;
 pub mod history;
 pub mod http;
 pub mod keto;
@@ -18,10 +19,12 @@ pub mod relay;
 pub mod server;
 pub mod stack;
 pub mod traffic;
+pub mod writings;
 
 use std::time::{Duration, Instant};
 
 pub use api::Api;
+pub use folder::Folder;
 pub use process::{Process, Ran, run, thingward};
 pub use server::Server;
 

@@ -16,7 +16,7 @@ pub struct Expansion {
     /// The resources that it names, and that do not exist or hold no id.
     pub missing: BTreeSet<Source>,
     /// A Group's users, things and the groups that it is shared with.
-    members: HashMap<Source, Id>,
+    pub members: HashMap<Source, Id>,
     pub users: usize,
     pub things: usize,
 }
@@ -202,7 +202,7 @@ impl Catalog {
         matches!(spec, Some(Ok(Spec::Group(spec))) if spec.owner().as_ref() == Some(candidate))
     }
 
-    fn selects(&self, group: &Source, candidate: &Source) -> bool {
+    pub(super) fn selects(&self, group: &Source, candidate: &Source) -> bool {
         let Some(Ok(Spec::Group(spec))) = self.resource(group).map(|group| &group.spec) else { return false };
         let Some(selector) = spec.selector(candidate.kind) else { return false };
         self.resource(candidate).is_some_and(|candidate| selector.matches(&candidate.labels))

@@ -1,0 +1,47 @@
+//! What we tidy away when we decode a file, and kubectl does not.
+
+const MARK: char = '\u{feff}';
+
+/// Each number is a line's.
+#[derive(Clone, Copy)]
+pub enum Oddity {
+    /// The file has several documents, and no line feed at all. kubectl finds `---` only between line feeds.
+    OnlyReturns,
+    /// A lone carriage return touches this `---`.
+    HiddenSeparator(u32),
+    /// A byte-order mark that does not start a document. To kubectl it is text, and so is a comment behind it.
+    StrayMark(u32),
+}
+
+impl Oddity {
+    /// Of a text in which each carriage return is a lone one.
+    pub fn of(text: &str) -> Option<Self> {
+        if !text.contains('\r') && !text.contains(MARK) {
+            return None;
+        }
+        let is_json = super::json::values(&text.replace(MARK, "")).is_some();
+        let lines: Vec<_> = text.split_inclusive(['\r', '\n']).collect();
+        let mut oddity = None;
+        for index in 1..lines.len() {
+            let (before, line, number) = (lines[index - 1], lines[index], index as u32 + 1);
+            if line.starts_with("---") && (before.ends_with('\r') || line.ends_with('\r')) {
+                if oddity.is_none() && text.contains('\n') {
+                    return Some(Self::HiddenSeparator(number));
+                }
+                oddity = Some(Self::OnlyReturns);
+            }
+            if let Some(rest) = line.strip_prefix(MARK)
+                && !(is_json || before.starts_with("---") || leads_to_separator(rest, &lines[index + 1..]))
+            {
+                return Some(Self::StrayMark(number));
+            }
+        }
+        oddity
+    }
+}
+
+/// Whether only comments come before the next `---`.
+fn leads_to_separator(first: &str, others: &[&str]) -> bool {
+    let mut lines = [first].into_iter().chain(others.iter().copied());
+    lines.find(|line| !line.starts_with('#') && !line.trim().is_empty()).is_none_or(|line| line.starts_with("---"))
+}
