@@ -4,7 +4,8 @@ mod read;
 
 use std::path::PathBuf;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
+use read::{Contents, Line, Pages};
 use serde_json::json;
 
 use super::{
@@ -25,14 +26,18 @@ const BATCH: usize = 500;
   thingward import grants.json -n iot
   thingward import keto-pages.json --dry-run")]
 pub struct Args {
-    /// The file, or - for standard input
-    file: PathBuf,
+    /// Files, folders of .json files, or - for standard input
+    #[arg(required = true)]
+    files: Vec<PathBuf>,
     /// Report what would be refused, and write nothing
     #[arg(long)]
     dry_run: bool,
     /// Import the rest even if some entries are refused
     #[arg(long)]
     skip_refused: bool,
+    /// Import a listing of Keto's even if its last page is missing
+    #[arg(long)]
+    partial: bool,
     #[command(flatten)]
     output: Output,
     #[command(flatten)]
@@ -41,7 +46,12 @@ pub struct Args {
 
 impl Args {
     pub async fn run(self, scope: &Scope) -> Outcome {
-        let read::Contents { grants, groups, mut refused } = read::read(&self.file)?;
+        let Contents { grants, groups, mut refused, pages } = read::read(&self.files)?;
+        if pages == Pages::MoreFollow {
+            let cause = "the last listing has a next_page_token, so Keto holds more tuples than are here";
+            ensure!(self.partial, "nothing was written, since {cause}: list the rest, or give --partial");
+            note("warning", cause);
+        }
         let session = self.server.connect_with_token(scope).await?;
         // A server of the first release knows only bare tuples.
         let has_terms = grants.iter().any(|(_, grant)| grant.has_terms());
@@ -62,7 +72,7 @@ impl Args {
             vet(&session, groups, group, |it| format!("group {}", Id::unchecked(&it.id)), &mut refused).await?;
         refused.sort();
         for (line, why) in &refused {
-            note("refused", &format!("{}:{line}: {why}", self.file.display()));
+            note("refused", &format!("{line}: {why}"));
         }
         if !refused.is_empty() && !self.skip_refused && !self.dry_run {
             bail!("nothing was written, with {} refused: mend the file, or give --skip-refused", refused.len());
@@ -94,10 +104,10 @@ impl Args {
 /// Asks the server which items it would refuse, and returns the others.
 async fn vet<T: Clone + prost::Message>(
     session: &Session,
-    mut items: Vec<(usize, T)>,
+    mut items: Vec<(Line, T)>,
     request: impl Fn(Vec<T>) -> v1::ImportRequest,
     name: impl Fn(&T) -> String,
-    refused: &mut Vec<(usize, String)>,
+    refused: &mut Vec<(Line, String)>,
 ) -> Result<Vec<T>> {
     // No valid entry is this long, and a batch of them would be too large to ask about.
     let oversized = items.extract_if(.., |(_, item)| item.encoded_len() > 1024);
@@ -109,7 +119,7 @@ async fn vet<T: Clone + prost::Message>(
         let refusals = session.connection.administration().import(dry_run).await?.into_inner().refusals;
         for (index, (line, item)) in (0..).zip(batch) {
             match refusals.get(&index) {
-                Some(why) => refused.push((*line, format!("{}: {why}", name(item)))),
+                Some(why) => refused.push((line.clone(), format!("{}: {why}", name(item)))),
                 None => accepted.push(item.clone()),
             }
         }

@@ -89,11 +89,38 @@ async fn what_is_refused_is_reported_before_anything_is_written() {
         {"namespace": "members", "object": "crew", "relation": "member", "subject": "bob"},
         {"namespace": "members", "object": "a b", "relation": "read", "subject": "bob"},
         {"namespace": "members", "object": "t", "subject": "bob"}
-    ], "next_page_token": "more"}"#;
+    ], "next_page_token": ""}"#;
     let refused = import(&server, listing, "");
     insta::assert_snapshot!(refused.err);
     assert_eq!([refused.code, import(&server, listing, "--dry-run").code], [2, 1]);
     assert_eq!(server.metric("thingward_runtime_grants").await, 0.0);
     assert_eq!(import(&server, listing, "--skip-refused").ok(), "imported 2 grants and 0 groups; 5 refused\n");
     assert!(server.api.allows("t#read@bob").await);
+}
+
+#[tokio::test]
+async fn half_a_listing_is_not_imported_and_pages_may_be_files() {
+    let server = site();
+    let page = |subject: &str, token: &str| {
+        let tuple = json!({"namespace": "members", "object": "t", "relation": "read", "subject_id": subject});
+        json!({"relation_tuples": [tuple], "next_page_token": token}).to_string()
+    };
+    for flags in ["", "--skip-refused", "--dry-run"] {
+        let ran = import(&server, page("a", "more"), flags);
+        assert_eq!(ran.code, 2);
+        assert_has(&ran.err, "or give --partial");
+    }
+    assert_eq!(server.metric("thingward_runtime_grants").await, 0.0);
+    import(&server, page("a", "more"), "--partial").ok();
+
+    let folder = Folder::with(&[("in/9.json", page("b", "more")), ("in/10.json", page("c", "")), ("d", page("d", ""))]);
+    let imported = folder.run(&format!("import in d --server {}", server.api.address));
+    assert_eq!(imported.ok(), "imported 3 grants and 0 groups; 0 refused\n");
+
+    for set in
+        [json!({"namespace": "members", "object": "g"}), json!({"namespace": "members", "object": "g", "relation": ""})]
+    {
+        let tuple = json!({"namespace": "members", "object": "t", "relation": "read", "subject_set": set});
+        assert_has(&import(&server, tuple.to_string(), "").err, "in.json:1: subject_set");
+    }
 }
