@@ -25,6 +25,7 @@ mod serve;
 mod sidecar;
 mod target;
 mod test;
+mod unknown;
 mod validate;
 mod who_can;
 

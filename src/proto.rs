@@ -124,6 +124,19 @@ impl operator::Declaration {
     }
 }
 
+impl From<&Declaration> for v1::Declared {
+    fn from(declaration: &Declaration) -> Self {
+        let [resource, label, value] = declaration.to_texts();
+        Self { resource, label, value }
+    }
+}
+
+impl v1::Declared {
+    pub fn parse(self) -> Result<Declaration, Malformed> {
+        operator::Declaration { source: self.resource, label: self.label, value: self.value }.parse()
+    }
+}
+
 impl From<RowSubject> for keto::Subject {
     fn from(subject: RowSubject) -> Self {
         let subject = match subject {

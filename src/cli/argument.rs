@@ -45,10 +45,15 @@ impl fmt::Display for Argument {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Resource(source) => source.fmt(f),
-            Self::Id(id) => id.fmt(f),
-            Self::Members(id) => write!(f, "{id}#member"),
+            Self::Id(id) => f.write_str(&spelling(id)),
+            Self::Members(id) => write!(f, "{}#member", spelling(id)),
         }
     }
+}
+
+/// An id as it is written on the command line, where it cannot be taken for a resource or for the word "everybody".
+pub fn spelling(id: &Id) -> String {
+    if id.as_str().contains('/') || id.as_str() == "everybody" { format!("id/{id}") } else { id.to_string() }
 }
 
 impl Session {
@@ -77,19 +82,23 @@ impl Session {
                 if let Some(warning) = id.case_warning() {
                     output::note("warning", &warning);
                 }
-                let namesakes = Kind::WITH_ID.map(|kind| Source::new(kind, id.as_str()));
-                let ids = self.resolve(&namesakes).await?;
-                if let Some((namesake, _)) = namesakes.iter().zip(&ids).find(|(_, id)| id.is_some())
-                    && !ids.contains(&Some(id.clone()))
-                {
-                    output::note(
-                        "note",
-                        &format!("{id} is taken as an id: write {namesake} for the resource of that name"),
-                    );
+                if let Some(namesake) = self.namesake(id).await? {
+                    let advice = format!("{id} is taken as an id: write {namesake} for the resource of that name");
+                    output::note("note", &advice);
                 }
                 Ok(id.clone())
             }
         }
+    }
+
+    /// The resource that has this id for its name, and another for its id.
+    pub async fn namesake(&self, id: &Id) -> Result<Option<Source>> {
+        let namesakes = Kind::WITH_ID.map(|kind| Source::new(kind, id.as_str()));
+        let ids = self.resolve(&namesakes).await?;
+        if ids.contains(&Some(id.clone())) {
+            return Ok(None);
+        }
+        Ok(namesakes.into_iter().zip(ids).find(|(_, id)| id.is_some()).map(|(namesake, _)| namesake))
     }
 
     /// Every tuple in force, and the resource behind each id.

@@ -30,6 +30,7 @@ impl Args {
     pub async fn run(self, scope: &Scope) -> Outcome {
         let session = self.target.open(scope).await?;
         let subject = session.subject(&self.subject).await?;
+        session.note_unknown(&[&self.subject]).await;
         show_pages(&self.output, async |page_token| {
             let request = v1::ListObjectsRequest {
                 subject: subject.id.to_string(),

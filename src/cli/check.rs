@@ -33,6 +33,9 @@ impl Args {
             (&self.question.resolve(&session).await?).into();
         let request = v1::CheckRequest { subject, relation, object, subject_relation };
         let allowed = answer(session.connection.authorization().check(request).await?).allowed;
+        if !allowed {
+            session.note_unknown(&[&self.question.subject, &self.question.object]).await;
+        }
         self.output.show(|| lines([verdict(allowed)]), || json!({"allowed": allowed}))?;
         Ok(Exit::success_if(allowed))
     }

@@ -4,7 +4,7 @@ use anyhow::Result;
 use serde_json::{Value, json};
 
 use super::{
-    argument::{Question, answer},
+    argument::{Question, answer, spelling},
     outcome::{Exit, Outcome},
     output::{Output, lines, verdict},
     scope::Scope,
@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     manifest::printable,
-    model::{Id, Moment, Relation, Subject, Tuple},
+    model::{Id, Moment, Relation, Source, Subject, Tuple},
     proto::v1,
 };
 
@@ -34,6 +34,9 @@ impl Args {
     pub async fn run(self, scope: &Scope) -> Outcome {
         let session = self.target.open(scope).await?;
         let explanation = Explanation::ask(&session, &self.question).await?;
+        if !explanation.allowed() {
+            session.note_unknown(&[&self.question.subject, &self.question.object]).await;
+        }
         let text = || format!("{}: {}", verdict(explanation.allowed()), explanation.text());
         self.output.show(text, || explanation.json())?;
         Ok(Exit::success_if(explanation.allowed()))
@@ -70,8 +73,22 @@ impl<'a> Explanation<'a> {
         self.reply.allowed
     }
 
+    pub fn question(&self) -> &Tuple {
+        &self.question
+    }
+
+    /// For a denial.
+    pub fn has_holders(&self) -> bool {
+        self.reply.holder_count > 0
+    }
+
+    /// The resource that stands for an id of the question.
+    pub fn resource(&self, id: &Id) -> Option<Source> {
+        self.reply.resources.get(id.as_str())?.parse().ok()
+    }
+
     fn name(&self, id: &Id) -> String {
-        self.reply.resources.get(id.as_str()).map_or_else(|| id.to_string(), |resource| printable(resource))
+        self.reply.resources.get(id.as_str()).map_or_else(|| spelling(id), |resource| printable(resource))
     }
 
     fn sentence(&self, Tuple { object, relation, subject }: &Tuple, truth: Truth) -> String {
@@ -105,6 +122,11 @@ impl<'a> Explanation<'a> {
         self.session.places.get(&declarer.resource.parse().ok()?)
     }
 
+    fn declarer(&self, declarer: &v1::Declarer) -> String {
+        let place = self.place(declarer).map(|place| format!(" ({place})")).unwrap_or_default();
+        format!("{}{place}", printable(&declarer.resource))
+    }
+
     pub fn ends(&self) -> Option<Moment> {
         self.path.iter().filter_map(|(_, step)| step.expires_at.parse().ok()).min()
     }
@@ -115,10 +137,9 @@ impl<'a> Explanation<'a> {
         for (number, (tuple, step)) in (1..).zip(&self.path) {
             text.push(format!("  {number}. {}", self.sentence(tuple, Truth::Holds)));
             for declarer in &step.declared_by {
-                let place = self.place(declarer).map(|place| format!(" ({place})")).unwrap_or_default();
                 let until =
                     declarer.expires_at.parse().map(|until: Moment| format!(", until {until}")).unwrap_or_default();
-                text.push(format!("     declared by {}{place}{until}", printable(&declarer.resource)));
+                text.push(format!("     declared by {}{until}", self.declarer(declarer)));
             }
             for terms in &step.grants {
                 text.push(format!("     granted at run time{}", self.terms(terms)));
@@ -129,6 +150,9 @@ impl<'a> Explanation<'a> {
             }
         }
         text.extend(self.ends().map(|ends| format!("This path ends at {ends}.")));
+        for declarer in &self.reply.expired {
+            text.push(format!("{} expired at {}.", self.declarer(declarer), printable(&declarer.expires_at)));
+        }
         if !self.reply.suspended_by.is_empty() {
             text.push(format!("{} is suspended, and has no right at all.", printable(&self.reply.suspended_by)));
         } else if !self.allowed() {
@@ -166,6 +190,7 @@ impl<'a> Explanation<'a> {
             "path": self.path.iter().map(step).collect::<Vec<_>>(),
             "expiresAt": self.ends().map(|ends| ends.to_string()),
             "suspendedBy": given(&self.reply.suspended_by),
+            "expired": self.reply.expired.iter().map(declarer).collect::<Vec<_>>(),
             "holders": self.reply.holders,
             "holderCount": self.reply.holder_count,
             "resources": self.reply.resources,

@@ -47,6 +47,7 @@ impl Args {
         if until != Moment::NEVER {
             session.require_terms().await?;
         }
+        session.note_near_misses(&[&self.right.subject, &self.right.object]).await;
         let grants = vec![(&tuple).into()];
         let request = v1::WriteRequest { grants, revocations: Vec::new(), expires_at: expiry_text(until) };
         session.connection.authorization().write(request).await?;

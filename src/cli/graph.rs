@@ -6,7 +6,7 @@ use clap::ValueEnum;
 use serde_json::json;
 
 use super::{
-    argument::Argument,
+    argument::{Argument, spelling},
     outcome::{Exit, Outcome},
     output::{self, lines},
     scope::Scope,
@@ -65,6 +65,7 @@ impl Args {
         // Every User is in `users`, which would only add an arrow to each.
         tuples.retain(|tuple| tuple.object.as_str() != Id::USERS && !tuple.is_about_registration());
         if let Some(centre) = &self.around {
+            session.note_unknown(&[centre]).await;
             let centre = session.subject(centre).await?.id;
             tuples = through(&tuples, &centre);
             let drawn: HashSet<_> =
@@ -120,7 +121,7 @@ impl Picture {
             };
             shapes.insert(id, shape);
         }
-        let label = |id: &Id| names.get(id).cloned().unwrap_or_else(|| id.to_string());
+        let label = |id: &Id| names.get(id).cloned().unwrap_or_else(|| spelling(id));
         let mut nodes: Vec<_> =
             shapes.into_iter().map(|(id, shape)| Node { shape, label: label(id), id: id.clone() }).collect();
         nodes.sort();

@@ -49,6 +49,9 @@ impl Args {
         if let Some(all) = &self.all {
             let request = v1::RevokeAllRequest { id: session.id(all).await?.to_string() };
             let revoked = session.connection.administration().revoke_all(request).await?.into_inner().revoked;
+            if revoked == 0 {
+                session.note_unknown(&[all]).await;
+            }
             let text = || format!("revoked {} of {all}\n", count(revoked as usize, "runtime grant"));
             self.output.show(text, || json!({"count": revoked}))?;
             return Ok(Exit::Success);
@@ -57,6 +60,9 @@ impl Args {
             session.require_terms().await?;
             let request = v1::RevokeAllRequest { id: session.id(giver).await?.to_string() };
             let revoked = session.connection.administration().revoke_given_by(request).await?.into_inner().revoked;
+            if revoked == 0 {
+                session.note_unknown(&[giver]).await;
+            }
             let text = || format!("revoked {} that {giver} gave\n", count(revoked as usize, "runtime grant"));
             self.output.show(text, || json!({"count": revoked}))?;
             return Ok(Exit::Success);
@@ -65,8 +71,13 @@ impl Args {
         let right = Question { subject, relation, object };
         let tuple = right.resolve(&session).await?;
         let request = v1::WriteRequest { grants: Vec::new(), revocations: vec![(&tuple).into()], ..Default::default() };
-        session.connection.authorization().write(request).await?;
-        self.output.show(|| format!("revoked {tuple}\n"), || json!({"revoked": tuple.to_string()}))?;
+        let revoked = session.connection.authorization().write(request).await?.into_inner().revoked;
+        let mut text = format!("revoked {tuple}\n");
+        if revoked == Some(0) {
+            session.note_unknown(&[&right.subject, &right.object]).await;
+            text = format!("there was no runtime grant {tuple}\n");
+        }
+        self.output.show(|| text, || json!({"revoked": tuple.to_string(), "count": revoked}))?;
         if let Some(remaining) = Explanation::ask(&session, &right).await.ok().filter(Explanation::allowed) {
             note("warning", &format!("by another path, {}", remaining.text()));
         }

@@ -33,6 +33,7 @@ impl Args {
         let session = self.target.open(scope).await?;
         let relation = self.relation.to_string();
         let object = session.id(&self.object).await?.to_string();
+        session.note_unknown(&[&self.object]).await;
         let first = v1::ListSubjectsRequest { relation, object, page_size: limits::PAGE as u32, ..Default::default() };
         show_pages(&self.output, async |page_token| {
             let request = v1::ListSubjectsRequest { page_token, ..first.clone() };

@@ -63,6 +63,10 @@ impl Directives {
         if self.suspended.is_empty() { None } else { self.suspended.get(id)?.first() }
     }
 
+    pub fn suspended_ids(&self) -> impl Iterator<Item = &Id> {
+        self.suspended.keys()
+    }
+
     pub fn is_suspended(&self, id: &Id) -> bool {
         self.suspender(id).is_some()
     }

@@ -23,7 +23,7 @@ pub struct Edge {
 impl Node {
     const PLAIN: u32 = 1 << 31;
     const RELATION_BITS: u32 = 3;
-    const LEAST: Self = Self(0);
+    pub const LEAST: Self = Self(0);
     const GREATEST_SET: Self = Self(Self::PLAIN - 1);
     const GREATEST: Self = Self(u32::MAX);
 

@@ -12,7 +12,7 @@ use super::{
     Tuple,
     backlog::{Backlog, Class},
     directives::Directives,
-    graph::{Edge, Graph},
+    graph::{Edge, Graph, Node},
     interner::Interner,
     provenance::Limit,
 };
@@ -207,6 +207,12 @@ impl Ledger {
     fn marks_of(&self, edge: Edge) -> impl Iterator<Item = &Mark> {
         let first = Mark { edge, source: 0, until: Moment::DAWN };
         self.marks.range(first..).take_while(move |mark| mark.edge == edge)
+    }
+
+    /// Whether or not they are stored. An edge comes once for each of its marks.
+    pub(super) fn declared_edges_from(&self, object: Node) -> impl Iterator<Item = Edge> {
+        let first = Mark { edge: Edge { object, subject: Node::LEAST }, source: 0, until: Moment::DAWN };
+        self.marks.range(first..).map(|mark| mark.edge).take_while(move |edge| edge.object == object)
     }
 
     /// For an edge that is stored.

@@ -38,7 +38,7 @@ impl Provenance {
 }
 
 /// When a tuple stops counting.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Limit {
     pub ends: Moment,
     /// Whoever gave its longest reason, and when the others end. For every other giver, that longest reason counts.

@@ -12,6 +12,7 @@ mod keto_api;
 mod passing_on;
 mod reading;
 mod serve;
+mod slips;
 #[path = "../support/mod.rs"]
 mod support;
 mod taking_away;

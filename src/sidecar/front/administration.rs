@@ -1,5 +1,7 @@
 //! `thingward.v1.Administration`.
 
+mod lookup;
+
 use std::sync::Arc;
 
 use axum::Router;
@@ -70,6 +72,7 @@ fn without_terms(some: &[Exported]) -> v1::ExportResponse {
 #[tonic::async_trait]
 impl Administration for Handler {
     type SnapshotStream = Chunks<v1::SnapshotResponse>;
+    type ReasonsStream = Chunks<v1::ReasonsResponse>;
     type ExportStream = Chunks<v1::ExportResponse>;
 
     async fn resolve(&self, request: Request<v1::ResolveRequest>) -> Reply<v1::ResolveResponse> {
@@ -80,6 +83,27 @@ impl Administration for Handler {
             sources.iter().map(|source| ledger.id_of(source).map(Id::to_string).unwrap_or_default()).collect()
         };
         Ok(self.service.read(ids).await?.map(|ids| v1::ResolveResponse { ids }).into())
+    }
+
+    async fn lookup(&self, request: Request<v1::LookupRequest>) -> Reply<v1::LookupResponse> {
+        let id: Id = field("id", request.get_ref().id.parse())?;
+        Ok(self.service.scan(move |ledger, _| lookup::lookup(ledger, &id)).await?.into())
+    }
+
+    async fn reasons(&self, _: Request<v1::ReasonsRequest>) -> Reply<Self::ReasonsStream> {
+        let all = |ledger: &Ledger, at| {
+            let grants = ledger.runtime_tuples().flat_map(|tuple| ledger.grants_of(&tuple, at));
+            (ledger.declarations().collect(), grants.collect())
+        };
+        let (declarations, grants): (Vec<_>, Vec<_>) = self.service.scan(all).await?.fresh()?;
+        let declarations = chunks(declarations, |some| v1::ReasonsResponse {
+            declarations: some.iter().map(Into::into).collect(),
+            ..Default::default()
+        });
+        Ok(Response::new(stream(declarations.chain(chunks(grants, |some| v1::ReasonsResponse {
+            grants: some.iter().map(Into::into).collect(),
+            ..Default::default()
+        })))))
     }
 
     async fn snapshot(&self, _: Request<v1::SnapshotRequest>) -> Reply<Self::SnapshotStream> {

@@ -6,7 +6,7 @@ use axum::Router;
 use tonic::{Request, Response};
 
 use crate::{
-    model::{Action, Caller, Grant, Id, Ledger, Moment, Relation, Subject, Terms, Tuple, Write, page},
+    model::{Action, Caller, Grant, Id, Ledger, Moment, Relation, Source, Subject, Terms, Tuple, Write, page},
     proto::v1::{
         self,
         authorization_server::{Authorization, AuthorizationServer},
@@ -74,7 +74,9 @@ fn explain(ledger: &Ledger, question: &Tuple, at: Moment) -> v1::ExplainResponse
         named.extend([tuple.object.clone(), tuple.subject.id.clone()]);
     }
     let suspender = question.subject.plain_id().and_then(|id| ledger.directives.suspender(id));
+    let expired = if path.is_empty() { ledger.expired_reasons(question, at) } else { Vec::new() };
     v1::ExplainResponse {
+        expired: expired.iter().map(declarer).collect(),
         allowed: !path.is_empty(),
         path: steps,
         holder_count: holders.len() as u64,
@@ -87,11 +89,13 @@ fn explain(ledger: &Ledger, question: &Tuple, at: Moment) -> v1::ExplainResponse
     }
 }
 
+fn declarer((source, until): &(Source, Moment)) -> v1::Declarer {
+    v1::Declarer { resource: source.to_string(), expires_at: expiry_text(*until) }
+}
+
 fn step(ledger: &Ledger, tuple: &Tuple, asker: Option<&Id>, at: Moment) -> v1::Step {
     let mut step = v1::Step { tuple: Some(tuple.into()), ..v1::Step::default() };
-    for (source, until) in ledger.provenance(tuple).declarers(at) {
-        step.declared_by.push(v1::Declarer { resource: source.to_string(), expires_at: expiry_text(*until) });
-    }
+    step.declared_by = ledger.provenance(tuple).declarers(at).map(declarer).collect();
     for Grant { terms, .. } in ledger.grants_of(tuple, at) {
         if terms.counts_for(asker) {
             step.grants.push((&terms).into());
@@ -157,7 +161,7 @@ impl Authorization for Handler {
         })?;
         let revocations = each("revocations", &revocations, |revocation| revocation.to_stored()?.validated())?;
         let action = Action::Change { grants, revocations, groups: Vec::new() };
-        self.service.write(Write::by(Caller::PlatformToken, action)).await?;
-        Ok(Response::new(v1::WriteResponse { expires_at }))
+        let revoked = self.service.write(Write::by(Caller::PlatformToken, action)).await?;
+        Ok(Response::new(v1::WriteResponse { expires_at, revoked: Some(revoked) }))
     }
 }

@@ -1,0 +1,28 @@
+//! Results as JUnit's XML.
+
+use super::{Judged, cases::Case};
+use crate::{cli::output::lines, manifest::printable};
+
+fn escape(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
+fn test_case(Judged { case: Case { question, expected, place }, failure }: &Judged) -> String {
+    let name = escape(&format!("{question} is {expected}"));
+    let file = escape(&printable(&place.file.name));
+    let line = place.line();
+    let failure = match failure {
+        Some(why) => format!("<failure message=\"should be {expected}\">{}</failure>", escape(why)),
+        None => String::new(),
+    };
+    format!("  <testcase name=\"{name}\" classname=\"{file}\" file=\"{file}\" line=\"{line}\">{failure}</testcase>")
+}
+
+pub fn report(results: &[Judged], failed: usize) -> String {
+    let total = results.len();
+    let cases = lines(results.iter().map(test_case));
+    format!(
+        "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n\
+         <testsuite name=\"thingward\" tests=\"{total}\" failures=\"{failed}\" errors=\"0\">\n{cases}</testsuite>\n"
+    )
+}

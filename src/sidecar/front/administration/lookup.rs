@@ -1,0 +1,48 @@
+//! What may have been meant by an id that nothing names.
+
+use crate::{
+    model::{Id, Kind, Ledger},
+    proto::v1,
+    resource::nearest,
+};
+
+/// Comparing spellings is slow, and writes wait for it, so only this many candidates are compared.
+const MOST_COMPARED: usize = 20_000;
+
+pub fn lookup(ledger: &Ledger, id: &Id) -> v1::LookupResponse {
+    let mut response = v1::LookupResponse { known: ledger.knows(id), ..Default::default() };
+    if response.known {
+        return response;
+    }
+    let word = without_kind(id.as_str());
+    let names = ledger.names().map(|(id, source)| (&*source.name, id));
+    let reserved = [Id::AUTHORITIES, Id::USERS, Id::USER].map(Id::unchecked);
+    let ids = reserved.iter().chain(ledger.ids()).map(|id| (id.as_str(), id));
+    let candidates = names.chain(ids).filter(|(spelling, _)| may_be_near(word, spelling)).take(MOST_COMPARED);
+    if let Some(found) = nearest(word, candidates) {
+        match ledger.source_of(found) {
+            Some(source) => response.nearest_resource = source.to_string(),
+            None => response.nearest_id = found.to_string(),
+        }
+    }
+    response
+}
+
+/// Other systems write `user:bob`.
+fn without_kind(id: &str) -> &str {
+    match id.split_once([':', '/', '.']) {
+        Some((kind, name)) if Kind::WITH_ID.iter().any(|known| known.as_str().eq_ignore_ascii_case(kind)) => name,
+        _ => id,
+    }
+}
+
+/// A slip seldom spoils both ends of a word. The longer the word, the more of an end must match.
+fn may_be_near(word: &str, other: &str) -> bool {
+    let (word, other) = (word.as_bytes(), other.as_bytes());
+    let end = (word.len() / 4).max(1);
+    if word.len() < end || other.len() < end || word.len().abs_diff(other.len()) > 4 {
+        return false;
+    }
+    word[..end].eq_ignore_ascii_case(&other[..end])
+        || word[word.len() - end..].eq_ignore_ascii_case(&other[other.len() - end..])
+}
