@@ -36,7 +36,7 @@ use outcome::{Exit, Outcome};
 
 const AFTER_HELP: &str = "\
 Name a user, thing or group as user/alice, thing/pump-7 or group/north-site, or give its id.
-Questions go to files (-f), to a server (--server), or else to the current kube context.
+Questions go to files (-f, -k), to a server (--server), or else to the current kube context.
 
 Exit codes: 0 for success or allowed; 1 for denied, a difference, a failed test or a problem found; 2 for an error.
 
@@ -109,7 +109,7 @@ fn run(Cli { verb, scope }: Cli) -> Outcome {
         Verb::Graph(args) => block_on(args.run(&scope)),
         Verb::Validate(args) => args.run(&scope),
         Verb::Test(args) => block_on(args.run(&scope)),
-        Verb::Diff(args) => args.run(&scope),
+        Verb::Diff(args) => block_on(args.run(&scope)),
         Verb::Grant(args) => block_on(args.run(&scope)),
         Verb::Revoke(args) => block_on(args.run(&scope)),
         Verb::Export(args) => block_on(args.run(&scope)),

@@ -39,6 +39,7 @@ pub use config::Config;
 use context::Context;
 pub use error::Error;
 use kube::Client;
+pub use observation::Observation;
 use tokio_util::sync::CancellationToken;
 pub use workloads::database_id;
 

@@ -9,6 +9,7 @@ mod databases;
 mod fitting_in;
 mod gitops;
 mod half_made;
+mod live_diff;
 mod network;
 mod operator;
 mod platform;

@@ -176,9 +176,11 @@ fn a_folder_is_read_past_its_kustomization_only_if_that_changes_nothing() {
         assert_eq!(refused.code, 2, "{kustomization}");
         assert_has(&refused.err, cause);
         assert_has(&refused.err, "give -k .");
+        assert_has(&folder.run("diff base .").err, "neither kubectl nor kustomize is on the PATH");
     }
     let inert = with("resources: [base/a.yaml, b.yaml]\nnamespace: iot\npatches: []");
     assert_reads_as_clean(&inert, "a list and a namespace");
+    assert_has(&inert.run("diff base .").out, "~ the namespace was not set, and is now iot");
     assert_has(&inert.run("validate -k .").out, "neither kubectl nor kustomize is on the PATH");
 }
 

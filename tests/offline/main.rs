@@ -5,6 +5,7 @@ mod adopt;
 mod agreement;
 mod backup;
 mod creation;
+mod diff;
 mod files;
 mod grpc;
 mod http;

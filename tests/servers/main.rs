@@ -12,6 +12,7 @@ mod hosts;
 mod ingress;
 mod keto_clients;
 mod restarts;
+mod review;
 #[path = "../support/mod.rs"]
 mod support;
 mod taking_away;

@@ -1,114 +1,151 @@
-//! The difference in effective access between two ledgers.
+//! The difference in effective access between two ledgers, now and as their rights end.
 
-use std::{
-    cmp::Reverse,
-    collections::{BTreeMap, BTreeSet},
-};
+use std::collections::{BTreeMap, BTreeSet};
 
 use hashbrown::{HashMap, HashSet};
 
-use crate::model::{Filter, Id, Ledger, Moment, Relation, Subject, Tuple};
+use super::change::{Change, Holders, Order, Way};
+use crate::model::{Filter, Id, Ledger, Limit, Moment, Relation, Subject, Tuple};
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Way {
-    Gain,
-    Loss,
-}
+type Right<'a> = (Relation, &'a Id);
+type Rights<'a> = HashMap<Right<'a>, Moment>;
 
-/// Each subject gains, or loses, each relation on each object.
-pub struct Change {
-    pub way: Way,
-    pub subjects: Vec<Id>,
-    pub relations: Vec<Relation>,
-    pub objects: Vec<Id>,
-}
+/// Gathers the subjects to which the very same happens.
+#[derive(Default)]
+struct Tally(HashMap<Happening, Vec<Id>>);
 
-impl Change {
-    pub fn is_about(&self, relation: Relation, object: &str) -> bool {
-        self.relations == [relation] && matches!(&self.objects[..], [only] if only.as_str() == object)
-    }
+/// A change without its subjects: the way, the holders, the relations and the objects.
+type Happening = (Way, Holders, Vec<Relation>, Vec<Id>);
 
-    pub fn makes_admins(&self) -> bool {
-        self.way == Way::Gain && self.is_about(Relation::Member, Id::AUTHORITIES)
-    }
-
-    pub fn size(&self) -> usize {
-        self.subjects.len() * self.relations.len() * self.objects.len()
-    }
-}
-
-/// Changes are listed in the order of these fields, where false comes before true.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Order {
-    makes_no_admin: bool,
-    way: Way,
-    is_membership: bool,
-    relations: Vec<Relation>,
-    size: Reverse<usize>,
-    subjects: Vec<Id>,
-    objects: Vec<Id>,
-}
-
-impl Order {
-    fn of(change: &Change) -> Self {
-        Self {
-            makes_no_admin: !change.makes_admins(),
-            way: change.way,
-            is_membership: change.relations.contains(&Relation::Member),
-            relations: change.relations.clone(),
-            size: Reverse(change.size()),
-            subjects: change.subjects.clone(),
-            objects: change.objects.clone(),
+impl Tally {
+    fn add(&mut self, subject: &Id, holders: Holders, fates: &HashMap<Right, Way>) {
+        let mut by_object: BTreeMap<(Way, &Id, Option<Relation>), BTreeSet<Relation>> = BTreeMap::new();
+        for (&(relation, object), &way) in fates {
+            // Each right on a reserved object has words of its own.
+            let alone = if object.is_reserved() { Some(relation) } else { None };
+            by_object.entry((way, object, alone)).or_default().insert(relation);
+        }
+        let mut by_relations: BTreeMap<_, Vec<Id>> = BTreeMap::new();
+        for ((way, object, alone), relations) in by_object {
+            let key = (way, Vec::from_iter(relations), alone.map(|_| object));
+            by_relations.entry(key).or_default().push(object.clone());
+        }
+        for ((way, relations, _), objects) in by_relations {
+            self.0.entry((way, holders, relations, objects)).or_default().push(subject.clone());
         }
     }
+
+    fn into_changes(self) -> Vec<Change> {
+        let change =
+            |((way, holders, relations, objects), subjects)| Change { way, holders, subjects, relations, objects };
+        let mut changes: Vec<Change> = self.0.into_iter().map(change).collect();
+        changes.sort_by_cached_key(Order::of);
+        changes
+    }
+}
+
+fn fates<'a>(old: &Rights<'a>, new: &Rights<'a>) -> HashMap<Right<'a>, Way> {
+    let fate = |right: &Right<'a>| Some((*right, Way::between(old.get(right).copied(), new.get(right).copied())?));
+    old.keys().chain(new.keys()).filter_map(fate).collect()
+}
+
+fn unless_suspended<'a>(ledger: &'a Ledger, id: &Id, at: Moment) -> Rights<'a> {
+    if ledger.directives.is_suspended(id) { Rights::new() } else { ledger.lasting_rights(&id.into(), at) }
 }
 
 /// New admins come first, then the other gains, then the losses, the largest of a kind first.
 pub fn changes(old: &Ledger, new: &Ledger, at: Moment) -> Vec<Change> {
     let open = Tuple::self_registration();
-    let open_in_either = old.allows(&open, at) || new.allows(&open, at);
-    let mut alike: HashMap<(Way, Vec<Relation>, Vec<Id>), Vec<Id>> = HashMap::new();
-    for id in affected(old, new, at) {
-        let subject = Subject::from(&id);
-        // What everybody may do is said once, of everybody.
-        let own = |right: &(Relation, &Id)| {
-            subject.is_everybody() || !(open_in_either && *right == (open.relation, &open.object))
-        };
-        let [before, after] =
-            [old, new].map(|it| it.rights(&subject, at).into_iter().filter(own).collect::<HashSet<_>>());
-        for (way, rights) in [(Way::Gain, after.difference(&before)), (Way::Loss, before.difference(&after))] {
-            for (relations, objects) in by_relations(rights.copied()) {
-                alike.entry((way, relations, objects)).or_default().push(id.clone());
+    let is_open_in_both = old.allows(&open, at) && new.allows(&open, at);
+    let is_open_in_either = old.allows(&open, at) || new.allows(&open, at);
+    let affected = Affected::between(old, new, at);
+    let mut unshown: HashMap<&Subject, _> = HashMap::new();
+    for set in &affected.sets {
+        unshown.insert(set, fates(&old.lasting_rights(set, at), &new.lasting_rights(set, at)));
+    }
+    let mut tally = Tally::default();
+    for (id, sets) in &affected.ids {
+        let mut present = fates(&unless_suspended(old, id, at), &unless_suspended(new, id, at));
+        let mut latent = HashMap::new();
+        if new.directives.is_suspended(id) {
+            latent = fates(&old.lasting_rights(&id.into(), at), &new.lasting_rights(&id.into(), at));
+            latent.retain(|right, way| way.widens() || !present.contains_key(right));
+        }
+        // What a set gains or loses goes without saying once it is said of one who is in it.
+        for set in sets {
+            if let Some(of_set) = unshown.get_mut(set) {
+                of_set.retain(|right, way| present.get(right).is_none_or(|own| own.widens() != way.widens()));
             }
         }
+        // What everybody may do is said once, of everybody.
+        if is_open_in_either && id.as_str() != Id::EVERYBODY {
+            present.retain(|right, _| *right != (open.relation, &open.object));
+            latent.retain(|right, _| *right != (open.relation, &open.object));
+        }
+        tally.add(id, Holders::Themselves, &present);
+        tally.add(id, Holders::Suspended, &latent);
     }
-    let change = |((way, relations, objects), subjects)| Change { way, subjects, relations, objects };
-    let mut changes: Vec<Change> = alike.into_iter().map(change).collect();
-    changes.sort_by_cached_key(Order::of);
-    changes
+    for set in &affected.sets {
+        if let (Some(relation), Some(mut of_set)) = (set.relation, unshown.remove(set)) {
+            of_set.retain(|right, _| !is_open_in_both || *right != (open.relation, &open.object));
+            tally.add(&set.id, Holders::Set(relation), &of_set);
+        }
+    }
+    tally.into_changes()
 }
 
-/// The ids under a tuple that only one side has. Nobody else's rights can differ.
-fn affected(old: &Ledger, new: &Ledger, at: Moment) -> BTreeSet<Id> {
-    let [before, after] = [old, new].map(|it| it.in_force(&Filter::default(), at).collect::<HashSet<_>>());
-    let subjects: HashSet<_> = before.symmetric_difference(&after).map(|tuple| &tuple.subject).collect();
-    let ids = subjects.into_iter().flat_map(|Subject { id, relation }| match *relation {
-        None => vec![id],
-        Some(relation) => [old.subjects(relation, id, at), new.subjects(relation, id, at)].concat(),
-    });
-    ids.cloned().collect()
+/// The rights that outlast what the manifests take away.
+pub fn kept(old_declared: &Ledger, new_declared: &Ledger, new: &Ledger, at: Moment) -> Vec<Change> {
+    let mut tally = Tally::default();
+    for id in Affected::between(old_declared, new_declared, at).ids.keys() {
+        let declared = unless_suspended(new_declared, id, at);
+        let held = unless_suspended(new, id, at);
+        let mut kept = HashMap::new();
+        for (right, way) in fates(&unless_suspended(old_declared, id, at), &declared) {
+            if let Some(until) = held.get(&right).filter(|until| !way.widens() && declared.get(&right) < Some(until)) {
+                kept.insert(right, Way::Kept(*until));
+            }
+        }
+        tally.add(id, Holders::Themselves, &kept);
+    }
+    tally.into_changes()
 }
 
-/// Gathers the objects that have the same relations. Each reserved object stands alone.
-fn by_relations<'a>(rights: impl Iterator<Item = (Relation, &'a Id)>) -> Vec<(Vec<Relation>, Vec<Id>)> {
-    let mut by_object: BTreeMap<(&Id, Option<Relation>), BTreeSet<Relation>> = BTreeMap::new();
-    for (relation, object) in rights {
-        let alone = if Id::RESERVED.contains(&object.as_str()) { Some(relation) } else { None };
-        by_object.entry((object, alone)).or_default().insert(relation);
+/// The subjects of the tuples that differ, and whoever is in them or is suspended. Nobody else's rights
+/// can differ.
+#[derive(Default)]
+struct Affected {
+    /// Each with the sets that it is in.
+    ids: BTreeMap<Id, Vec<Subject>>,
+    sets: BTreeSet<Subject>,
+}
+
+impl Affected {
+    fn between(old: &Ledger, new: &Ledger, at: Moment) -> Self {
+        let everything = Filter::default();
+        let tuples = |ledger: &Ledger| -> HashSet<(Tuple, Option<Limit>)> {
+            let stored = ledger.matching(&everything, at);
+            stored.map(|tuple| (tuple.clone(), ledger.limit_of(&tuple).cloned())).collect()
+        };
+        let before = tuples(old);
+        let after = tuples(new);
+        let mut affected = Self::default();
+        for (Tuple { subject, .. }, _) in before.symmetric_difference(&after) {
+            if subject.relation.is_some() {
+                affected.sets.insert(subject.clone());
+            } else {
+                affected.ids.entry(subject.id.clone()).or_default();
+            }
+        }
+        for set in &affected.sets {
+            let within = |ledger: &Ledger| ledger.ids_within(set, at).into_iter().cloned().collect::<HashSet<_>>();
+            for id in within(old).union(&within(new)) {
+                affected.ids.entry(id.clone()).or_default().push(set.clone());
+            }
+        }
+        for id in old.directives.suspended_ids().chain(new.directives.suspended_ids()) {
+            affected.ids.entry(id.clone()).or_default();
+        }
+        affected
     }
-    let mut gathered: BTreeMap<_, Vec<Id>> = BTreeMap::new();
-    for ((object, alone), relations) in by_object {
-        gathered.entry((Vec::from_iter(relations), alone.map(|_| object))).or_default().push(object.clone());
-    }
-    gathered.into_iter().map(|((relations, _), objects)| (relations, objects)).collect()
 }

@@ -1,27 +1,47 @@
-//! Changes of access in words that stay short however many there are.
+//! Changes of access in a form that stays short however many there are.
 
 use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 
-use super::compare::{Change, Way};
+use super::{
+    change::{Change, Holders, Way},
+    settings::Edit,
+    words::{Words, object_noun, rights, subject_noun},
+};
 use crate::{
     cli::output::{bad, count, good, lines},
-    model::{Id, Ledger, Relation},
+    model::{Id, Kind, Ledger, Moment},
 };
 
-const NAMES_SHOWN: usize = 3;
-/// How many changes of the same relations get a line each, before the rest share one.
+/// How many like changes get a line each, before the rest share one.
 const LINES_SHOWN: usize = 8;
 
 pub struct Report<'a> {
     pub old: &'a Ledger,
     pub new: &'a Ledger,
     pub changes: &'a [Change],
+    pub settings: &'a [Edit],
     pub all: bool,
 }
 
-type Quote = fn(&str) -> String;
+#[derive(Clone, Copy, PartialEq)]
+enum Section {
+    Gained,
+    Lost,
+    Kept,
+    Settings,
+}
+
+impl Section {
+    fn of(way: Way) -> Self {
+        match way {
+            Way::Gain(_) | Way::Longer { .. } => Self::Gained,
+            Way::Loss | Way::Shorter { .. } => Self::Lost,
+            Way::Kept(_) => Self::Kept,
+        }
+    }
+}
 
 /// Every character that Markdown or HTML could act on becomes an entity.
 fn code(text: &str) -> String {
@@ -30,85 +50,83 @@ fn code(text: &str) -> String {
     format!("<code>{}</code>", text.chars().map(inert).collect::<String>())
 }
 
+/// The field that an edit shares with others of its sort. The Authorizer's are never summed up.
+fn sort_of(edit: &Edit) -> Option<&str> {
+    match edit {
+        Edit::Field { source, path, .. } if source.kind != Kind::Authorizer => Some(path),
+        _ => None,
+    }
+}
+
 impl Report<'_> {
-    fn name(&self, id: &Id) -> String {
-        let Some(source) = self.new.source_of(id).or(self.old.source_of(id)) else { return id.to_string() };
-        let reused = self.old.id_of(source).zip(self.new.id_of(source)).is_some_and(|(old, new)| old != new);
-        if reused { format!("{source} (id {id})") } else { source.to_string() }
+    fn words(&self, quote: fn(&str) -> String) -> Words<'_> {
+        Words { old: self.old, new: self.new, all: self.all, quote }
     }
 
-    fn list(&self, ids: &[Id], noun: &str, most_names: usize, quote: Quote) -> String {
-        let mut names: Vec<_> = ids.iter().map(|id| self.name(id)).collect();
-        names.sort();
-        let shown = if self.all { names.len() } else { most_names.min(names.len()) };
-        let quoted =
-            names[..shown].iter().map(|name| if name == Id::EVERYBODY { "everybody".into() } else { quote(name) });
-        let listed = quoted.collect::<Vec<_>>().join(", ");
-        match names.len() {
-            ..=NAMES_SHOWN => listed,
-            total => format!("{} ({listed}{})", count(total, noun), if shown < total { ", ..." } else { "" }),
-        }
+    /// Those that get a line each, and the rest.
+    fn split<'a, T>(&self, alike: &'a [T]) -> (&'a [T], &'a [T]) {
+        alike.split_at(if self.all || alike.len() <= LINES_SHOWN + 1 { alike.len() } else { LINES_SHOWN })
     }
 
-    fn sentence(&self, change: &Change, quote: Quote) -> String {
-        let admins = change.is_about(Relation::Member, Id::AUTHORITIES);
-        let most_names = if change.makes_admins() { change.subjects.len() } else { NAMES_SHOWN };
-        let who = self.list(&change.subjects, "user", most_names, quote);
-        let verb = format!("{}{}", verb(change.way), if change.subjects.len() == 1 { "s" } else { "" });
-        if admins {
-            format!("{who} {verb} ADMIN rights")
-        } else if change.is_about(Relation::Member, Id::USERS) {
-            format!("{who} {verb} the right to create things")
-        } else if change.is_about(Relation::Create, Id::USER) {
-            format!("{who} {verb} the right to register users")
-        } else {
-            format!("{who} {verb} {} {}", rights(change), self.list(&change.objects, noun(change), NAMES_SHOWN, quote))
-        }
-    }
-
-    fn sentences(&self, quote: Quote) -> Vec<(Way, String)> {
+    fn sentences(&self, words: &Words) -> Vec<(Section, String)> {
         let mut sentences = Vec::new();
-        for alike in self.changes.chunk_by(|a, b| a.way == b.way && a.relations == b.relations) {
-            let (shown, rest) =
-                alike.split_at(if self.all || alike.len() <= LINES_SHOWN + 1 { alike.len() } else { LINES_SHOWN });
-            sentences.extend(shown.iter().map(|change| (change.way, self.sentence(change, quote))));
-            if let Some(first) = rest.first() {
-                let distinct = |ids: fn(&Change) -> &Vec<Id>| rest.iter().flat_map(ids).collect::<BTreeSet<_>>().len();
-                let users = count(distinct(|it| &it.subjects), "user");
-                let objects = count(distinct(|it| &it.objects), noun(first));
-                let kind = if first.way == Way::Gain { "gains" } else { "losses" };
-                let summary =
-                    format!("{} more {kind} of {} {objects}, by {users}: --all lists them", rest.len(), rights(first));
-                sentences.push((first.way, summary));
+        // Every new admin gets a line.
+        let are_alike = |a: &Change, b: &Change| {
+            (a.way.rank(), a.holders, &a.relations) == (b.way.rank(), b.holders, &b.relations) && !a.makes_admins()
+        };
+        for alike in self.changes.chunk_by(are_alike) {
+            let (shown, rest) = self.split(alike);
+            sentences.extend(shown.iter().map(|change| (Section::of(change.way), words.change(change))));
+            sentences.extend(rest.first().map(|first| (Section::of(first.way), summed_up(first, rest))));
+        }
+        for alike in self.settings.chunk_by(|a, b| sort_of(a).is_some() && sort_of(a) == sort_of(b)) {
+            let (shown, rest) = self.split(alike);
+            sentences.extend(shown.iter().map(|edit| (Section::Settings, words.edit(edit))));
+            if let Some(path) = rest.first().and_then(sort_of) {
+                sentences.push((Section::Settings, format!("{} more changes of {path}: --all lists them", rest.len())));
             }
         }
         sentences
     }
 
-    fn total(&self, way: Way) -> usize {
-        self.changes.iter().filter(|change| change.way == way).map(Change::size).sum()
+    fn total(&self, section: Section) -> usize {
+        let present = self.changes.iter().filter(|change| change.is_present());
+        present.filter(|change| Section::of(change.way) == section).map(Change::size).sum()
     }
 
     fn summary(&self) -> String {
-        match self.changes {
-            [] => "Nobody's access changes.".into(),
-            _ => format!("{} gained, {} lost.", count(self.total(Way::Gain), "right"), self.total(Way::Loss)),
+        if self.changes.is_empty() && self.settings.is_empty() {
+            return "Nobody's access changes.".into();
+        }
+        let totals =
+            format!("{} gained, {} lost", count(self.total(Section::Gained), "right"), self.total(Section::Lost));
+        match self.changes.iter().filter(|change| !change.is_present()).count() + self.settings.len() {
+            0 => format!("{totals}."),
+            others => format!("{totals}, and {}.", count(others, "other change")),
         }
     }
 
     pub fn text(&self) -> String {
-        let line = |(way, text)| match way {
-            Way::Gain => format!("{} {text}", good("+")),
-            Way::Loss => format!("{} {text}", bad("-")),
+        let line = |(section, text)| match section {
+            Section::Gained => format!("{} {text}", good("+")),
+            Section::Lost => format!("{} {text}", bad("-")),
+            Section::Kept => format!("{} {text}", bad("!")),
+            Section::Settings => format!("~ {text}"),
         };
-        lines(self.sentences(str::to_owned).into_iter().map(line).chain([self.summary()]))
+        lines(self.sentences(&self.words(str::to_owned)).into_iter().map(line).chain([self.summary()]))
     }
 
     pub fn markdown(&self) -> String {
-        let sentences = self.sentences(code);
+        let sentences = self.sentences(&self.words(code));
         let mut text = format!("### Access changes\n\n{}\n", self.summary());
-        for (wanted, title) in [(Way::Gain, "Gained"), (Way::Loss, "Lost")] {
-            let items = lines(sentences.iter().filter(|(way, _)| *way == wanted).map(|(_, text)| format!("- {text}")));
+        for (wanted, title) in [
+            (Section::Gained, "Gained"),
+            (Section::Lost, "Lost"),
+            (Section::Kept, "Kept by runtime grants"),
+            (Section::Settings, "Settings"),
+        ] {
+            let items = sentences.iter().filter(|(section, _)| *section == wanted);
+            let items = lines(items.map(|(_, text)| format!("- {text}")));
             if !items.is_empty() {
                 text += &format!("\n**{title}**\n\n{items}");
             }
@@ -117,32 +135,66 @@ impl Report<'_> {
     }
 
     pub fn json(&self) -> Value {
-        let change = |Change { way, subjects, relations, objects }: &Change| json!({"change": verb(*way), "subjects": subjects, "relations": relations, "objects": objects});
+        let (present, others): (Vec<_>, Vec<_>) = self.changes.iter().partition(|change| change.is_present());
         let ids: BTreeSet<_> = self.changes.iter().flat_map(|it| it.subjects.iter().chain(&it.objects)).collect();
         let named = |id: &Id| Some((id.to_string(), self.new.source_of(id).or(self.old.source_of(id))?.to_string()));
+        let words = self.words(str::to_owned);
         json!({
-            "gained": self.total(Way::Gain),
-            "lost": self.total(Way::Loss),
-            "changes": self.changes.iter().map(change).collect::<Vec<_>>(),
+            "gained": self.total(Section::Gained),
+            "lost": self.total(Section::Lost),
+            "changes": present.into_iter().map(change_as_json).collect::<Vec<_>>(),
+            "otherChanges": others.into_iter().map(change_as_json).collect::<Vec<_>>(),
+            "settings": self.settings.iter().map(|edit| edit_as_json(edit, words.edit(edit))).collect::<Vec<_>>(),
             "resources": ids.into_iter().filter_map(named).collect::<Value>(),
         })
     }
 }
 
-fn verb(way: Way) -> &'static str {
-    match way {
-        Way::Gain => "gain",
-        Way::Loss => "lose",
-    }
+fn summed_up(first: &Change, rest: &[Change]) -> String {
+    let distinct = |ids: fn(&Change) -> &Vec<Id>| rest.iter().flat_map(ids).collect::<BTreeSet<_>>().len();
+    let subjects = count(distinct(|it| &it.subjects), subject_noun(first));
+    let objects = count(distinct(|it| &it.objects), object_noun(first));
+    let sort = match first.way {
+        Way::Gain(_) => "gains",
+        Way::Longer { .. } => "later ends",
+        Way::Loss => "losses",
+        Way::Shorter { .. } => "earlier ends",
+        Way::Kept(_) => "runtime grants",
+    };
+    format!("{} more {sort} of {} {objects}, by {subjects}: --all lists them", rest.len(), rights(first))
 }
 
-fn rights(change: &Change) -> String {
-    match &change.relations[..] {
-        [Relation::Member] => "membership of".into(),
-        relations => format!("{} on", relations.iter().map(|it| it.as_str()).collect::<Vec<_>>().join(", ")),
+fn change_as_json(Change { way, holders, subjects, relations, objects }: &Change) -> Value {
+    let (verb, old, new) = match *way {
+        Way::Gain(until) => ("gain", Moment::NEVER, until),
+        Way::Longer { old, new } => ("extend", old, new),
+        Way::Loss => ("lose", Moment::NEVER, Moment::NEVER),
+        Way::Shorter { old, new } => ("shorten", old, new),
+        Way::Kept(until) => ("keep", Moment::NEVER, until),
+    };
+    let mut change = json!({"change": verb, "subjects": subjects, "relations": relations, "objects": objects});
+    for (key, moment) in [("expiresAt", new), ("oldExpiresAt", old)] {
+        if let Some(moment) = moment.finite() {
+            change[key] = moment.to_string().into();
+        }
     }
+    match holders {
+        Holders::Themselves => {}
+        Holders::Suspended => change["suspended"] = true.into(),
+        Holders::Set(relation) => change["subjectRelation"] = json!(relation),
+    }
+    change
 }
 
-fn noun(change: &Change) -> &'static str {
-    if change.relations == [Relation::Member] { "group" } else { "thing" }
+fn edit_as_json(edit: &Edit, message: String) -> Value {
+    match edit {
+        Edit::Field { source, path, old, new } => {
+            json!({"message": message, "resource": source.to_string(), "field": path, "old": old, "new": new})
+        }
+        Edit::HiddenField { source, path } => {
+            json!({"message": message, "resource": source.to_string(), "field": path})
+        }
+        Edit::Unseen { source, .. } => json!({"message": message, "resource": source.to_string()}),
+        Edit::Authorizer { .. } | Edit::Namespace { .. } => json!({"message": message}),
+    }
 }

@@ -1,0 +1,213 @@
+//! The changes that bear on access without being the gain or loss of a right.
+
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+
+use serde_json::{Value, json};
+
+use super::{
+    change::Change,
+    side::{Side, Specs},
+};
+use crate::{
+    manifest::{Home, IMPLIED_AUTHORIZER},
+    model::{Declaration, Effect, Id, Kind, Ledger, Relation, Source, Switch},
+    resource::{Fields, Shown},
+};
+
+pub enum Edit {
+    /// A value is null where the field is not set.
+    Field {
+        source: Source,
+        path: String,
+        old: Value,
+        new: Value,
+    },
+    /// Its values may be secret.
+    HiddenField {
+        source: Source,
+        path: String,
+    },
+    /// Which Authorizer there is. Another one has another database.
+    Authorizer {
+        old: Option<Source>,
+        new: Option<Source>,
+    },
+    Namespace {
+        old: Option<String>,
+        new: Option<String>,
+    },
+    /// A resource has changed, and names one that may be defined elsewhere.
+    Unseen {
+        source: Source,
+        missing: Source,
+    },
+}
+
+/// What a ledger's declarations say besides their tuples.
+#[derive(Default)]
+struct Directed {
+    authorizer: Option<Source>,
+    modes: BTreeMap<String, Value>,
+    suspended: BTreeMap<Source, Id>,
+    /// For each Thing and Group that has an owner: its id, and the owner's.
+    owners: BTreeMap<Source, (Id, Id)>,
+}
+
+impl Directed {
+    fn of(ledger: &Ledger) -> Self {
+        let mut this = Self::default();
+        this.modes.insert("runtimeGrants".into(), "Allow".into());
+        for Declaration { source, effect } in ledger.declarations() {
+            match effect {
+                Effect::Settings(_) if &*source.name == IMPLIED_AUTHORIZER => {}
+                Effect::Settings(settings) => {
+                    this.authorizer = Some(source);
+                    if let Value::Object(modes) = json!(settings) {
+                        this.modes.extend(modes);
+                    }
+                }
+                Effect::Switch(Switch::OnlyCreation) => {
+                    this.modes.insert("platform.ketoWrites.only".into(), "Creation".into());
+                }
+                Effect::Switch(Switch::ListThroughGroups) => {
+                    this.modes.insert("platform.listThroughGroups".into(), true.into());
+                }
+                Effect::Suspension(id) => {
+                    this.suspended.insert(source, id);
+                }
+                Effect::Owner { group, owner } => {
+                    this.owners.insert(source, (group, owner));
+                }
+                Effect::Tuple(tuple, _) if source.kind == Kind::Thing && tuple.relation == Relation::Delete => {
+                    this.owners.insert(source, (tuple.object, tuple.subject.id));
+                }
+                Effect::Tuple(..) | Effect::Id(_) => {}
+            }
+        }
+        this
+    }
+}
+
+/// `changes` are the rights that change, which make some edits needless to mention.
+pub fn edits(old: &Side, new: &Side, changes: &[Change]) -> Vec<Edit> {
+    let mut edits = Vec::from_iter(namespace(&old.home, &new.home));
+    let before = Directed::of(&old.ledger);
+    let after = Directed::of(&new.ledger);
+    if before.authorizer != after.authorizer {
+        edits.push(Edit::Authorizer { old: before.authorizer.clone(), new: after.authorizer.clone() });
+    }
+    if let Some(source) = after.authorizer.as_ref().or(before.authorizer.as_ref()) {
+        for path in both_keys(&before.modes, &after.modes) {
+            let [old, new] = [&before, &after].map(|side| side.modes.get(path).cloned().unwrap_or_default());
+            // With no Authorizer, nothing is known of it. If it lets anybody register, that is among the changes.
+            let is_unknown = path == "selfRegistration" && (old.is_null() || new.is_null());
+            if old != new && !is_unknown {
+                edits.push(Edit::Field { source: source.clone(), path: path.clone(), old, new });
+            }
+        }
+        if let (Some(old), Some(new)) = (&old.specs, &new.specs) {
+            edits.extend(fields(source, &old.authorizer, &new.authorizer));
+        }
+    }
+    for source in both_keys(&before.suspended, &after.suspended) {
+        edits.extend(suspension(source, before.suspended.get(source), after.suspended.get(source)));
+    }
+    edits.extend(owners([&old.ledger, &new.ledger], [&before, &after], changes));
+    if let (Some(old), Some(new)) = (&old.specs, &new.specs) {
+        edits.extend(specs(old, new));
+    }
+    edits
+}
+
+fn both_keys<'a, K: Ord, V>(old: &'a BTreeMap<K, V>, new: &'a BTreeMap<K, V>) -> BTreeSet<&'a K> {
+    old.keys().chain(new.keys()).collect()
+}
+
+fn namespace(old: &Home, new: &Home) -> Option<Edit> {
+    let name = |home: &Home| match home {
+        Home::Named(name) | Home::Stored(name) => Some(name.to_string()),
+        Home::Irrelevant | Home::Unnamed => None,
+    };
+    match (old, new) {
+        (Home::Irrelevant, _) | (_, Home::Irrelevant) => None,
+        (Home::Stored(_), Home::Unnamed) | (Home::Unnamed, Home::Stored(_)) => None,
+        _ if name(old) == name(new) => None,
+        _ => Some(Edit::Namespace { old: name(old), new: name(new) }),
+    }
+}
+
+/// A suspension also holds back runtime grants, so its end counts even if the resource goes with it.
+fn suspension(source: &Source, old: Option<&Id>, new: Option<&Id>) -> Option<Edit> {
+    let field = |path: &str, old, new| Some(Edit::Field { source: source.clone(), path: path.into(), old, new });
+    match (old, new) {
+        (Some(old), Some(new)) if old == new => None,
+        (Some(old), Some(new)) => field("id", json!(old), json!(new)),
+        _ => field("suspended", old.is_some().into(), new.is_some().into()),
+    }
+}
+
+/// An owner may list and end other people's grants. That needs no line if the owner's own rights show the change.
+fn owners(ledgers: [&Ledger; 2], sides: [&Directed; 2], changes: &[Change]) -> Vec<Edit> {
+    let [before, after] = sides;
+    let mut changed = both_keys(&before.owners, &after.owners);
+    changed.retain(|source| before.owners.get(source) != after.owners.get(source));
+    let mut unshown: BTreeMap<&Id, HashSet<&Id>> = BTreeMap::new();
+    for (object, owner) in changed.iter().flat_map(|source| sides.map(|side| side.owners.get(source))).flatten() {
+        unshown.entry(object).or_default().insert(owner);
+    }
+    for change in changes.iter().filter(|change| change.is_present()) {
+        for object in &change.objects {
+            if let Some(owners) = unshown.get_mut(object) {
+                owners.retain(|owner| change.subjects.binary_search(owner).is_err());
+            }
+        }
+    }
+    let mut edits = Vec::new();
+    for source in changed {
+        let pairs = sides.map(|side| side.owners.get(source));
+        if pairs.iter().flatten().any(|(object, owner)| unshown[object].contains(owner)) {
+            let name = |side: usize| Some(ledgers[side].source_of(&pairs[side]?.1)?.name.clone());
+            edits.push(Edit::Field {
+                source: source.clone(),
+                path: "owner".into(),
+                old: json!(name(0)),
+                new: json!(name(1)),
+            });
+        }
+    }
+    edits
+}
+
+fn specs(old: &Specs, new: &Specs) -> Vec<Edit> {
+    let mut edits = Vec::new();
+    let none = Fields::default();
+    for source in both_keys(&old.others, &new.others) {
+        edits.extend(fields(source, old.others.get(source).unwrap_or(&none), new.others.get(source).unwrap_or(&none)));
+    }
+    for source in both_keys(&old.incomplete, &new.incomplete) {
+        let [before, after] = [old, new].map(|specs| specs.incomplete.get(source));
+        if let Some((_, missing)) = after.or(before)
+            && before.map(|(spec, _)| spec) != after.map(|(spec, _)| spec)
+        {
+            edits.push(Edit::Unseen { source: source.clone(), missing: missing.clone() });
+        }
+    }
+    edits
+}
+
+fn fields(source: &Source, old: &Fields, new: &Fields) -> Vec<Edit> {
+    let mut edits = Vec::new();
+    for path in both_keys(&old.0, &new.0) {
+        let [before, after] = [old, new].map(|fields| fields.0.get(path));
+        if before == after {
+            continue;
+        }
+        let value = |shown: Option<&Shown>| shown.map(|shown| shown.value.clone()).unwrap_or_default();
+        edits.push(if after.or(before).is_some_and(|shown| shown.may_be_secret) {
+            Edit::HiddenField { source: source.clone(), path: path.clone() }
+        } else {
+            Edit::Field { source: source.clone(), path: path.clone(), old: value(before), new: value(after) }
+        });
+    }
+    edits
+}

@@ -1,0 +1,63 @@
+//! One of the two states that are compared.
+
+use std::collections::BTreeMap;
+
+use crate::{
+    manifest::{Home, Manifests},
+    model::{Kind, Ledger, Source},
+    resource::{Catalog, Fields, Spec, Trouble},
+};
+
+#[derive(Default)]
+pub struct Side {
+    pub ledger: Ledger,
+    /// The ledger without its runtime grants, if it may have any.
+    pub declared_alone: Option<Ledger>,
+    /// Nothing for a server, which knows only what its resources declare.
+    pub specs: Option<Specs>,
+    pub home: Home,
+    pub passed_over: usize,
+}
+
+/// What the resources say beyond what they declare.
+#[derive(Default)]
+pub struct Specs {
+    /// Those of the Authorizer that is served.
+    pub authorizer: Fields,
+    pub others: BTreeMap<Source, Fields>,
+    /// The resources that name one which is not here, each with the first that it names.
+    pub incomplete: BTreeMap<Source, (Spec, Source)>,
+}
+
+impl Specs {
+    pub fn of(catalog: &Catalog) -> Self {
+        let mut specs = Self::default();
+        for (source, resource) in catalog.resources() {
+            let Ok(spec) = &resource.spec else { continue };
+            let fields = spec.shown_fields();
+            if catalog.authorizer() == Some(source) {
+                specs.authorizer = fields;
+            } else if source.kind != Kind::Authorizer && !fields.0.is_empty() {
+                specs.others.insert(source.clone(), fields);
+            }
+            if let Some(Trouble::Unresolved(missing, _)) = catalog.verdict(source).and_then(|verdict| verdict.trouble)
+                && let Some(first) = missing.into_iter().next()
+            {
+                specs.incomplete.insert(source.clone(), (spec.clone(), first));
+            }
+        }
+        specs
+    }
+}
+
+impl Side {
+    pub fn of(manifests: Manifests) -> Self {
+        Self {
+            ledger: manifests.ledger(),
+            declared_alone: None,
+            specs: Some(Specs::of(&manifests.catalog)),
+            home: manifests.home,
+            passed_over: manifests.passed_over,
+        }
+    }
+}

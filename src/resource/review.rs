@@ -1,0 +1,164 @@
+//! How `thingward diff` treats each field of each kind.
+//!
+//! Every struct is taken apart here with no `..`, so a new field does not compile until it is given one of three
+//! treatments. It is `declared` if all that it does is in the ledger, which `diff` compares. It is `shown` if it bears on
+//! access in some other way, now or later. It is `irrelevant` only if no value of it could let anybody in.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use super::{
+    AuthorizerSpec, Backup, Spec, Tls, Workload,
+    authorizer::{External, Http, Jobs, KetoWrites, Platform, Postgres, SecretKey, Service, Sidecar},
+    group::GroupSpec,
+    policy::{PolicyObject, PolicySpec, PolicySubject},
+    selector::Selector,
+    thing::ThingSpec,
+    user::UserSpec,
+};
+
+#[derive(PartialEq)]
+pub struct Shown {
+    pub value: Value,
+    /// Its value is compared, and never printed.
+    pub may_be_secret: bool,
+}
+
+/// By their paths under `spec`. A field that is not set is left out.
+#[derive(Default)]
+pub struct Fields(pub BTreeMap<String, Shown>);
+
+fn declared<T>(_fields: T) {}
+
+fn irrelevant<T>(_fields: T) {}
+
+impl Spec {
+    pub fn shown_fields(&self) -> Fields {
+        let mut fields = Fields::default();
+        match self {
+            Self::Authorizer(spec) => fields.authorizer(spec),
+            Self::User(UserSpec { id, admin, suspended }) => declared((id, admin, suspended)),
+            Self::Thing(ThingSpec { id, owner, suspended }) => declared((id, owner, suspended)),
+            Self::Group(spec) => {
+                let GroupSpec { id, owner, users, things, shared_with, user_selector, thing_selector } = &**spec;
+                declared((id, owner, users, things, shared_with));
+                // They also decide what becomes of resources that are yet to be made.
+                fields.shown("userSelector", user_selector.as_ref().map(Selector::text));
+                fields.shown("thingSelector", thing_selector.as_ref().map(Selector::text));
+            }
+            Self::Policy(spec) => {
+                let PolicySpec { subjects, objects, relations, expires_at } = &**spec;
+                declared((relations, expires_at));
+                for PolicySubject { user, thing, group, id } in subjects {
+                    declared((user, thing, group, id));
+                }
+                for PolicyObject { thing, group, id } in objects {
+                    declared((thing, group, id));
+                }
+            }
+        }
+        fields
+    }
+}
+
+impl Fields {
+    fn shown(&mut self, path: &str, value: impl Serialize) {
+        let value = json!(value);
+        if !value.is_null() {
+            self.0.insert(path.into(), Shown { value, may_be_secret: false });
+        }
+    }
+
+    fn secret_key(&mut self, path: &str, reference: Option<&SecretKey>) {
+        let Some(SecretKey { secret_name, key }) = reference else { return };
+        self.shown(&format!("{path}.secretName"), secret_name);
+        self.shown(&format!("{path}.key"), key);
+    }
+
+    fn authorizer(&mut self, spec: &AuthorizerSpec) {
+        let AuthorizerSpec {
+            self_registration,
+            runtime_grants,
+            replicas,
+            serve_stale_for,
+            keto,
+            sidecar: Sidecar { resources, env },
+            jobs: Jobs { pod_annotations, pod_labels },
+            postgres: Postgres { storage, external, workload },
+            backup,
+            service: Service { annotations, app_protocol, headless },
+            tokens,
+            tls,
+            clients,
+            network_policies,
+            platform,
+        } = spec;
+        declared((self_registration, runtime_grants));
+        irrelevant((replicas, resources, storage, app_protocol, headless));
+        self.shown("serveStaleFor", serve_stale_for);
+        self.shown("clients", clients);
+        self.shown("networkPolicies", network_policies.filter(|is_on| !is_on));
+        self.shown("service.annotations", annotations);
+        self.shown("jobs.podAnnotations", pod_annotations);
+        self.shown("jobs.podLabels", pod_labels);
+        self.secret_key("tokens", tokens.as_ref());
+        self.workload("keto", keto);
+        self.workload("postgres", workload);
+        for variable in env.iter().flatten() {
+            let shown = Shown { value: json!(variable), may_be_secret: true };
+            self.0.insert(format!("sidecar.env.{}", variable.name), shown);
+        }
+        if let Some(External { url, ca }) = external {
+            self.secret_key("postgres.external", Some(url));
+            self.secret_key("postgres.external.ca", ca.as_ref());
+        }
+        if let Some(Backup { claim_name, schedule, keep }) = backup {
+            irrelevant((claim_name, schedule, keep));
+        }
+        if let Some(Tls { secret_name, client_secret_name }) = tls {
+            self.shown("tls.secretName", secret_name);
+            self.shown("tls.clientSecretName", client_secret_name);
+        }
+        if let Some(platform) = platform {
+            self.platform(platform);
+        }
+    }
+
+    fn platform(&mut self, Platform { keto_writes, http, list_through_groups }: &Platform) {
+        declared(list_through_groups);
+        if let Some(KetoWrites { from, only }) = keto_writes {
+            declared(only);
+            self.shown("platform.ketoWrites.from", from);
+        }
+        if let Some(Http { signing_key }) = http {
+            self.secret_key("platform.http.signingKey", Some(signing_key));
+        }
+    }
+
+    fn workload(&mut self, path: &str, workload: &Workload) {
+        let Workload {
+            image,
+            resources,
+            node_selector,
+            tolerations,
+            affinity,
+            topology_spread_constraints,
+            priority_class_name,
+            image_pull_secrets,
+            pod_annotations,
+            pod_labels,
+            service_account_name,
+            pod_security_context,
+            security_context,
+        } = workload;
+        irrelevant((resources, node_selector, tolerations, affinity, topology_spread_constraints));
+        irrelevant((priority_class_name, image_pull_secrets, pod_security_context, security_context));
+        // The program that holds the tuples, and what NetworkPolicies, meshes and injectors know its pods by.
+        self.shown(&format!("{path}.image"), image);
+        self.shown(&format!("{path}.podAnnotations"), pod_annotations);
+        self.shown(&format!("{path}.podLabels"), pod_labels);
+        self.shown(&format!("{path}.serviceAccountName"), service_account_name);
+    }
+}

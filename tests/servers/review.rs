@@ -1,0 +1,137 @@
+//! The command line with the real programs that it calls, and the docs' scripts around it.
+
+use std::{os::unix::fs::symlink, path::Path, process::Command};
+
+use crate::support::{Folder, Ran, Server, TOKEN, assert_has, read, resource, run};
+
+const MAKE_ADMINS: &str = "patches: [{target: {kind: User}, patch: '- {op: add, path: /spec/admin, value: true}'}]\n";
+
+fn site() -> String {
+    resource("User", "bob", "id: B2")
+        + &resource("Thing", "pump", "")
+        + &resource("Group", "crew", "users: [bob], thingSelector: {matchLabels: {site: north}}")
+}
+
+fn path() -> String {
+    let binary = Path::new(env!("CARGO_BIN_EXE_thingward"));
+    format!("{}:{}", binary.parent().unwrap().display(), std::env::var("PATH").unwrap())
+}
+
+fn shell(folder: &Folder, script: &str) -> Ran {
+    let mut shell = Command::new("sh");
+    shell.env_clear().env("PATH", path()).env("KUBECONFIG", "/dev/null").env("THINGWARD_TOKEN", TOKEN);
+    for name in ["GIT_AUTHOR_NAME", "GIT_AUTHOR_EMAIL", "GIT_COMMITTER_NAME", "GIT_COMMITTER_EMAIL"] {
+        shell.env(name, "test");
+    }
+    run(shell.current_dir(folder.0.path()).args(["-ec", script]), b"")
+}
+
+/// The `sh` block of a page that holds `part`.
+fn documented(page: &str, part: &str) -> String {
+    let text = read(page);
+    let mut blocks = text.split("```sh").skip(1).map(|block| block.split_once("```").unwrap().0);
+    blocks.find(|block| block.contains(part)).unwrap().into()
+}
+
+#[test]
+fn a_kustomization_is_judged_by_what_it_renders() {
+    let overlay = |more: &str| format!("resources: [../base]\n{more}");
+    let folder = Folder::with(&[
+        ("base/site.yaml", site()),
+        ("base/kustomization.yaml", "resources: [site.yaml]\n".into()),
+        ("patched/kustomization.yaml", overlay(MAKE_ADMINS)),
+        ("labelled/kustomization.yaml", overlay("labels: [{pairs: {site: north}}]\n")),
+        ("invalid/kustomization.yaml", overlay(&MAKE_ADMINS.replace("admin", "admn"))),
+        ("broken/kustomization.yaml", "resources: [gone.yaml]\n".into()),
+        ("cases", "denied: [user/bob member authorities]\n".into()),
+    ]);
+    let run = |words: &str| folder.run_with_path(&path(), words);
+    assert_has(&run("diff base patched").all(), "+ user/bob gains ADMIN rights");
+    assert_has(&run("diff base labelled").out, "+ user/bob gains read, write, delete on thing/pump");
+    assert_eq!(
+        [run("test -k base cases").code, run("test -k patched cases").code, run("test -f . cases").code],
+        [0, 1, 2]
+    );
+    assert_has(
+        &run("validate -k invalid -o github").out,
+        "::error file=invalid/kustomization.yaml::user/bob: spec.admn",
+    );
+    assert_has(&run("validate -k broken").out, "gone.yaml");
+
+    // kubectl holds the same Kustomize, so it can stand behind that name.
+    let kubectl = shell(&folder, "command -v kubectl").ok();
+    folder
+        .write("bin/kustomize", format!("#!/bin/sh\n[ \"$1\" = build ] && exec {} kustomize \"$2\"\n", kubectl.trim()));
+    shell(&folder, "chmod +x bin/kustomize").ok();
+    let only_kustomize = folder.0.path().join("bin").display().to_string();
+    assert_eq!(folder.run_with_path(&only_kustomize, "who-can member authorities -k patched").ok(), "B2\n");
+}
+
+#[test]
+fn a_folder_is_compared_with_a_revision() {
+    let folder = Folder::with(&[
+        ("base/site.yaml", site()),
+        ("base/kustomization.yaml", "resources: [site.yaml]\n".into()),
+        ("prod/kustomization.yaml", "resources: [../base]\n".into()),
+        ("old/eve.yaml", resource("User", "eve", "admin: true")),
+        ("broken/eve.yaml", resource("User", "eve", "admn: true")),
+        (".gitattributes", "* export-ignore\n".into()),
+    ]);
+    shell(&folder, "git init -q -b main; git add .; git commit -qm first").ok();
+    let run = |words: &str| folder.run_with_path(&path(), words);
+    assert_eq!(run("diff --git main prod").ok(), "Nobody's access changes.\n");
+
+    folder.write("base/site.yaml", site().replace("id: B2", "id: B2, admin: true"));
+    folder.write("access/carol.yaml", resource("User", "carol", ""));
+    folder.write("access/access.cases", "allowed: [user/carol member users]\n");
+    symlink("base", folder.0.path().join("link")).unwrap();
+    shell(&folder, "git rm -qr old").ok();
+    let status = shell(&folder, "git status --short").ok();
+    for (path, said) in [
+        ("prod", "+ user/bob gains ADMIN rights"),
+        ("base/site.yaml", "+ user/bob gains ADMIN rights"),
+        ("access", "+ user/carol gains the right to create things"),
+        ("link", "+ user/bob gains the right to create things"),
+        ("old", "user/eve loses ADMIN rights"),
+    ] {
+        let ran = run(&format!("diff --git main {path}"));
+        assert_has(&ran.all(), said);
+        assert_eq!(ran.code, 1);
+    }
+    assert_has(&shell(&folder, "cd access; thingward diff --git HEAD ../prod").out, "user/bob gains ADMIN");
+    assert_eq!(shell(&folder, "git status --short").ok(), status);
+    for (words, cause) in [
+        ("main acess", "acess holds no resource of ours, now or at main"),
+        ("mian access", "cannot find the revision \"mian\""),
+        ("main broken", "error: main:broken/eve.yaml:5:8: spec.admn"),
+    ] {
+        let ran = run(&format!("diff --git {words}"));
+        assert_has(&ran.err, cause);
+        assert_eq!(ran.code, 2);
+    }
+    assert_has(&folder.run("diff --git main prod").err, "--git needs git on the PATH");
+
+    shell(&folder, &format!("git update-ref refs/remotes/origin/main main\n{}", documented("docs/review.md", "--git")))
+        .ok();
+    assert_has(&shell(&folder, "cat comment.md").ok(), "<code>user/carol</code> gains");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_docs_listing_loop_gives_every_page_or_fails() {
+    let (old, new) = (Server::serve(&site()), Server::serve(&site()));
+    let grants: Vec<_> = (0..250).map(|n| format!("thing-{n}#read@carol")).collect();
+    old.api.write(&grants, &[]).await.unwrap();
+    let script =
+        format!("set +e\nOLD_KETO=http://{}\n{}", old.api.address, documented("docs/mainflux.md", "page_token"));
+    let import = format!("thingward import tuples.json --skip-refused --server {}", new.api.address);
+
+    let folder = Folder::with(&[("calls", "")]);
+    let second_fails = "curl() { echo >>calls; [ \"$(wc -l <calls)\" != 2 ] && command curl \"$@\"; }";
+    assert_ne!(shell(&folder, &format!("{second_fails}\n{script}")).code, 0);
+    assert_eq!(shell(&folder, &import).code, 2);
+    assert_eq!(new.metric("thingward_runtime_grants").await, 0.0);
+
+    shell(&folder, &script).ok();
+    shell(&folder, &import).ok();
+    assert_eq!(new.cli("can-access carol read").ok().lines().count(), 250);
+}
