@@ -24,7 +24,7 @@ use super::{
     target::Server,
 };
 use crate::{
-    manifest::{Input, Manifests},
+    manifest::{Home, Input, Manifests},
     model::Moment,
 };
 
@@ -76,7 +76,13 @@ pub struct Args {
 }
 
 fn load(scope: &Scope, path: &Path) -> Result<Manifests> {
-    scope.manifests(&[Input::Either(path.into())])
+    let mut manifests = scope.manifests(&[Input::Either(path.into())])?;
+    if let Home::Named(namespace) = &manifests.home
+        && path.as_os_str() == "-"
+    {
+        manifests.home = Home::Added(namespace.clone());
+    }
+    Ok(manifests)
 }
 
 impl Args {

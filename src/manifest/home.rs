@@ -12,8 +12,8 @@ pub enum Home {
     /// Whichever they are applied to.
     Unnamed,
     Named(Arc<str>),
-    /// They were copied from a cluster, which gave them this namespace whether or not their manifests did.
-    Stored(Arc<str>),
+    /// They came out of a cluster or a pipe, which may have given them this namespace where their sources name none.
+    Added(Arc<str>),
 }
 
 /// Drops the documents that name another namespace than `wanted`. With none wanted, they must agree.
@@ -33,7 +33,7 @@ pub fn keep_one(documents: &mut Vec<Document>, wanted: Option<&str>) -> Result<H
         return Ok(Home::Irrelevant);
     }
     match named.pop_first() {
-        Some(only) if named.is_empty() => Ok(if has_uid { Home::Stored(only) } else { Home::Named(only) }),
+        Some(only) if named.is_empty() => Ok(if has_uid { Home::Added(only) } else { Home::Named(only) }),
         _ => {
             documents.clear();
             Err(place.report(format!("the resources are in several namespaces ({list}): choose one with -n")))

@@ -28,7 +28,7 @@ pub enum Absent {
 
 pub async fn sides(scope: &Scope, server: &Server, manifests: Manifests, absent: Absent) -> Result<[Side; 2]> {
     let mut scope = scope.clone();
-    if let Home::Named(namespace) | Home::Stored(namespace) = &manifests.home {
+    if let Home::Named(namespace) | Home::Added(namespace) = &manifests.home {
         scope.namespace = Some(namespace.to_string());
     }
     let (declared, grants) = reasons(&server.connect(&scope).await?).await?;

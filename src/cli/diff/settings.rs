@@ -125,12 +125,12 @@ fn both_keys<'a, K: Ord, V>(old: &'a BTreeMap<K, V>, new: &'a BTreeMap<K, V>) ->
 
 fn namespace(old: &Home, new: &Home) -> Option<Edit> {
     let name = |home: &Home| match home {
-        Home::Named(name) | Home::Stored(name) => Some(name.to_string()),
+        Home::Named(name) | Home::Added(name) => Some(name.to_string()),
         Home::Irrelevant | Home::Unnamed => None,
     };
     match (old, new) {
         (Home::Irrelevant, _) | (_, Home::Irrelevant) => None,
-        (Home::Stored(_), Home::Unnamed) | (Home::Unnamed, Home::Stored(_)) => None,
+        (Home::Added(_), Home::Unnamed) | (Home::Unnamed, Home::Added(_)) => None,
         _ if name(old) == name(new) => None,
         _ => Some(Edit::Namespace { old: name(old), new: name(new) }),
     }
