@@ -3,12 +3,14 @@
 mod audit;
 pub mod keto;
 mod memory;
+mod shared;
 
 use std::{sync::Arc, time::Duration};
 
 use async_trait::async_trait;
 pub use memory::MemoryStore;
 use parking_lot::RwLockReadGuard;
+pub use shared::Shared;
 
 use crate::{
     backoff::Backoff,
@@ -71,7 +73,11 @@ pub trait Store: Send + Sync {
     /// Once this succeeds, `state` holds every write that had returned before the call.
     async fn refresh(&self) -> Result<Freshness, Error>;
 
-    fn state(&self) -> RwLockReadGuard<'_, State>;
+    fn shared(&self) -> &Shared;
+
+    fn state(&self) -> RwLockReadGuard<'_, State> {
+        self.shared().read()
+    }
 
     /// Returns, with the number of runtime grants that it ended, once no replica gives the old answer.
     async fn write(&self, write: Write) -> Result<u64, Error>;

@@ -1,105 +1,71 @@
 //! Sorted pairs, kept in one list for each symbol, so that finding a node's neighbours costs about one cache miss.
 
-use std::{collections::BTreeSet, ops::RangeInclusive};
+use std::ops::{Range, RangeInclusive};
 
-/// Past this length a list becomes a tree, so that adding to a large group stays cheap.
-const FEW: usize = 256;
+use super::sorted::{Place, Sorted};
 
-enum List<T> {
-    Few(Vec<T>),
-    Many(BTreeSet<T>),
+pub struct Adjacency<T> {
+    lists: Vec<Sorted<T>>,
+    /// Stands for the list of each symbol past the last.
+    empty: Sorted<T>,
 }
-
-pub struct Adjacency<T>(Vec<List<T>>);
 
 impl<T> Default for Adjacency<T> {
     fn default() -> Self {
-        Self(Vec::new())
+        Self { lists: Vec::new(), empty: Sorted::default() }
     }
 }
 
 impl<T: Copy + Ord> Adjacency<T> {
+    fn list(&self, symbol: u32) -> &Sorted<T> {
+        self.lists.get(symbol as usize).unwrap_or(&self.empty)
+    }
+
+    /// The pair's place, or else the place that it would take.
+    fn find(&self, symbol: u32, pair: T) -> Result<Place, Place> {
+        let list = self.list(symbol);
+        let place = list.place(|other| *other < pair);
+        if list.get(place) == Some(pair) { Ok(place) } else { Err(place) }
+    }
+
     /// Says whether the pair is new.
     pub fn insert(&mut self, symbol: u32, pair: T) -> bool {
+        let Err(place) = self.find(symbol, pair) else { return false };
         let index = symbol as usize;
-        if index >= self.0.len() {
-            self.0.resize_with(index + 1, || List::Few(Vec::new()));
+        if index >= self.lists.len() {
+            self.lists.resize_with(index + 1, Sorted::default);
         }
-        let list = &mut self.0[index];
-        match list {
-            List::Many(many) => many.insert(pair),
-            List::Few(few) => {
-                let Err(place) = few.binary_search(&pair) else { return false };
-                few.insert(place, pair);
-                if few.len() > FEW {
-                    *list = List::Many(few.iter().copied().collect());
-                }
-                true
-            }
-        }
+        self.lists[index].insert(place, pair);
+        true
     }
 
     /// Says whether the pair was there.
     pub fn remove(&mut self, symbol: u32, pair: T) -> bool {
-        match self.0.get_mut(symbol as usize) {
-            Some(List::Many(many)) => many.remove(&pair),
-            Some(List::Few(few)) => {
-                let Ok(place) = few.binary_search(&pair) else { return false };
-                few.remove(place);
-                true
-            }
-            None => false,
-        }
+        let Ok(place) = self.find(symbol, pair) else { return false };
+        self.lists[symbol as usize].remove(place);
+        true
     }
 
     pub fn contains(&self, symbol: u32, pair: T) -> bool {
-        match self.0.get(symbol as usize) {
-            Some(List::Few(few)) => few.binary_search(&pair).is_ok(),
-            Some(List::Many(many)) => many.contains(&pair),
-            None => false,
-        }
+        self.find(symbol, pair).is_ok()
+    }
+
+    fn places(list: &Sorted<T>, range: RangeInclusive<T>) -> Range<Place> {
+        list.place(|pair| pair < range.start())..list.place(|pair| pair <= range.end())
     }
 
     pub fn range(&self, symbol: u32, range: RangeInclusive<T>) -> impl Iterator<Item = T> {
-        let mut few: &[T] = &[];
-        let mut many = None;
-        match self.0.get(symbol as usize) {
-            Some(List::Few(pairs)) => {
-                let start = pairs.partition_point(|pair| pair < range.start());
-                let end = pairs.partition_point(|pair| pair <= range.end());
-                few = &pairs[start..end];
-            }
-            Some(List::Many(pairs)) => many = Some(pairs.range(range)),
-            None => {}
-        }
-        // At most one of the two holds anything.
-        few.iter().chain(many.into_iter().flatten()).copied()
+        let list = self.list(symbol);
+        list.items(Self::places(list, range))
     }
 
-    pub fn symbols(&self) -> std::ops::Range<u32> {
-        0..self.0.len() as u32
+    /// About how many pairs `range` gives. It is zero only if there are none.
+    pub fn estimate(&self, symbol: u32, range: RangeInclusive<T>) -> usize {
+        let list = self.list(symbol);
+        list.estimate(Self::places(list, range))
     }
-}
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn it_acts_as_a_set_before_and_after_it_becomes_a_tree() {
-        let mut adjacency = Adjacency::default();
-        let mut model = BTreeSet::new();
-        let mut random = fastrand::Rng::with_seed(1);
-        for _ in 0..2000 {
-            let value = random.u32(..600);
-            if random.u8(..4) > 0 {
-                assert_eq!(adjacency.insert(3, value), model.insert(value));
-            } else {
-                assert_eq!(adjacency.remove(3, value), model.remove(&value));
-            }
-            assert_eq!(adjacency.contains(3, value / 2), model.contains(&(value / 2)));
-            assert!(adjacency.range(3, value / 2..=value).eq(model.range(value / 2..=value).copied()));
-        }
-        assert!(model.len() > FEW && adjacency.range(2, 0..=600).chain(adjacency.range(4, 0..=600)).count() == 0);
+    pub fn symbols(&self) -> Range<u32> {
+        0..self.lists.len() as u32
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Moment, graph::Edge, provenance::Limit};
+use super::{Moment, node::Edge, provenance::Limit};
 
 /// What the facts about one tuple come to.
 #[derive(Default)]

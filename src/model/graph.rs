@@ -1,65 +1,16 @@
-//! Tuples as a compact graph, and the walks over it.
+//! Tuples as a compact graph.
 
-use std::collections::VecDeque;
+use std::collections::BTreeSet;
 
-use hashbrown::{HashMap, HashSet, hash_map::Entry};
+use hashbrown::{HashMap, HashSet};
 
-use super::{Id, Moment, Relation, Subject, Tuple, adjacency::Adjacency, interner::Interner, provenance::Limit};
-
-/// An id with a relation, or a plain id, packed so that an edge takes eight bytes.
-///
-/// The top bit marks a plain id, the lowest three hold the relation, and those between hold the id's symbol. So plain
-/// ids sort last, and the sets under a node are one short range.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Node(u32);
-
-/// A tuple: from an object with its relation to a subject.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Edge {
-    pub object: Node,
-    pub subject: Node,
-}
-
-impl Node {
-    const PLAIN: u32 = 1 << 31;
-    const RELATION_BITS: u32 = 3;
-    pub const LEAST: Self = Self(0);
-    const GREATEST_SET: Self = Self(Self::PLAIN - 1);
-    const GREATEST: Self = Self(u32::MAX);
-
-    fn new(symbol: u32, relation: Option<Relation>) -> Self {
-        let shifted = symbol << Self::RELATION_BITS;
-        match relation {
-            Some(relation) => Self(shifted | relation as u32),
-            None => Self(shifted | Self::PLAIN),
-        }
-    }
-
-    fn symbol(self) -> u32 {
-        (self.0 & !Self::PLAIN) >> Self::RELATION_BITS
-    }
-
-    pub fn relation(self) -> Option<Relation> {
-        if self.0 & Self::PLAIN == 0 { Some(self.relation_of_set()) } else { None }
-    }
-
-    fn relation_of_set(self) -> Relation {
-        let mask = (1 << Self::RELATION_BITS) - 1;
-        Relation::ALL[(self.0 & mask) as usize]
-    }
-}
-
-impl Edge {
-    pub fn relation(self) -> Relation {
-        self.object.relation_of_set()
-    }
-}
-
-#[derive(Clone, Copy)]
-pub enum Toward {
-    Subjects,
-    Objects,
-}
+use super::{
+    Id, Moment, Relation, Subject, Tuple,
+    adjacency::Adjacency,
+    ids::Ids,
+    node::{Edge, Node, Nodes, Toward},
+    provenance::Limit,
+};
 
 /// For whom, and when, an edge is to count.
 #[derive(Clone, Copy)]
@@ -71,12 +22,17 @@ pub struct Viewpoint<'a> {
 
 #[derive(Default)]
 pub struct Graph {
-    pub ids: Interner<Id>,
+    pub ids: Ids,
     /// Under each object's symbol, its edges as (object, subject).
     forward: Adjacency<(Node, Node)>,
     /// Under each subject's symbol, its edges as (subject, object).
     backward: Adjacency<(Node, Node)>,
     len: usize,
+    /// The subjects that are sets of another relation than `member`. Most graphs have none.
+    unusual_sets: BTreeSet<Node>,
+    /// For each set at either end of an edge from a group to a set, how many such edges it has. A search learns here,
+    /// in one step, that a group leads no further.
+    nested: HashMap<Node, u32>,
     /// The edges that do not count for everybody and for ever. Most do.
     pub limits: HashMap<Edge, Limit>,
 }
@@ -115,27 +71,58 @@ impl Graph {
     }
 
     /// Says whether the edge is new.
-    pub fn insert(&mut self, Edge { object, subject }: Edge) -> bool {
+    pub fn insert(&mut self, edge: Edge) -> bool {
+        let Edge { object, subject } = edge;
         let is_new = self.forward.insert(object.symbol(), (object, subject));
         if is_new {
             self.backward.insert(subject.symbol(), (subject, object));
             self.len += 1;
+            if Node::SETS_BUT_MEMBERS.contains(&subject) {
+                self.unusual_sets.insert(subject);
+            }
+            if edge.is_nesting() {
+                for end in [object, subject] {
+                    *self.nested.entry(end).or_default() += 1;
+                }
+            }
         }
         is_new
     }
 
     /// Says whether the edge was there.
-    pub fn remove(&mut self, Edge { object, subject }: Edge) -> bool {
+    pub fn remove(&mut self, edge: Edge) -> bool {
+        let Edge { object, subject } = edge;
         let was_there = self.forward.remove(object.symbol(), (object, subject));
         if was_there {
             self.backward.remove(subject.symbol(), (subject, object));
             self.len -= 1;
+            if Node::SETS_BUT_MEMBERS.contains(&subject) && self.degree(subject, Toward::Objects, Node::ALL) == 0 {
+                self.unusual_sets.remove(&subject);
+            }
+            if edge.is_nesting() {
+                self.forget_nesting(object);
+                self.forget_nesting(subject);
+            }
         }
         was_there
     }
 
+    fn forget_nesting(&mut self, end: Node) {
+        if let Some(count) = self.nested.get_mut(&end) {
+            *count -= 1;
+            if *count == 0 {
+                self.nested.remove(&end);
+            }
+        }
+    }
+
     pub fn contains(&self, Edge { object, subject }: Edge) -> bool {
         self.forward.contains(object.symbol(), (object, subject))
+    }
+
+    /// As `contains`, by the list of `near`, which is quicker if that is the shorter one.
+    pub fn joins(&self, near: Node, toward: Toward, far: Node) -> bool {
+        self.side(toward).contains(near.symbol(), (near, far))
     }
 
     pub fn len(&self) -> usize {
@@ -143,26 +130,69 @@ impl Graph {
     }
 
     pub fn edges(&self) -> impl Iterator<Item = Edge> {
-        let everything = (Node::LEAST, Node::LEAST)..=(Node::GREATEST, Node::GREATEST);
-        let pairs = self.forward.symbols().flat_map(move |symbol| self.forward.range(symbol, everything.clone()));
+        self.edges_from(Edge::LEAST)
+    }
+
+    /// In the order of their objects' symbols, which no change to other edges disturbs. `first` need not be stored.
+    pub fn edges_from(&self, first: Edge) -> impl Iterator<Item = Edge> {
+        let of_symbol = move |symbol| {
+            let start = if symbol == first.object.symbol() { first } else { Edge::LEAST };
+            self.forward.range(symbol, (start.object, start.subject)..=(Node::GREATEST, Node::GREATEST))
+        };
+        let pairs = (first.object.symbol()..self.forward.symbols().end).flat_map(of_symbol);
         pairs.map(|(object, subject)| Edge { object, subject })
+    }
+
+    fn side(&self, toward: Toward) -> &Adjacency<(Node, Node)> {
+        match toward {
+            Toward::Subjects => &self.forward,
+            Toward::Objects => &self.backward,
+        }
+    }
+
+    /// In order.
+    pub fn neighbours(&self, node: Node, toward: Toward, among: Nodes) -> impl Iterator<Item = Node> {
+        self.side(toward).range(node.symbol(), (node, *among.start())..=(node, *among.end())).map(|(_, far)| far)
+    }
+
+    /// About how many `neighbours` gives. It is zero only if there are none.
+    pub fn degree(&self, node: Node, toward: Toward, among: Nodes) -> usize {
+        self.side(toward).estimate(node.symbol(), (node, *among.start())..=(node, *among.end()))
     }
 
     pub fn edges_at(&self, node: Node, toward: Toward) -> impl Iterator<Item = Edge> {
-        let side = match toward {
-            Toward::Subjects => &self.forward,
-            Toward::Objects => &self.backward,
-        };
-        side.range(node.symbol(), (node, Node::LEAST)..=(node, Node::GREATEST)).map(move |(near, far)| match toward {
-            Toward::Subjects => Edge { object: near, subject: far },
-            Toward::Objects => Edge { object: far, subject: near },
-        })
+        self.neighbours(node, toward, Node::ALL).map(move |far| toward.edge(node, far))
     }
 
-    /// The edges from `object` to sets, however many plain members it has.
-    fn edges_to_sets(&self, object: Node) -> impl Iterator<Item = Edge> {
-        let pairs = self.forward.range(object.symbol(), (object, Node::LEAST)..=(object, Node::GREATEST_SET));
-        pairs.map(|(object, subject)| Edge { object, subject })
+    /// Visits, in order, the neighbours through which a path may go on. However many plain members or things the node
+    /// has, they cost nothing.
+    pub fn for_each_onward(&self, node: Node, toward: Toward, mut visit: impl FnMut(Node)) {
+        if let Toward::Subjects = toward {
+            return self.neighbours(node, toward, Node::SETS).for_each(visit);
+        }
+        self.neighbours(node, toward, Node::all_with(Some(Relation::Member))).for_each(&mut visit);
+        if self.unusual_sets.is_empty() {
+            return;
+        }
+        if self.unusual_sets.len() < self.degree(node, toward, Node::SETS_BUT_MEMBERS) {
+            self.unusual_sets.iter().copied().filter(|&set| self.contains(toward.edge(node, set))).for_each(visit);
+        } else {
+            let others = self.neighbours(node, toward, Node::SETS_BUT_MEMBERS);
+            others.filter(|set| self.unusual_sets.contains(set)).for_each(visit);
+        }
+    }
+
+    /// About how many steps `for_each_onward` takes. It is zero only if that visits nothing.
+    pub fn onward_degree(&self, node: Node, toward: Toward) -> usize {
+        let is_flat_group = node.is_group() && !self.nested.contains_key(&node);
+        if let Toward::Subjects = toward {
+            return if is_flat_group { 0 } else { self.degree(node, toward, Node::SETS) };
+        }
+        let groups = if is_flat_group { 0 } else { self.degree(node, toward, Node::all_with(Some(Relation::Member))) };
+        if self.unusual_sets.is_empty() {
+            return groups;
+        }
+        groups + self.unusual_sets.len().min(self.degree(node, toward, Node::SETS_BUT_MEMBERS))
     }
 
     pub fn ends(&self, edge: Edge, asker: Option<&Id>) -> Moment {
@@ -171,29 +201,6 @@ impl Graph {
 
     pub fn counts(&self, edge: Edge, view: Viewpoint) -> bool {
         self.limits.is_empty() || view.at < self.ends(edge, view.asker)
-    }
-
-    /// A shortest path from the question's object down to its subject, found breadth first.
-    pub fn path(&self, question: Edge, view: Viewpoint) -> Option<Vec<Edge>> {
-        let mut parents: HashMap<Node, Node> = HashMap::new();
-        let mut queue = VecDeque::new();
-        let mut node = question.object;
-        loop {
-            let last_step = Edge { object: node, subject: question.subject };
-            if self.contains(last_step) && self.counts(last_step, view) {
-                return Some(path_ending_in(last_step, &parents));
-            }
-            for edge in self.edges_to_sets(node) {
-                if edge.subject != question.object
-                    && self.counts(edge, view)
-                    && let Entry::Vacant(slot) = parents.entry(edge.subject)
-                {
-                    slot.insert(node);
-                    queue.push_back(edge.subject);
-                }
-            }
-            node = queue.pop_front()?;
-        }
     }
 
     /// Every node at the far end of a path from `start`, along the edges that `follows` accepts.
@@ -213,15 +220,4 @@ impl Graph {
         }
         seen
     }
-}
-
-fn path_ending_in(last_step: Edge, parents: &HashMap<Node, Node>) -> Vec<Edge> {
-    let mut path = vec![last_step];
-    let mut node = last_step.object;
-    while let Some(&parent) = parents.get(&node) {
-        path.push(Edge { object: parent, subject: node });
-        node = parent;
-    }
-    path.reverse();
-    path
 }

@@ -32,8 +32,12 @@ impl<T: Clone + Eq + Hash> Interner<T> {
         &self.slots[symbol as usize].value
     }
 
-    pub fn values(&self) -> impl Iterator<Item = &T> {
-        self.slots.iter().filter(|slot| slot.uses > 0).map(|slot| &slot.value)
+    pub fn uses(&self, symbol: u32) -> u32 {
+        self.slots[symbol as usize].uses
+    }
+
+    pub fn count(&self) -> usize {
+        self.table.len()
     }
 
     pub fn retain(&mut self, value: &T) -> u32 {
@@ -66,10 +70,5 @@ impl<T: Clone + Eq + Hash> Interner<T> {
             entry.remove();
             self.free.push(symbol);
         }
-    }
-
-    #[cfg(test)]
-    pub fn is_empty(&self) -> bool {
-        self.table.is_empty()
     }
 }

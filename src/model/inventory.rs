@@ -25,8 +25,8 @@ impl Ledger {
         id.is_reserved() || self.graph.ids.find(id).is_some() || self.group(id).is_some()
     }
 
-    /// Those of resources and tuples, in no order.
+    /// Those of resources and tuples.
     pub fn ids(&self) -> impl Iterator<Item = &Id> {
-        self.graph.ids.values()
+        self.graph.ids.starting_at(&Id::unchecked("")).map(|symbol| self.graph.ids.get(symbol))
     }
 }

@@ -12,9 +12,11 @@ use super::{
     Tuple,
     backlog::{Backlog, Class},
     directives::Directives,
-    graph::{Edge, Graph, Node},
+    graph::Graph,
     interner::Interner,
+    node::{Edge, Node},
     provenance::Limit,
+    survey::Journal,
 };
 
 /// Ordered by edge, so that the marks of one tuple are neighbours.
@@ -40,6 +42,7 @@ pub struct Ledger {
     pub(super) foreign: HashSet<Row>,
     digest: Digest,
     pub(super) backlog: Backlog,
+    pub(super) journal: Journal,
 }
 
 impl Ledger {
@@ -150,11 +153,13 @@ impl Ledger {
         was_there
     }
 
-    /// Every change to an edge goes through here, so the backlog and the graph's limits always show its present class.
+    /// Every change to an edge goes through here, so the journal has it, and the backlog and the graph's limits always
+    /// show its present class.
     fn reclassifying(&mut self, edge: Edge, change: impl FnOnce(&mut Self, Edge) -> bool) -> bool {
         let before = self.classify(edge);
         let changed = change(self, edge);
         let after = self.classify(edge);
+        self.journal.note(edge);
         self.backlog.leave(edge, &before);
         self.backlog.enter(edge, &after);
         if let Some(limit) = after.limit {
@@ -288,7 +293,9 @@ impl Ledger {
 
     #[cfg(test)]
     pub(super) fn holds_nothing(&self) -> bool {
-        self.graph.ids.is_empty() && self.graph.limits.is_empty() && self.sources.is_empty() && self.backlog.is_empty()
+        self.ids().count() + self.graph.ids.count() + self.sources.count() == 0
+            && self.graph.limits.is_empty()
+            && self.backlog.is_empty()
     }
 }
 

@@ -6,7 +6,8 @@ use hashbrown::{HashMap, hash_map::Entry};
 
 use super::{
     Id, Ledger, Limit, Moment, Relation, Source, Subject, Tuple,
-    graph::{Edge, Node, Toward, Viewpoint},
+    graph::Viewpoint,
+    node::{Edge, Node, Toward},
 };
 
 impl Ledger {

@@ -9,6 +9,14 @@ pub struct Page<T> {
 }
 
 impl<T> Page<T> {
+    /// Of items in order, of which the first few may belong to the page before.
+    pub fn of_sorted(mut items: Vec<T>, is_new: impl Fn(&T) -> bool, size: usize) -> Self {
+        items.drain(..items.partition_point(|item| !is_new(item)));
+        let has_more = items.len() > size;
+        items.truncate(size);
+        Self { items, has_more }
+    }
+
     /// The item after which the next page starts, if there is such a page.
     pub fn continues_after(&self) -> Option<&T> {
         if self.has_more { self.items.last() } else { None }

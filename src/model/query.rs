@@ -6,7 +6,8 @@ use hashbrown::HashSet;
 
 use super::{
     Id, Kind, Ledger, Moment, Relation, Subject, Tuple,
-    graph::{Edge, Toward, Viewpoint},
+    graph::Viewpoint,
+    node::{Edge, Toward},
 };
 
 /// Exact matches on the parts of a tuple. A part that is left out matches anything.
@@ -51,7 +52,7 @@ impl Ledger {
         self.graph.edge(tuple).map_or(Moment::DAWN, |edge| self.graph.ends(edge, asker))
     }
 
-    fn is_suspended(&self, subject: &Subject) -> bool {
+    pub(super) fn is_suspended(&self, subject: &Subject) -> bool {
         subject.plain_id().is_some_and(|id| self.directives.is_suspended(id))
     }
 
@@ -72,7 +73,7 @@ impl Ledger {
         self.literal_edges(question, at)
     }
 
-    fn open_registration(&self, at: Moment) -> Option<Edge> {
+    pub(super) fn open_registration(&self, at: Moment) -> Option<Edge> {
         let edge = self.graph.edge(&Tuple::self_registration())?;
         if self.graph.contains(edge) && at < self.graph.ends(edge, None) { Some(edge) } else { None }
     }
@@ -82,13 +83,8 @@ impl Ledger {
         let Some(start) = self.graph.node(object, Some(relation)) else { return Vec::new() };
         // An edge on the way may not count for its giver, so each of those is asked about by name.
         let mut givers = HashSet::new();
-        let nodes = self.graph.reach(start, Toward::Subjects, |edge| {
-            let Some(limit) = self.graph.limits.get(&edge) else { return true };
-            if let Some((giver, _)) = &limit.for_giver {
-                givers.insert(giver);
-            }
-            at < limit.ends
-        });
+        let nodes =
+            self.graph.reach(start, Toward::Subjects, |edge| self.counts_for_any_but_giver(edge, at, &mut givers));
         let mut ids = Vec::new();
         for node in nodes.into_iter().filter(|node| node.relation().is_none()) {
             let id = self.graph.id(node);
@@ -102,6 +98,15 @@ impl Ledger {
             }
         }
         ids
+    }
+
+    /// Adds the one for whom the edge may not count to `givers`.
+    pub(super) fn counts_for_any_but_giver<'a>(&'a self, edge: Edge, at: Moment, givers: &mut HashSet<&'a Id>) -> bool {
+        let Some(limit) = self.graph.limits.get(&edge) else { return true };
+        if let Some((giver, _)) = &limit.for_giver {
+            givers.insert(giver);
+        }
+        at < limit.ends
     }
 
     /// Every relation and object that `subject` has, in no order.
@@ -125,14 +130,23 @@ impl Ledger {
 
     /// The tuples that match and give their subject a right, in no order. These are what a client is shown.
     pub fn in_force(&self, filter: &Filter, at: Moment) -> impl Iterator<Item = Tuple> {
-        self.matching(filter, at).filter(move |tuple| {
-            let counts = self.graph.limits.is_empty() || at < self.tuple_ends(tuple, tuple.subject.plain_id());
-            counts && !self.is_suspended(&tuple.subject)
-        })
+        self.edges_matching(filter).filter(move |&edge| self.is_in_force(edge, at)).map(|edge| self.graph.tuple(edge))
+    }
+
+    /// For an edge that is stored.
+    pub(super) fn is_in_force(&self, edge: Edge, at: Moment) -> bool {
+        let asker = if edge.subject.relation().is_none() { Some(self.graph.id(edge.subject)) } else { None };
+        self.graph.counts(edge, Viewpoint { asker, at }) && !asker.is_some_and(|id| self.directives.is_suspended(id))
     }
 
     /// The stored tuples that match and have not expired, in no order.
     pub fn matching(&self, filter: &Filter, at: Moment) -> impl Iterator<Item = Tuple> {
+        let edges =
+            self.edges_matching(filter).filter(move |&edge| self.graph.counts(edge, Viewpoint { asker: None, at }));
+        edges.map(|edge| self.graph.tuple(edge))
+    }
+
+    fn edges_matching(&self, filter: &Filter) -> impl Iterator<Item = Edge> {
         let graph = &self.graph;
         let edges: Box<dyn Iterator<Item = Edge>> = match (&filter.object, &filter.subject) {
             (Some(object), None) => Box::new(self.edges_of(object, &Relation::ALL.map(Some), Toward::Subjects)),
@@ -144,12 +158,7 @@ impl Ledger {
             (None, None) => Box::new(graph.edges()),
         };
         let relation = filter.relation;
-        edges
-            .filter(move |&edge| {
-                relation.is_none_or(|relation| edge.relation() == relation)
-                    && graph.counts(edge, Viewpoint { asker: None, at })
-            })
-            .map(|edge| graph.tuple(edge))
+        edges.filter(move |&edge| relation.is_none_or(|relation| edge.relation() == relation))
     }
 
     pub(super) fn edges_of<'a>(

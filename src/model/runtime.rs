@@ -2,7 +2,8 @@
 
 use super::{
     Grant, Id, Ledger, Moment, Relation, Tuple,
-    graph::{Edge, Toward, Viewpoint},
+    graph::Viewpoint,
+    node::{Edge, Toward},
 };
 
 impl Ledger {

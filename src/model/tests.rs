@@ -1,4 +1,5 @@
 mod passing_on;
+mod shapes;
 
 use std::collections::BTreeSet;
 
@@ -245,6 +246,7 @@ let mut facts = std::collections::HashSet::new();
             let distance = naive_distance(&live, question);
             prop_assert_eq!(ledger.allows(question, NOW), distance.is_some());
             prop_assert_eq!(ledger.path(question, NOW).map(|path| path.len()), distance);
+            shapes::assert_is_a_path(&ledger, question);
             let objects = ledger.objects(&question.subject, question.relation, NOW);
             prop_assert_eq!(objects.contains(&&question.object), distance.is_some());
             if question.subject.relation.is_none() {

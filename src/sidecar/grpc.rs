@@ -7,14 +7,13 @@ use axum::{
     extract::Request as HttpRequest,
     http::{HeaderValue, Response as HttpResponse},
 };
-use futures::Stream;
+use futures::{Stream, StreamExt};
 use tonic::{Code, Request, Response, Status, body::Body, metadata::MetadataValue, server::NamedService};
 use tower::ServiceExt;
 
 use super::{
     auth::Tokens,
     failure::Failure,
-    limits,
     reload::Reloading,
     service::{Answer, Service},
 };
@@ -95,11 +94,23 @@ pub fn admit<T>(tokens: &Reloading<Tokens>, request: Request<T>) -> Result<T, Fa
     Ok(request.into_inner())
 }
 
+/// Checks wait while a message of a stream is made, so it holds only this many items.
+const CHUNK: usize = 100;
+
 /// Streams a long list as messages of bounded size, each made as it is sent.
 pub fn chunks<I, T>(items: Vec<I>, message: fn(&[I]) -> T) -> impl Iterator<Item = T> {
-    (0..items.len()).step_by(limits::LIST).map(move |at| message(&items[at..items.len().min(at + limits::LIST)]))
+    let mut items = items.into_iter();
+    std::iter::from_fn(move || {
+        let some: Vec<_> = items.by_ref().take(CHUNK).collect();
+        if some.is_empty() { None } else { Some(message(&some)) }
+    })
 }
 
-pub fn stream<T: 'static>(messages: impl Iterator<Item = T> + Send + 'static) -> Chunks<T> {
-    Box::pin(futures::stream::iter(messages.map(Ok)))
+/// The checks that are waiting go ahead of each message.
+pub fn stream<T: Send + 'static>(messages: impl Iterator<Item = T> + Send + 'static) -> Chunks<T> {
+    Box::pin(futures::stream::iter(messages).then(async |message| {
+        // In a task of its own, since the transport polls a stream again at once when it has had data from it.
+        let _ = tokio::spawn(tokio::task::yield_now()).await;
+        Ok(message)
+    }))
 }

@@ -6,12 +6,15 @@ use tokio::sync::Semaphore;
 
 use super::{auth::Secrets, failure::Failure, metrics::Metrics, upstream::Upstream};
 use crate::{
-    model::{Caller, Ledger, Moment, Write},
-    store::{Error, Freshness, Store},
+    model::{Caller, Ledger, Moment, Progress, Survey, Tuple, Write},
+    store::{Error, Freshness, Shared, State, Store},
 };
 
 /// Marks an answer that was given under `serveStaleFor`.
 pub const STALE_HEADER: &str = "thingward-stale";
+
+/// How many tuples a survey visits before it lets writes in, and gives up its core.
+const SURVEY_PART: usize = 500;
 
 pub struct Service {
     pub(super) store: Arc<dyn Store>,
@@ -80,15 +83,47 @@ impl Service {
         &self,
         ask: impl FnOnce(&Ledger, Moment) -> T + Send + 'static,
     ) -> Result<Answer<T>, Failure> {
+        self.aside(move |shared, now| shared.scan(|state| ask(&state.ledger, now()))).await
+    }
+
+    /// What `visit` gives for every stored tuple, and then `conclude`, all of one state. Writes go on meanwhile.
+    pub(super) async fn survey<T: Send + 'static, U: Send + 'static>(
+        &self,
+        visit: impl Fn(&Ledger, &Tuple, Moment) -> Vec<T> + Send + 'static,
+        conclude: impl Fn(&Ledger) -> U + Send + 'static,
+    ) -> Result<Answer<(Vec<T>, U)>, Failure> {
+        self.aside(move |shared, now| {
+            let at = now();
+            let mut survey = shared.scan(|state| Survey::of(&state.ledger));
+            loop {
+                let conclusion = shared.scan(|State { ledger, .. }| {
+                    let progress = survey.step(ledger, SURVEY_PART, |tuple| visit(ledger, tuple, at));
+                    if progress == Progress::Finished { Some(conclude(ledger)) } else { None }
+                });
+                if let Some(conclusion) = conclusion {
+                    return (survey.into_items(), conclusion);
+                }
+                // A lower priority would do as well, until a write had to wait for a thread that never ran.
+                std::thread::yield_now();
+            }
+        })
+        .await
+    }
+
+    /// `work` gets the state, and a way to tell the time once it has its turn.
+    async fn aside<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Shared, &dyn Fn() -> Moment) -> T + Send + 'static,
+    ) -> Result<Answer<T>, Failure> {
         let turn = self.scans.clone().acquire_owned().await;
         let freshness = self.store.refresh().await?;
         let store = self.store.clone();
         let at = self.at;
-        let scan = tokio::task::spawn_blocking(move || {
+        let done = tokio::task::spawn_blocking(move || {
             let _turn = turn;
-            ask(&store.state().ledger, at.unwrap_or_else(Moment::now))
+            work(store.shared(), &|| at.unwrap_or_else(Moment::now))
         });
-        Ok(Answer { value: scan.await.map_err(|_| Failure::unavailable("shutting down"))?, freshness })
+        Ok(Answer { value: done.await.map_err(|_| Failure::unavailable("shutting down"))?, freshness })
     }
 
     /// Returns how many runtime grants the write ended.

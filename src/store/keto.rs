@@ -30,7 +30,7 @@ pub use database::{Database, Error as DatabaseError};
 use follower::Prompt;
 use hold::Hold;
 use mirror::Mirror;
-use parking_lot::{Mutex, RwLock, RwLockReadGuard};
+use parking_lot::Mutex;
 use peers::Peers;
 use tokio::{
     sync::{Notify, Semaphore, mpsc, oneshot},
@@ -38,7 +38,7 @@ use tokio::{
 };
 use tonic::transport::Channel;
 
-use super::{Error, Freshness, KetoHealth, State, Store, Vitals};
+use super::{Error, Freshness, KetoHealth, Shared, Store, Vitals};
 use crate::model::{Refusal, Write};
 
 /// How long after sending a heartbeat a replica may answer from memory.
@@ -60,8 +60,8 @@ pub struct KetoStore {
     config: Config,
     /// Names this process to the other replicas.
     id: String,
-    state: RwLock<State>,
-    /// Locked only by who holds `state` for writing.
+    state: Shared,
+    /// Whoever locks both locks `state` first.
     mirror: Mutex<Mirror>,
     health: Mutex<Health>,
     peers: Peers,
@@ -111,7 +111,7 @@ impl KetoStore {
         let store = Arc::new(Self {
             config,
             id: format!("{:016x}", fastrand::u64(..)),
-            state: RwLock::default(),
+            state: Shared::default(),
             mirror: Mutex::default(),
             health: Mutex::new(health),
             peers: Peers::default(),
@@ -237,8 +237,8 @@ impl Store for KetoStore {
         }
     }
 
-    fn state(&self) -> RwLockReadGuard<'_, State> {
-        self.state.read()
+    fn shared(&self) -> &Shared {
+        &self.state
     }
 
     async fn write(&self, write: Write) -> Result<u64, Error> {

@@ -2,42 +2,41 @@
 
 use async_trait::async_trait;
 use hashbrown::HashSet;
-use parking_lot::{RwLock, RwLockReadGuard};
 
-use super::{Error, Freshness, KetoHealth, State, Store, Vitals, audit};
+use super::{Error, Freshness, KetoHealth, Shared, State, Store, Vitals, audit};
 use crate::model::{Action, Caller, Declaration, Ledger, Moment, Write, plan};
 
-pub struct MemoryStore(RwLock<State>);
+pub struct MemoryStore(Shared);
 
 impl MemoryStore {
     pub fn holding(ledger: Ledger) -> Self {
-        Self(RwLock::new(State { ledger, ..State::default() }))
+        Self(Shared::new(State { ledger, ..State::default() }))
     }
 
-    /// Makes these the only declarations, in one step. Runtime grants stay.
+    /// Makes these the only declarations, in one step. Runtime grants stay. It is for a thread that may block.
     pub fn declare_only(&self, declarations: impl Iterator<Item = Declaration>) -> Result<(), Error> {
-        let mut stored: HashSet<_> = self.state().ledger.declarations().collect();
+        let mut stored: HashSet<_> =
+            HashSet::from_iter(self.0.scan(|state| Vec::from_iter(state.ledger.declarations())));
         let additions = declarations.filter(|declaration| !stored.remove(declaration)).collect();
         let action = Action::Declare { term: 0, removals: stored.into_iter().collect(), additions, restoring: false };
-        self.apply(Write::by(Caller::Operator, action))?;
+        futures::executor::block_on(self.write(Write::by(Caller::Operator, action)))?;
         Ok(())
     }
+}
 
-    fn apply(&self, mut write: Write) -> Result<u64, Error> {
-        let mut state = self.0.write();
-        let mut revoked = 0;
-        loop {
-            let plan = plan(&state.ledger, state.term, &write, Moment::now())?;
-            for change in &plan.changes {
-                state.ledger.apply(change);
-            }
-            audit::log(&write.caller, &plan, "stored");
-            revoked += plan.revoked;
-            if !plan.unfinished {
-                return Ok(revoked);
-            }
-            write.needs.clear();
+fn apply(state: &mut State, mut write: Write) -> Result<u64, Error> {
+    let mut revoked = 0;
+    loop {
+        let plan = plan(&state.ledger, state.term, &write, Moment::now())?;
+        for change in &plan.changes {
+            state.ledger.apply(change);
         }
+        audit::log(&write.caller, &plan, "stored");
+        revoked += plan.revoked;
+        if !plan.unfinished {
+            return Ok(revoked);
+        }
+        write.needs.clear();
     }
 }
 
@@ -47,12 +46,12 @@ impl Store for MemoryStore {
         Ok(Freshness::Leased)
     }
 
-    fn state(&self) -> RwLockReadGuard<'_, State> {
-        self.0.read()
+    fn shared(&self) -> &Shared {
+        &self.0
     }
 
     async fn write(&self, write: Write) -> Result<u64, Error> {
-        self.apply(write)
+        self.0.change(|state| apply(state, write)).await
     }
 
     fn vitals(&self) -> Vitals {

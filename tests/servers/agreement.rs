@@ -3,7 +3,10 @@
 use std::collections::BTreeSet;
 
 use crate::support::{
-    Api, eventually,
+    Api,
+    api::{CURRENT, keto_tuple},
+    eventually,
+    proto::keto,
     stack::{Stack, dsn},
 };
 
@@ -96,4 +99,65 @@ async fn through_deep_wide_and_cyclic_groups() {
     }
     assert_eq!(leaseless.metric(r#"thingward_checks_total{answer="allowed",source="keto"}"#).await, 12.0);
     assert_eq!(sidecar.api.subjects("read", "wide", 64).await.len(), 200);
+}
+
+async fn every_page(api: &Api, query: &keto::RelationQuery, page_size: i32) -> Vec<String> {
+    let mut request =
+        keto::ListRelationTuplesRequest { relation_query: Some(query.clone()), page_size, ..Default::default() };
+    let mut all = Vec::new();
+    loop {
+        let method = format!("{CURRENT}.ReadService/ListRelationTuples");
+        let page: keto::ListRelationTuplesResponse = api.call(&method, request.clone()).await.unwrap();
+        all.extend(page.relation_tuples.iter().map(|tuple| format!("{tuple:?}")));
+        if page.next_page_token.is_empty() {
+            // Keto's order is that of its random row ids.
+            all.sort();
+            return all;
+        }
+        request.page_token = page.next_page_token;
+    }
+}
+
+/// A few ids have most of the tuples, so a search has a cheap end, and some lists are long and others short.
+#[tokio::test(flavor = "multi_thread")]
+async fn on_lopsided_graphs_and_their_pages() {
+    let stack = Stack::start().await;
+    let sidecar = stack.first_sidecar().await;
+    let mut random = fastrand::Rng::with_seed(7);
+    let mut skewed = |ids: f64| (random.f64().powi(4) * ids) as usize;
+    let mut tuples = BTreeSet::new();
+    for _ in 0..150 {
+        tuples.insert(format!("t{}#read@(site{}#member)", skewed(60.0), skewed(30.0)));
+        tuples.insert(format!("site{}#member@(team{}#member)", skewed(30.0), 59 - skewed(60.0)));
+        tuples.insert(format!("team{}#member@u{}", skewed(60.0), skewed(100.0)));
+    }
+    sidecar.api.write(&Vec::from_iter(&tuples), &[]).await.unwrap();
+
+    let mut answers = [0; 2];
+    for thing in 0..10 {
+        let expected = naive(&tuples, &format!("t{thing}#read"));
+        let users: Vec<_> = expected.iter().filter(|subject| subject.starts_with('u')).cloned().collect();
+        assert_eq!(sidecar.api.subjects("read", &format!("t{thing}"), 3).await, users);
+        for user in (0..10).map(|n| format!("u{}", n * n)) {
+            let (question, allowed) = (format!("t{thing}#read@{user}"), expected.contains(&user));
+            let keto = stack.keto.read.keto_check(&question).await.unwrap();
+            assert_eq!([sidecar.api.allows(&question).await, keto], [allowed; 2], "{question}");
+            answers[usize::from(allowed)] += 1;
+        }
+    }
+    assert!(answers.iter().all(|&count| count > 10), "nearly all answers are the same: {answers:?}");
+
+    for text in ["t0#read@(site0#member)", "site0#member@(team59#member)", "team0#member@u0", "team9#member@u9"] {
+        let keto::RelationTuple { namespace, object, relation, subject } = keto_tuple(text);
+        for parts in 0..8 {
+            let query = keto::RelationQuery {
+                namespace: Some(namespace.clone()),
+                object: Some(object.clone()).filter(|_| parts & 1 > 0),
+                relation: Some(relation.clone()).filter(|_| parts & 2 > 0),
+                subject: subject.clone().filter(|_| parts & 4 > 0),
+            };
+            let ketos = every_page(&stack.keto.read, &query, 500).await;
+            assert_eq!(every_page(&sidecar.api, &query, 2).await, ketos, "{query:?}");
+        }
+    }
 }

@@ -9,7 +9,7 @@ use tonic::{Request, Response};
 
 use crate::{
     model::{
-        Action, Caller, Effect, Filter, Grant, Id, Ledger, Malformed, Moment, Source, Write, grant_refusal,
+        Action, Caller, Effect, Filter, Grant, Id, Ledger, Malformed, Moment, Source, Tuple, Write, grant_refusal,
         group_refusal,
     },
     proto::v1::{
@@ -46,11 +46,17 @@ struct Exported {
     withheld_from_giver: bool,
 }
 
-fn exported(ledger: &Ledger, request: v1::ExportRequest, at: Moment) -> Vec<Exported> {
+fn for_backup(ledger: &Ledger, tuple: &Tuple, at: Moment) -> Vec<Exported> {
+    let exported = |grant| Exported { grant, declared: false, withheld_from_giver: false };
+    ledger.grants_of(tuple, at).into_iter().map(exported).collect()
+}
+
+/// What is said of each grant depends on other tuples, so this cannot be a survey.
+fn for_adoption(ledger: &Ledger, at: Moment) -> Vec<Exported> {
     let mut all = Vec::new();
     for grant in ledger.runtime_tuples().flat_map(|tuple| ledger.grants_of(&tuple, at)) {
-        let declared = request.for_adoption && ledger.provenance(&grant.tuple).is_declared_as_long_as(&grant.terms);
-        let withheld_from_giver = request.for_adoption && ledger.withholds_from_giver(&grant, at);
+        let declared = ledger.provenance(&grant.tuple).is_declared_as_long_as(&grant.terms);
+        let withheld_from_giver = ledger.withholds_from_giver(&grant, at);
         all.push(Exported { grant, declared, withheld_from_giver });
     }
     all
@@ -126,8 +132,13 @@ impl Administration for Handler {
 
     async fn export(&self, request: Request<v1::ExportRequest>) -> Reply<Self::ExportStream> {
         let request = admit(&self.service.secrets.platform, request)?;
-        let all = move |ledger: &Ledger, at| (exported(ledger, request, at), ledger.groups().cloned().collect());
-        let (mut grants, groups): (Vec<_>, Vec<_>) = self.service.scan(all).await?.fresh()?;
+        let groups = |ledger: &Ledger| Vec::from_iter(ledger.groups().cloned());
+        let answer = if request.for_adoption {
+            self.service.scan(move |ledger, at| (for_adoption(ledger, at), groups(ledger))).await?
+        } else {
+            self.service.survey(for_backup, groups).await?
+        };
+        let (mut grants, groups) = answer.fresh()?;
         if !request.with_terms {
             if grants.iter().any(|it| it.grant.terms.until != Moment::NEVER) {
                 let why = "some grants end, and this client would keep them for ever: export with a later release";

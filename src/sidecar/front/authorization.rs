@@ -6,7 +6,7 @@ use axum::Router;
 use tonic::{Request, Response};
 
 use crate::{
-    model::{Action, Caller, Grant, Id, Ledger, Moment, Relation, Source, Subject, Terms, Tuple, Write, page},
+    model::{Action, Caller, Grant, Id, Ledger, Moment, Page, Relation, Source, Subject, Terms, Tuple, Write, page},
     proto::v1::{
         self,
         authorization_server::{Authorization, AuthorizationServer},
@@ -53,14 +53,12 @@ impl Paging {
         let size = limits::page_size(size as usize, limits::DEFAULT_PAGE, limits::PAGE)?;
         Ok(Self { after: Some(Id::unchecked(&after)), size })
     }
+}
 
-    /// Text that others stored and that is no id is left out, since nobody can ask about it.
-    fn page(&self, ids: Vec<&Id>) -> (Vec<String>, String) {
-        let ids = ids.into_iter().filter(|id| Id::is_valid(id.as_str()));
-        let page = page(ids, self.after.as_ref().as_ref(), self.size);
-        let token = page.continues_after().map(|last| hex::encode(last.as_str())).unwrap_or_default();
-        (page.items.iter().map(|id| id.as_str().into()).collect(), token)
-    }
+/// The ids, and the token of the next page.
+fn texts(page: Page<&Id>) -> (Vec<String>, String) {
+    let token = page.continues_after().map(|last| hex::encode(last.as_str())).unwrap_or_default();
+    (page.items.iter().map(|id| id.as_str().into()).collect(), token)
 }
 
 fn explain(ledger: &Ledger, question: &Tuple, at: Moment) -> v1::ExplainResponse {
@@ -135,7 +133,12 @@ impl Authorization for Handler {
         let subject = subject(&request.subject, &request.subject_relation)?;
         let relation = field("relation", request.relation.parse())?;
         let paging = Paging::new(request.page_size, &request.page_token)?;
-        let answer = self.service.scan(move |ledger, at| paging.page(ledger.objects(&subject, relation, at))).await?;
+        let answer = self
+            .service
+            .scan(move |ledger, at| {
+                texts(ledger.objects_page(&subject, relation, at, paging.after.as_ref(), paging.size))
+            })
+            .await?;
         Ok(answer.map(|(objects, next_page_token)| v1::ListObjectsResponse { objects, next_page_token }).into())
     }
 
@@ -144,7 +147,12 @@ impl Authorization for Handler {
         let object: Id = field("object", request.object.parse())?;
         let relation = field("relation", request.relation.parse())?;
         let paging = Paging::new(request.page_size, &request.page_token)?;
-        let answer = self.service.scan(move |ledger, at| paging.page(ledger.subjects(relation, &object, at))).await?;
+        let answer = self
+            .service
+            .scan(move |ledger, at| {
+                texts(ledger.subjects_page(relation, &object, at, paging.after.as_ref(), paging.size))
+            })
+            .await?;
         Ok(answer.map(|(subjects, next_page_token)| v1::ListSubjectsResponse { subjects, next_page_token }).into())
     }
 

@@ -1,14 +1,13 @@
-//! Reads the tuple table into the ledger: whole, or by its change log.
+//! Keeps the ledger in step with the tuple table, by its change log.
 
-use std::{
-    pin::pin,
-    time::{Duration, Instant},
-};
+mod load;
 
-use futures::TryStreamExt;
+use std::time::Duration;
+
 use hashbrown::HashMap;
+pub use load::load;
 use serde::Deserialize;
-use tokio_postgres::{Client, GenericClient, IsolationLevel, types::Type};
+use tokio_postgres::{Client, GenericClient, types::Type};
 
 use super::{
     KetoStore, PATIENCE,
@@ -25,23 +24,8 @@ use crate::{
 const MOST_CHANGES: i32 = 50_000;
 const MOST_CHANGES_IN_A_LOAD: i32 = 1_000_000;
 
-/// A parallel hash join keeps its table in /dev/shm, of which a pod has 64 MB. The lock keeps the log from being
-/// trimmed past this snapshot however long the load takes, and the time limits free it if we are lost.
-const BEGIN_LOAD: &str = "
-    SET LOCAL max_parallel_workers_per_gather = 0;
-    SET LOCAL idle_in_transaction_session_timeout = '10min';
-    SET LOCAL tcp_user_timeout = '2min';
-    SELECT pg_advisory_xact_lock_shared(hashtext('thingward log'))";
 /// How long a load may go without progress.
 const LOAD_PATIENCE: Duration = Duration::from_secs(60);
-
-const ALL_ROWS: &str = "
-    SELECT t.namespace, o.string_representation, t.relation, s.string_representation,
-           t.subject_set_namespace, t.subject_set_relation
-    FROM keto_relation_tuples t
-    JOIN keto_uuid_mappings o ON o.id = t.object
-    JOIN keto_uuid_mappings s ON s.id = coalesce(t.subject_id, t.subject_set_object)
-    WHERE t.nid = $1::uuid";
 
 /// Where in the database's history the ledger stands.
 #[derive(Default)]
@@ -57,7 +41,7 @@ pub struct Mirror {
     pub evidence: Option<Evidence>,
 }
 
-/// Whether the row was added, then its texts as in `ALL_ROWS`.
+/// Whether the row was added, then its texts as a load reads them.
 type Logged = (bool, Option<String>, Option<String>, Option<String>, Option<String>, Option<String>, Option<String>);
 
 #[derive(Deserialize)]
@@ -99,12 +83,47 @@ impl Mirror {
         true
     }
 
+    /// Returns the revision reached, or nothing if the log does not fit the ledger.
+    fn apply(&mut self, state: &mut State, head: Head, changes: Vec<Change<Fact>>, others: &[&str]) -> Option<u64> {
+        if let Some(evidence) = &mut self.evidence {
+            for relation in others {
+                evidence.see_relation(relation);
+            }
+            for change in &changes {
+                evidence.see_change(change);
+            }
+        }
+        // Additions first, so that no count dips below zero on the way.
+        let (additions, removals): (Vec<_>, Vec<_>) =
+            changes.into_iter().partition(|change| change.direction == Direction::Add);
+        for addition in additions {
+            self.add_row(&mut state.ledger, addition.item);
+        }
+        let mut is_consistent = true;
+        for removal in removals {
+            if !self.remove_row(&mut state.ledger, &removal.item) {
+                is_consistent = false;
+            }
+        }
+        let revision = self.reach(state, head);
+        self.is_just_loaded = false;
+        if !is_consistent {
+            self.snapshot = None;
+            return None;
+        }
+        Some(revision)
+    }
+
     fn reach(&mut self, state: &mut State, head: Head) -> u64 {
+        state.term = head.term;
+        state.repairs = head.repairs;
+        self.move_to(head)
+    }
+
+    fn move_to(&mut self, head: Head) -> u64 {
         self.revision = head.revision;
         self.epoch = head.epoch;
         self.snapshot = Some(head.snapshot);
-        state.term = head.term;
-        state.repairs = head.repairs;
         self.revision
     }
 }
@@ -155,70 +174,14 @@ pub async fn follow_log(store: &KetoStore, client: &Client) -> Result<Option<u64
         }
     }
 
-    let mut state = store.state.write();
-    let mut mirror = store.mirror.lock();
-    if let Some(evidence) = &mut mirror.evidence {
-        for relation in other_relations {
-            evidence.see_relation(relation);
-        }
-        for change in &changes {
-            evidence.see_change(change);
-        }
-    }
-    // Additions first, so that no count dips below zero on the way.
-    let (additions, removals): (Vec<_>, Vec<_>) =
-        changes.into_iter().partition(|change| change.direction == Direction::Add);
-    for addition in additions {
-        mirror.add_row(&mut state.ledger, addition.item);
-    }
-    let mut is_consistent = true;
-    for removal in removals {
-        if !mirror.remove_row(&mut state.ledger, &removal.item) {
-            is_consistent = false;
-        }
-    }
-    let revision = mirror.reach(&mut state, head);
-    mirror.is_just_loaded = false;
-    if !is_consistent {
-        mirror.snapshot = None;
-        return Ok(None);
-    }
-    Ok(Some(revision))
-}
-
-/// Reads every row from one snapshot, and returns its revision.
-pub async fn load(store: &KetoStore, client: &mut Client) -> Result<u64, Error> {
-    let begin = client.build_transaction().isolation_level(IsolationLevel::RepeatableRead).read_only(true).start();
-    let transaction = within(PATIENCE, begin).await?;
-    within(PATIENCE, transaction.batch_execute(BEGIN_LOAD)).await?;
-    let head = head(store, &transaction, None).await?;
-    let mut state = State::default();
-    let mut mirror = Mirror { is_just_loaded: true, ..Mirror::default() };
     {
-        let rows = within(LOAD_PATIENCE, transaction.query_typed_raw(ALL_ROWS, [(&head.network, Type::TEXT)])).await?;
-        let mut chunks = pin!(rows.try_chunks(1024).map_err(|error| error.1));
-        while let Some(chunk) = within(LOAD_PATIENCE, chunks.try_next()).await? {
-            for texts in &chunk {
-                let row = row(std::array::from_fn(|column| texts.try_get(column).ok()));
-                if let Some(fact) = row.as_ref().and_then(Fact::from_row) {
-                    mirror.add_row(&mut state.ledger, fact);
-                }
-            }
-            store.health.lock().worked_at = Instant::now();
+        // Most rounds find nothing. They need not wait for a scan, so the lease outlasts one.
+        let state = store.state.read();
+        if logged.is_empty() && (state.term, state.repairs) == (head.term, head.repairs) {
+            let mut mirror = store.mirror.lock();
+            mirror.is_just_loaded = false;
+            return Ok(Some(mirror.move_to(head)));
         }
     }
-    within(PATIENCE, transaction.commit()).await?;
-    let revision = mirror.reach(&mut state, head);
-    tracing::info!(tuples = state.ledger.tuple_count(), revision, "loaded the tuples");
-    {
-        let mut current = store.state.write();
-        std::mem::swap(&mut *current, &mut state);
-        let old = std::mem::replace(&mut *store.mirror.lock(), mirror);
-        // Whatever ended the epoch may have left Keto behind.
-        if !old.epoch.is_empty() && old.epoch != store.mirror.lock().epoch {
-            store.doubt.notify_one();
-        }
-    }
-    store.health.lock().loads += 1;
-    Ok(revision)
+    Ok(store.state.change(|state| store.mirror.lock().apply(state, head, changes, &other_relations)).await)
 }

@@ -15,7 +15,7 @@ use super::{
 };
 use crate::{
     model::{Action, Caller, Moment, Plan, Refusal, Write, plan},
-    store::{Error, audit},
+    store::{Error, State, audit},
 };
 
 /// The most runtime writes that may be under way. More are refused at once.
@@ -95,9 +95,7 @@ pub async fn run(store: Arc<KetoStore>, mut arrivals: mpsc::UnboundedReceiver<Jo
             }
             continue;
         }
-        // A caller who has given up may have retried elsewhere, and that grant may since have been revoked.
-        waiting.retain(|job| !job.reply.is_closed() && job.since.elapsed() < DEADLINE);
-        let Batch { plans, transaction } = assemble(&store, &waiting);
+        let Batch { plans, transaction } = store.state.change(|state| assemble(&store, state, &mut waiting)).await;
         if !waiting.iter().zip(&plans).any(|(job, plan)| job.needs_a_revision(plan)) {
             for (job, plan) in take_planned(&mut waiting, plans) {
                 job.answer(plan.map(|_| 0).map_err(Error::from));
@@ -148,8 +146,9 @@ fn take_planned(waiting: &mut VecDeque<Job>, plans: Vec<Planned>) -> Vec<(Job, P
 }
 
 /// Plans each write on the state that those before it leave, then puts the ledger back as it was.
-fn assemble(store: &KetoStore, waiting: &VecDeque<Job>) -> Batch {
-    let mut state = store.state.write();
+fn assemble(store: &KetoStore, state: &mut State, waiting: &mut VecDeque<Job>) -> Batch {
+    // A caller who has given up may have retried elsewhere, and that grant may since have been revoked.
+    waiting.retain(|job| !job.reply.is_closed() && job.since.elapsed() < DEADLINE);
     let now = Moment::now();
     let mut batch = Batch { plans: Vec::new(), transaction: Transaction::next(store) };
     let mut undo = Vec::new();

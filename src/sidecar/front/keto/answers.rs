@@ -4,7 +4,7 @@ use prost::Message;
 
 use super::dialect::Dialect;
 use crate::{
-    model::{Filter, Ledger, Moment, Page, Row, RowSubject, Switch, Tree, Tuple, page},
+    model::{Filter, Ledger, Moment, Page, Row, RowSubject, Switch, Tree, Tuple},
     proto::{keto as wire, v1},
     sidecar::{
         failure::Failure,
@@ -72,16 +72,18 @@ pub async fn list(
         Some(Filter { object: None, relation: Some(relation), subject: Some(subject) })
             if dialect == Dialect::Legacy && ledger.directives.is_on(Switch::ListThroughGroups) =>
         {
-            let objects = ledger.objects(subject, *relation, at).into_iter();
-            page(objects.map(|object| Tuple::new(object, *relation, subject.clone())), after.as_ref(), size)
+            let page = ledger.objects_page(subject, *relation, at, after.as_ref().map(|last| &last.object), size);
+            let tuples = page.items.into_iter().map(|object| Tuple::new(object, *relation, subject.clone()));
+            Page { items: tuples.collect(), has_more: page.has_more }
         }
-        Some(filter) => page(ledger.in_force(filter, at), after.as_ref(), size),
+        Some(filter) => ledger.tuples_page(filter, at, after.as_ref(), size),
         None => Page { items: Vec::new(), has_more: false },
     };
-    let answer = service.scan(list).await?.map(|page| wire::ListRelationTuplesResponse {
+    let to_wire = |page: Page<Tuple>| wire::ListRelationTuplesResponse {
         next_page_token: page.continues_after().map(token_of_tuple).unwrap_or_default(),
         relation_tuples: page.items.iter().map(|tuple| Row::from(tuple).into()).collect(),
-    });
+    };
+    let answer = service.scan(move |ledger, at| to_wire(list(ledger, at))).await?;
     limits::at_most(limits::REPLY, answer.value.encoded_len(), "bytes in the reply")?;
     Ok(answer)
 }
