@@ -6,10 +6,10 @@ use tokio::task::JoinSet;
 
 use crate::{
     load::{Call, Questions, Rate, bare_write, measure, milliseconds, questions},
-    peers,
+    openfga, peers,
     report::{self, Target::*, median, target},
     support::{
-        Api, ROOT,
+        Api, ROOT, Server,
         api::tuple,
         fleet::Fleet,
         process::memory,
@@ -20,16 +20,28 @@ use crate::{
 const ROUNDS: usize = 7;
 
 /// Keto on a PostgreSQL with its default durability, filled by SQL.
-pub async fn filled(fleet: Fleet) -> Stack {
+pub async fn filled(tuples: &[String]) -> Stack {
     let stack = Stack::on(Postgres::start("127.0.0.1", &[]).await).await;
     let row = |text: &String| {
         let it = tuple(text);
         format!("{},{},{},{}\n", it.object, it.relation, it.subject, it.subject_relation)
     };
-    let rows: String = fleet.tuples().iter().map(row).collect();
+    let rows: String = tuples.iter().map(row).collect();
     let source = "CREATE TEMP TABLE source (o text, r text, s text, sr text); COPY source FROM stdin CSV;";
     stack.postgres.sql(&format!("{source}\n{rows}\\.\n{} VACUUM ANALYZE; CHECKPOINT;", insert_by_sql("TABLE source")));
     stack
+}
+
+/// A new sidecar, with the milliseconds until it was ready, and those of a bare read of the same rows.
+pub async fn cold_start(stack: &Stack) -> (Server, [f64; 2]) {
+    let copy = format!("\\o /dev/null\nCOPY ({}) TO STDOUT", ROWS.replace(" ORDER BY 1;", ""));
+    let read = milliseconds(async { drop(stack.postgres.sql(&copy)) }).await;
+    let start = Instant::now();
+    let sidecar = stack.launch(&dsn(&stack.postgres.address()), &stack.keto.write.address, &[]);
+    while !sidecar.probe("/readyz").await {
+        tokio::time::sleep(Duration::from_millis(10)).await;
+    }
+    (sidecar, [start.elapsed().as_secs_f64() * 1000.0, read])
 }
 
 /// Measures while one write begins every 10 ms, and returns how many were acknowledged a second too.
@@ -51,9 +63,10 @@ async fn beside_writes(api: &Api, questions: &Questions, round: usize) -> (Rate,
 
 pub async fn run() {
     let (small, large) = (Fleet { things: 10_000 }, Fleet { things: 100_000 });
-    let bare = filled(small).await;
+    let bare = filled(&small.tuples()).await;
+    let fga = openfga::start(&bare.postgres, &small.tuples()).await;
     let spicedb = peers::spicedb(&bare.postgres, &small.tuples()).await;
-    let (ours, big) = (filled(small).await, filled(large).await);
+    let (ours, big) = (filled(&small.tuples()).await, filled(&large.tuples()).await);
     let (sidecar, _second_replica) = (ours.first_sidecar().await, ours.sidecar().await);
     let big_sidecar = big.first_sidecar().await;
     let (one, many) = (peers::empty("one").await, peers::empty("many").await);
@@ -65,6 +78,8 @@ pub async fn run() {
         ("Keto", &bare.keto.read, Call::Keto, &few),
         ("SpiceDB, cached", &spicedb.1, Call::SpiceDb { consistent: false }, &few),
         ("SpiceDB, consistent", &spicedb.1, Call::SpiceDb { consistent: true }, &few),
+        ("OpenFGA, cached", &fga.cached.1, Call::OpenFga(fga.store), &few),
+        ("OpenFGA, uncached", &fga.uncached.1, Call::OpenFga(fga.store), &few),
         ("Thingward, batches of 100", &sidecar.api, Call::Batch, &few),
         ("Thingward, 100,000 things", &big_sidecar.api, Call::Single, &lots),
     ];
@@ -87,16 +102,7 @@ pub async fn run() {
         }
         writes.push([median(own), median(theirs)]);
 
-        let unordered = ROWS.replace(" ORDER BY 1;", "");
-        let read =
-            milliseconds(async { drop(big.postgres.sql(&format!("\\o /dev/null\nCOPY ({unordered}) TO STDOUT"))) })
-                .await;
-        let start = Instant::now();
-        let cold = big.launch(&dsn(&big.postgres.address()), &big.keto.write.address, &[]);
-        while !cold.probe("/readyz").await {
-            tokio::time::sleep(Duration::from_millis(10)).await;
-        }
-        starts.push([start.elapsed().as_secs_f64() * 1000.0, read]);
+        starts.push(cold_start(&big).await.1);
     }
 
     let names: Vec<_> = contestants.iter().map(|it| it.0).chain(["Thingward, beside 100 writes a second"]).collect();
@@ -110,7 +116,7 @@ pub async fn run() {
             of(at, |it| it.tail_ms)
         );
     }
-    let bars: Vec<_> = (0..6).map(|at| (names[at], of(at, |it| it.per_second))).collect();
+    let bars: Vec<_> = (0..8).map(|at| (names[at], of(at, |it| it.per_second))).collect();
     std::fs::write(
         format!("{ROOT}/target/checks.svg"),
         report::chart("Checks a second: 10,000 things, 32 callers", &bars),
@@ -124,16 +130,16 @@ pub async fn run() {
             .map(move |round| round[top].per_second / bottom.iter().map(|&at| round[at].per_second).fold(0.0, f64::max))
     };
     target("Rate, over Keto's", AtLeast(15.0), rate(0, &[3]));
-    target("Rate, over the faster empty server's", AtLeast(0.8), rate(0, &[1, 2]));
+    target("Rate, over the faster empty server's", AtLeast(0.9), rate(0, &[1, 2]));
     target("99th percentile, over Keto's", AtMost(0.1), rounds.iter().map(|round| round[0].tail_ms / round[3].tail_ms));
-    target("Rate in batches, over the single rate", AtLeast(10.0), rate(6, &[0]));
-    target("Rate beside writes, over the quiet rate", AtLeast(0.7), rate(8, &[0]));
+    target("Rate in batches, over the single rate", AtLeast(10.0), rate(8, &[0]));
+    target("Rate beside writes, over the quiet rate", AtLeast(0.7), rate(10, &[0]));
     target(
         "One write with two replicas, over a bare Keto write",
         AtMost(3.0),
         writes.iter().map(|[own, bare]| own / bare),
     );
-    target("Rate at 100,000 things, over that at 10,000", AtLeast(0.85), rate(7, &[0]));
+    target("Rate at 100,000 things, over that at 10,000", AtLeast(0.85), rate(9, &[0]));
     target("Peak memory at 100,000 things, MiB", AtMost(128.0), [memory(big_sidecar.process.child.id(), "VmHWM")]);
     target(
         "Time to ready at 100,000 things, over an SQL read",

@@ -192,7 +192,7 @@ pub async fn run() {
     }
 
     // For each round: a bare write, then an edit and a relabelling in each fleet.
-    let (bare, mut rounds) = (filled(Fleet { things: 10_000 }).await, Vec::new());
+    let (bare, mut rounds) = (filled(&Fleet { things: 10_000 }.tuples()).await, Vec::new());
     for round in 0..5 {
         let mut times: [Vec<f64>; 5] = Default::default();
         for n in 0..30 {

@@ -60,7 +60,7 @@ struct Round {
 
 async fn round(failure: Failure, promoted_after: Duration) -> Round {
     let fleet = Fleet { things: 10_000 };
-    let mut pair = Pair::on(filled(fleet).await.postgres).await;
+    let mut pair = Pair::on(filled(&fleet.tuples()).await.postgres).await;
     let (strict, lenient) = (pair.stack.first_sidecar().await, pair.sidecar(&["--serve-stale-for=5m"]).await);
     let stop = CancellationToken::new();
     let [of_strict, of_lenient] =

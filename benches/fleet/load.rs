@@ -8,7 +8,7 @@ use std::{
 use tokio::task::JoinSet;
 
 use crate::{
-    peers,
+    openfga, peers,
     report::percentile,
     support::{
         Api,
@@ -23,7 +23,7 @@ use crate::{
 };
 
 const CALLERS: usize = 32;
-const WARM_UP: Duration = Duration::from_millis(500);
+/// A sixth as long goes before it, to warm up.
 const LENGTH: Duration = Duration::from_secs(3);
 
 pub type Questions = Arc<Vec<(CheckRequest, bool)>>;
@@ -36,13 +36,14 @@ pub fn questions(fleet: Fleet) -> Questions {
     Arc::new((0..320_000).map(|_| ask(fleet.question(&mut random))).collect())
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 pub enum Call {
     Single,
     Batch,
     /// As `Single`, but the server knows nothing, so its answers are not compared.
     Empty,
     Keto,
+    OpenFga(&'static openfga::Store),
     SpiceDb {
         consistent: bool,
     },
@@ -53,14 +54,17 @@ pub struct Rate {
     pub per_second: f64,
     pub median_ms: f64,
     pub tail_ms: f64,
+    /// Of all calls, those of the warm-up too.
+    pub slowest_ms: f64,
 }
 
 impl Call {
-    async fn connect(self, address: &str) -> Wire {
+    pub async fn connect(self, address: &str) -> Wire {
         let (method, authorization) = match self {
             Self::Single | Self::Empty => ("thingward.v1.Authorization/Check", None),
             Self::Batch => ("thingward.v1.Authorization/BatchCheck", None),
             Self::Keto => ("ory.keto.relation_tuples.v1alpha2.CheckService/Check", None),
+            Self::OpenFga(_) => ("openfga.v1.OpenFGAService/Check", None),
             Self::SpiceDb { .. } => (
                 "authzed.api.v1.PermissionsService/CheckPermission",
                 Some(format!("Bearer {}", peers::KEY).parse().unwrap()),
@@ -69,7 +73,7 @@ impl Call {
         Wire::connect(address, method, authorization).await
     }
 
-    async fn ask(self, wire: &mut Wire, questions: &[(CheckRequest, bool)]) -> Vec<bool> {
+    pub async fn ask(self, wire: &mut Wire, questions: &[(CheckRequest, bool)]) -> Vec<bool> {
         let first = &questions[0].0;
         match self {
             Self::Single | Self::Empty => vec![wire.call::<CheckResponse>(first).await.allowed],
@@ -83,6 +87,8 @@ impl Call {
                     wire.call::<keto::CheckResponse>(&keto::CheckRequest { tuple, ..Default::default() }).await.allowed,
                 ]
             }
+            // Its reply has the same first field as ours.
+            Self::OpenFga(store) => vec![wire.call::<CheckResponse>(&store.check(first)).await.allowed],
             Self::SpiceDb { consistent } => vec![peers::spicedb_check(wire, first, consistent).await],
         }
     }
@@ -90,31 +96,37 @@ impl Call {
 
 /// `round` chooses where in the questions to start, so that no cache has seen them before.
 pub async fn measure(api: &Api, call: Call, questions: &Questions, round: usize) -> Rate {
-    let (start, size) = (Instant::now() + WARM_UP, if call == Call::Batch { 100 } else { 1 });
+    measure_for(LENGTH, api, call, questions, round).await
+}
+
+pub async fn measure_for(length: Duration, api: &Api, call: Call, questions: &Questions, round: usize) -> Rate {
+    let (start, size) = (Instant::now() + length / 6, if matches!(call, Call::Batch) { 100 } else { 1 });
     let (wire, mut callers) = (call.connect(&api.address).await, JoinSet::new());
     for caller in 0..CALLERS {
         let (mut wire, questions) = (wire.clone(), questions.clone());
         callers.spawn(async move {
-            let (mut times, share) = (Vec::new(), questions.len() / CALLERS);
+            let (mut times, mut slowest, share) = (Vec::new(), Duration::ZERO, questions.len() / CALLERS);
             for next in questions[caller * share..][..share].chunks(size).cycle().skip(round * 1000 / size) {
                 let sent = Instant::now();
                 let answers = call.ask(&mut wire, next).await;
                 assert!(
-                    call == Call::Empty || answers.into_iter().eq(next.iter().map(|it| it.1)),
+                    matches!(call, Call::Empty) || answers.into_iter().eq(next.iter().map(|it| it.1)),
                     "a wrong answer: {next:?}"
                 );
+                slowest = slowest.max(sent.elapsed());
                 match Instant::now() {
-                    now if now > start + LENGTH => break,
+                    now if now > start + length => break,
                     now if now > start => times.push((now - sent).as_secs_f64() * 1000.0),
                     _ => {}
                 }
             }
-            times
+            (times, slowest)
         });
     }
-    let mut times = callers.join_all().await.concat();
-    let per_second = (times.len() * size) as f64 / LENGTH.as_secs_f64();
-    Rate { per_second, median_ms: percentile(&mut times, 0.5), tail_ms: percentile(&mut times, 0.99) }
+    let (times, slowest): (Vec<_>, Vec<_>) = callers.join_all().await.into_iter().unzip();
+    let (mut times, slowest_ms) = (times.concat(), slowest.into_iter().max().unwrap().as_secs_f64() * 1000.0);
+    let per_second = (times.len() * size) as f64 / length.as_secs_f64();
+    Rate { per_second, median_ms: percentile(&mut times, 0.5), tail_ms: percentile(&mut times, 0.99), slowest_ms }
 }
 
 pub async fn milliseconds(work: impl Future<Output = ()>) -> f64 {

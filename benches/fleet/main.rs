@@ -1,18 +1,38 @@
 //! The benchmarks. `make bench` runs each part, and docs/performance.md gives the method.
 #![allow(clippy::unwrap_used, clippy::expect_used, reason = "a benchmark fails by panicking")]
 
+mod background;
+mod busy;
 mod checks;
 mod cluster;
+mod declared;
 mod failover;
 mod files;
+mod huge;
+mod in_process;
+mod lists;
 mod load;
+mod openfga;
 mod peers;
 mod report;
+mod rivals;
+mod shapes;
 #[path = "../../tests/support/mod.rs"]
 mod support;
+mod width;
 mod wire;
 
+#[path = "../../src"]
+#[allow(unused, reason = "only its checks are used here")]
+mod product {
+    pub mod model;
+}
+
+use product::model;
 use tokio::runtime::Builder;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
@@ -20,6 +40,12 @@ fn main() {
     let many_threads = || Builder::new_multi_thread().enable_all().build().unwrap();
     match Vec::from_iter(arguments.iter().map(String::as_str))[..] {
         ["checks"] => one_thread().block_on(checks::run()),
+        ["width"] => one_thread().block_on(width::run()),
+        ["rivals"] => one_thread().block_on(rivals::run()),
+        ["lists"] => one_thread().block_on(lists::run()),
+        ["busy"] => one_thread().block_on(busy::run()),
+        ["declared"] => one_thread().block_on(declared::run()),
+        ["huge"] => one_thread().block_on(huge::run()),
         ["files"] => one_thread().block_on(files::run()),
         ["failover"] => many_threads().block_on(failover::run()),
         ["cluster"] => many_threads().block_on(cluster::run()),

@@ -1,6 +1,6 @@
 //! The servers to compare with, besides Keto: SpiceDB, and one that looks nothing up.
 
-use std::process::Command;
+use std::{process::Command, time::Duration};
 
 use prost::Message;
 use tonic::{Request, Response, Status};
@@ -45,8 +45,12 @@ impl Authorization for Nothing {
     }
 }
 
+/// With the sidecar's settings. This program has the sidecar's allocator too.
 pub async fn serve_nothing(address: &str) {
     tonic::transport::Server::builder()
+        .tcp_nodelay(true)
+        .max_concurrent_streams(1024)
+        .http2_keepalive_interval(Some(Duration::from_secs(60)))
         .serve(address.parse().unwrap(), AuthorizationServer::new(Nothing))
         .await
         .unwrap();

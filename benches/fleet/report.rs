@@ -52,3 +52,28 @@ pub fn chart(title: &str, bars: &[(&str, f64)]) -> String {
     }
     svg + "</svg>\n"
 }
+
+/// Lines on logarithmic axes, from 1 to 10,000 across and from 0.01 to 10,000 up.
+pub fn log_chart(title: &str, lines: &[(&str, Vec<(f64, f64)>)]) -> String {
+    const COLOURS: [&str; 6] = ["#2563eb", "#16a34a", "#65a30d", "#c026d3", "#9333ea", "#dc2626"];
+    let (across, up) = (|x: f64| 70.0 + 115.0 * x.log10(), |y: f64| 240.0 - 48.0 * y.log10());
+    let mut svg = format!(
+        "<svg xmlns='http://www.w3.org/2000/svg' width='720' height='370' font-family='sans-serif' font-size='14'>\n\
+         <rect width='720' height='370' fill='white'/>\n<text x='10' y='24' font-weight='bold'>{title}</text>\n"
+    );
+    for value in [0.01, 0.1, 1.0, 10.0, 100.0, 1000.0, 10_000.0] {
+        let y = up(value);
+        writeln!(svg, "<path d='M70 {y:.0}H530' stroke='#e5e7eb'/>").unwrap();
+        writeln!(svg, "<text x='62' y='{:.0}' text-anchor='end'>{value}</text>", y + 5.0).unwrap();
+        if value >= 1.0 {
+            writeln!(svg, "<text x='{:.0}' y='358' text-anchor='middle'>{value}</text>", across(value)).unwrap();
+        }
+    }
+    for (row, ((name, points), colour)) in lines.iter().zip(COLOURS).enumerate() {
+        let points: Vec<_> = points.iter().map(|&(x, y)| format!("{:.0},{:.0}", across(x), up(y))).collect();
+        writeln!(svg, "<polyline points='{}' fill='none' stroke='{colour}' stroke-width='2'/>", points.join(" "))
+            .unwrap();
+        writeln!(svg, "<text x='550' y='{}' fill='{colour}'>{name}</text>", 270 - 36 * row).unwrap();
+    }
+    svg + "</svg>\n"
+}

@@ -10,7 +10,7 @@ pub struct Fleet {
 }
 
 /// Shaped like a UUID, and as scattered.
-fn id(kind: u64, number: usize) -> String {
+pub fn id(kind: u64, number: usize) -> String {
     let scattered = (number as u64 + (kind << 32)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
     format!("{:08x}-{:04x}-4{kind:03x}-8000-{number:012x}", scattered >> 32, scattered & 0xffff)
 }

@@ -33,6 +33,10 @@ pub fn object_is(text: &str) -> String {
 
 /// Inserts as Keto does, from a query that gives an object, a relation, a subject and the subject's relation or NULL.
 pub fn insert_by_sql(rows: &str) -> String {
+    insert_by_sql_in("members", rows)
+}
+
+pub fn insert_by_sql_in(namespace: &str, rows: &str) -> String {
     let id = |text: &str| format!("uuid_generate_v5((SELECT id FROM networks), {text})");
     format!(
         r#"BEGIN; SET client_min_messages = warning; CREATE EXTENSION IF NOT EXISTS "uuid-ossp";
@@ -41,7 +45,7 @@ pub fn insert_by_sql(rows: &str) -> String {
         INSERT INTO keto_uuid_mappings SELECT id, t FROM ids ON CONFLICT DO NOTHING;
         INSERT INTO keto_relation_tuples (shard_id, nid, namespace, object, relation, subject_id, subject_set_namespace,
                                           subject_set_object, subject_set_relation, commit_time)
-        SELECT gen_random_uuid(), (SELECT id FROM networks), 'members', a.id, r, CASE WHEN sr IS NULL THEN b.id END,
+        SELECT gen_random_uuid(), (SELECT id FROM networks), '{namespace}', a.id, r, CASE WHEN sr IS NULL THEN b.id END,
                CASE WHEN sr IS NOT NULL THEN 'members' END, CASE WHEN sr IS NOT NULL THEN b.id END, sr, now()
         FROM given JOIN ids a ON a.t = o JOIN ids b ON b.t = s; COMMIT;"#,
         id("t")

@@ -1,0 +1,35 @@
+//! The cost of one check with no network, by the product's own model compiled into this program.
+
+use std::{
+    hint::black_box,
+    time::{Duration, Instant},
+};
+
+use crate::model::{Fact, Ledger, Moment, Tuple};
+
+pub struct Index(Ledger);
+
+impl Index {
+    pub fn of(tuples: &[String]) -> Self {
+        let mut ledger = Ledger::default();
+        for tuple in tuples {
+            ledger.insert(&Fact::Tuple(tuple.parse().unwrap()));
+        }
+        Self(ledger)
+    }
+
+    /// It includes finding the two ids by their texts.
+    pub fn microseconds(&self, questions: impl IntoIterator<Item = (String, bool)>) -> f64 {
+        let questions: Vec<(Tuple, bool)> =
+            questions.into_iter().map(|(it, answer)| (it.parse().unwrap(), answer)).collect();
+        let (start, now, mut checks) = (Instant::now(), Moment::now(), 0);
+        let mut next = questions.iter().cycle();
+        while start.elapsed() < Duration::from_millis(100) {
+            for (question, answer) in next.by_ref().take(1000) {
+                assert_eq!(black_box(&self.0).allows(question, now), *answer);
+            }
+            checks += 1000;
+        }
+        start.elapsed().as_secs_f64() * 1e6 / f64::from(checks)
+    }
+}
