@@ -208,12 +208,8 @@ impl Graph {
         let mut seen = HashSet::new();
         let mut stack = vec![start];
         while let Some(node) = stack.pop() {
-            for edge in self.edges_at(node, toward).filter(|&edge| follows(edge)) {
-                let far = match toward {
-                    Toward::Subjects => edge.subject,
-                    Toward::Objects => edge.object,
-                };
-                if seen.insert(far) && far.relation().is_some() {
+            for far in self.neighbours(node, toward, Node::ALL) {
+                if follows(toward.edge(node, far)) && seen.insert(far) && far.relation().is_some() {
                     stack.push(far);
                 }
             }

@@ -142,7 +142,6 @@ impl Ledger {
         after: Option<&Id>,
         size: usize,
     ) -> Page<&Id> {
-        // An edge on the way may not count for its giver, so each of those is asked about by name.
         let mut givers = HashSet::new();
         let sets = self.sets_from(self.graph.node(object, Some(relation)), Toward::Subjects, |edge| {
             self.counts_for_any_but_giver(edge, at, &mut givers)
@@ -151,8 +150,7 @@ impl Ledger {
         let ids = self.id_page(&fringe, after, size, |symbol| {
             let id = self.graph.ids.get(symbol);
             self.is_on(&fringe, Node::new(symbol, None), Viewpoint { asker: Some(id), at })
-                && !self.directives.is_suspended(id)
-                && (!givers.contains(id) || self.literal_distance(&Tuple::new(object, relation, id), at).is_some())
+                && self.has_right_once_reached(id, relation, object, at, &givers)
         });
         Page::of_sorted(ids, |id| Some(*id) > after, size)
     }

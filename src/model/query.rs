@@ -81,23 +81,33 @@ impl Ledger {
     /// The plain ids that have `relation` on `object`, in no order.
     pub fn subjects(&self, relation: Relation, object: &Id, at: Moment) -> Vec<&Id> {
         let Some(start) = self.graph.node(object, Some(relation)) else { return Vec::new() };
-        // An edge on the way may not count for its giver, so each of those is asked about by name.
         let mut givers = HashSet::new();
         let nodes =
             self.graph.reach(start, Toward::Subjects, |edge| self.counts_for_any_but_giver(edge, at, &mut givers));
         let mut ids = Vec::new();
         for node in nodes.into_iter().filter(|node| node.relation().is_none()) {
             let id = self.graph.id(node);
-            let has_right = if givers.contains(id) {
-                self.literal_edges(&Tuple::new(object, relation, id), at).is_some()
-            } else {
-                !self.directives.is_suspended(id)
-            };
-            if has_right {
+            if self.has_right_once_reached(id, relation, object, at, &givers) {
                 ids.push(id);
             }
         }
         ids
+    }
+
+    /// For an id that a walk by `counts_for_any_but_giver` has reached. A giver on the way is asked about by name.
+    pub(super) fn has_right_once_reached(
+        &self,
+        id: &Id,
+        relation: Relation,
+        object: &Id,
+        at: Moment,
+        givers: &HashSet<&Id>,
+    ) -> bool {
+        if givers.contains(id) {
+            self.literal_edges(&Tuple::new(object, relation, id), at).is_some()
+        } else {
+            !self.directives.is_suspended(id)
+        }
     }
 
     /// Adds the one for whom the edge may not count to `givers`.
