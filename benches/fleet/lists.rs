@@ -9,7 +9,7 @@ use crate::{
     shapes::LongList,
     support::{
         Api,
-        api::{CURRENT, keto_tuple},
+        api::keto_tuple,
         proto::keto::{self, subject::Ref},
     },
 };
@@ -51,24 +51,11 @@ impl List {
             Self::KetoByObject => query.object = Some(LongList::CROWD.into()),
             Self::KetoByRelation => query.relation = Some("write".into()),
         }
-        let mut request = keto::ListRelationTuplesRequest {
-            relation_query: Some(query),
-            page_size: PAGE as i32,
-            ..Default::default()
+        let listed_id = |tuple: keto::RelationTuple| match tuple.subject.unwrap().r#ref.unwrap() {
+            Ref::Id(user) => user,
+            Ref::Set(_) => tuple.object,
         };
-        let mut ids = Vec::new();
-        loop {
-            let method = format!("{CURRENT}.ReadService/ListRelationTuples");
-            let page: keto::ListRelationTuplesResponse = api.call(&method, request.clone()).await.unwrap();
-            ids.extend(page.relation_tuples.into_iter().map(|tuple| match tuple.subject.unwrap().r#ref.unwrap() {
-                Ref::Id(user) => user,
-                Ref::Set(_) => tuple.object,
-            }));
-            if page.next_page_token.is_empty() {
-                return ids;
-            }
-            request.page_token = page.next_page_token;
-        }
+        api.keto_list(&query, PAGE as i32, listed_id).await
     }
 
     /// The milliseconds that all its pages take.

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use crate::support::{
     Api,
-    api::{CURRENT, keto_tuple},
+    api::keto_tuple,
     eventually,
     proto::keto,
     stack::{Stack, dsn},
@@ -102,20 +102,10 @@ async fn through_deep_wide_and_cyclic_groups() {
 }
 
 async fn every_page(api: &Api, query: &keto::RelationQuery, page_size: i32) -> Vec<String> {
-    let mut request =
-        keto::ListRelationTuplesRequest { relation_query: Some(query.clone()), page_size, ..Default::default() };
-    let mut all = Vec::new();
-    loop {
-        let method = format!("{CURRENT}.ReadService/ListRelationTuples");
-        let page: keto::ListRelationTuplesResponse = api.call(&method, request.clone()).await.unwrap();
-        all.extend(page.relation_tuples.iter().map(|tuple| format!("{tuple:?}")));
-        if page.next_page_token.is_empty() {
-            // Keto's order is that of its random row ids.
-            all.sort();
-            return all;
-        }
-        request.page_token = page.next_page_token;
-    }
+    let mut all = api.keto_list(query, page_size, |tuple| format!("{tuple:?}")).await;
+    // Keto's order is that of its random row ids.
+    all.sort();
+    all
 }
 
 /// A few ids have most of the tuples, so a search has a cheap end, and some lists are long and others short.

@@ -166,6 +166,27 @@ impl Api {
         }
     }
 
+    /// What `keep` gives for each tuple, over all the pages of a list on Keto's API.
+    pub async fn keto_list<T>(
+        &self,
+        query: &keto::RelationQuery,
+        page_size: i32,
+        keep: impl Fn(keto::RelationTuple) -> T,
+    ) -> Vec<T> {
+        let method = format!("{CURRENT}.ReadService/ListRelationTuples");
+        let mut request =
+            keto::ListRelationTuplesRequest { relation_query: Some(query.clone()), page_size, ..Default::default() };
+        let mut all = Vec::new();
+        loop {
+            let page: keto::ListRelationTuplesResponse = self.call(&method, request.clone()).await.unwrap();
+            all.extend(page.relation_tuples.into_iter().map(&keep));
+            request.page_token = page.next_page_token;
+            if request.page_token.is_empty() {
+                return all;
+            }
+        }
+    }
+
     pub async fn keto_check(&self, text: &str) -> Result<bool, Status> {
         let request = keto::CheckRequest { tuple: Some(keto_tuple(text)), ..Default::default() };
         let mut client = keto::check_service_client::CheckServiceClient::new(self.channel.clone());
