@@ -33,6 +33,7 @@ mod survey;
 #[cfg(test)]
 mod tests;
 mod tuple;
+mod typed;
 mod write;
 
 pub use change::{Change, Direction};

@@ -17,6 +17,7 @@ use std::{io, net::SocketAddr, sync::Arc};
 
 pub use auth::{Secrets, Tokens};
 pub use front::JsonTuple;
+use http::Scheme;
 pub use listen::{Listener, Tls};
 pub use reload::Reloading;
 pub use service::{STALE_HEADER, Service};
@@ -41,8 +42,9 @@ pub async fn serve(
     tls: Option<Tls>,
     stop: CancellationToken,
 ) -> io::Result<()> {
+    let scheme = if tls.is_some() { Scheme::Https } else { Scheme::Http };
     let ports = [
-        ("gRPC", Some(addresses.api), front::api(&service, keto, &stop)?, tls.clone()),
+        ("gRPC", Some(addresses.api), front::api(&service, keto, scheme, &stop)?, tls.clone()),
         ("Keto's write API", addresses.keto_writes, front::keto_writes(&service, &stop), None),
         ("HTTP", addresses.http, front::platform(&service), tls),
         ("metrics", addresses.metrics, front::monitor(&service, &stop), None),
@@ -59,7 +61,7 @@ pub async fn serve(
 
 /// A connection to a service in this process, so that files are questioned exactly as a server is.
 pub fn in_process(service: &Arc<Service>) -> io::Result<client::Connection> {
-    let routes = front::api(service, None, &CancellationToken::new())?;
+    let routes = front::api(service, None, Scheme::Http, &CancellationToken::new())?;
     let dial = move || {
         let (ours, theirs) = tokio::io::duplex(1 << 16);
         tokio::spawn(listen::converse(theirs, routes.clone(), CancellationToken::new()));

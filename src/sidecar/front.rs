@@ -5,6 +5,7 @@
 
 mod administration;
 mod authorization;
+mod authzen;
 mod declarations;
 mod health;
 mod keto;
@@ -18,14 +19,20 @@ use axum::Router;
 pub use keto::JsonTuple;
 use tokio_util::sync::CancellationToken;
 
-use super::service::Service;
+use super::{http::Scheme, service::Service};
 use crate::store::keto::KetoStore;
 
 /// Port 4466. With `store`, the operator may declare.
-pub fn api(service: &Arc<Service>, store: Option<Arc<KetoStore>>, stop: &CancellationToken) -> io::Result<Router> {
+pub fn api(
+    service: &Arc<Service>,
+    store: Option<Arc<KetoStore>>,
+    scheme: Scheme,
+    stop: &CancellationToken,
+) -> io::Result<Router> {
     let mut routes = Router::new()
         .merge(authorization::routes(service))
         .merge(administration::routes(service))
+        .merge(authzen::routes(service, scheme))
         .merge(keto::read_routes(service))
         .merge(health::routes(service, stop))
         .merge(reflection::routes()?);

@@ -11,6 +11,13 @@ use serde::de::DeserializeOwned;
 
 use super::{failure::Failure, limits};
 
+/// How a port is reached.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Scheme {
+    Http,
+    Https,
+}
+
 pub async fn read_body(body: Body) -> Result<Bytes, Failure> {
     limits::at_most(limits::MESSAGE, body.size_hint().lower() as usize, "bytes in the body")?;
     match tokio::time::timeout(Duration::from_secs(30), axum::body::to_bytes(body, limits::MESSAGE)).await {

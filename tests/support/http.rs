@@ -21,6 +21,13 @@ impl Reply {
     }
 }
 
+/// For what `send` cannot do, such as TLS.
+pub fn client() -> reqwest::ClientBuilder {
+    #[expect(deprecated, reason = "as in src/tls.rs")]
+    let _ = rustls::crypto::ring::default_provider().install_default();
+    reqwest::Client::builder().no_proxy()
+}
+
 /// `route` is a method and a path.
 pub async fn send(address: &str, route: &str, headers: &[(&str, &str)], body: String) -> Option<Reply> {
     let (method, path) = route.split_once(' ').unwrap();
