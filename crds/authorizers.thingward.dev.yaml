@@ -2237,6 +2237,147 @@ spec:
                     type: boolean
                     description: Makes the list that Mainflux asks for include what a user reaches through groups.
                 description: Ports for an unchanged platform. Each is closed unless it is set here.
+              gateway:
+                type: object
+                properties:
+                  identity:
+                    type: object
+                    properties:
+                      jwt:
+                        type: object
+                        properties:
+                          issuer:
+                            type: string
+                            description: Exactly what the tokens have in iss. Without jwks, its keys are found by OIDC discovery.
+                            minLength: 1
+                            maxLength: 512
+                          audiences:
+                            type: array
+                            items:
+                              type: string
+                              minLength: 1
+                              maxLength: 512
+                            description: A token must be for one of these.
+                            minItems: 1
+                            maxItems: 20
+                          claim:
+                            type: string
+                            description: The claim that holds the subject's id. Defaults to sub.
+                            minLength: 1
+                            maxLength: 256
+                          jwks:
+                            type: object
+                            properties:
+                              secretName:
+                                type: string
+                                minLength: 1
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                description: The name of a Secret in this namespace.
+                              key:
+                                type: string
+                                description: The key in it.
+                                minLength: 1
+                                maxLength: 253
+                                pattern: ^[-._a-zA-Z0-9]+$
+                            required:
+                            - secretName
+                            description: A Secret with the issuer's public keys, as a JSON Web Key Set. The key defaults to jwks.json.
+                          ca:
+                            type: object
+                            properties:
+                              secretName:
+                                type: string
+                                minLength: 1
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                description: The name of a Secret in this namespace.
+                              key:
+                                type: string
+                                description: The key in it.
+                                minLength: 1
+                                maxLength: 253
+                                pattern: ^[-._a-zA-Z0-9]+$
+                            required:
+                            - secretName
+                            description: A Secret with the authority that signed the issuer's certificate, if it is no public one. The key defaults to ca.crt.
+                        required:
+                        - issuer
+                        - audiences
+                        x-kubernetes-validations:
+                        - rule: has(self.jwks) || self.issuer.matches(r'^https?://(\[[0-9a-fA-F:]+\]|[-.A-Za-z0-9]+)(:[0-9]{1,5})?(/[-A-Za-z0-9._~%/]*)?$')
+                          message: without jwks the keys are found at this URL, so it must start with https:// or http:// and have no query
+                          fieldPath: .issuer
+                        - rule: '!has(self.jwks) || !has(self.ca)'
+                          message: 'ca is for OIDC discovery, and jwks takes the place of that: give one or the other'
+                          fieldPath: .ca
+                        description: A signed token in the Authorization header.
+                      header:
+                        type: string
+                        description: A header with the subject's id. A proxy in front must authenticate, and set it on every request.
+                        minLength: 1
+                        maxLength: 100
+                        pattern: ^[A-Za-z0-9][-A-Za-z0-9]*$
+                    x-kubernetes-validations:
+                    - rule: has(self.jwt) != has(self.header)
+                      message: give exactly one of jwt and header
+                    description: Who is asking. Exactly one of jwt and header.
+                  routes:
+                    type: array
+                    items:
+                      type: object
+                      properties:
+                        methods:
+                          description: The methods that it is for.
+                          type: array
+                          minItems: 1
+                          maxItems: 16
+                          items:
+                            type: string
+                            enum:
+                            - GET
+                            - HEAD
+                            - POST
+                            - PUT
+                            - PATCH
+                            - DELETE
+                            - OPTIONS
+                            maxLength: 16
+                        path:
+                          description: Such as /things/{id}/**. {id} and * are one segment each, and a final ** is any number, none included.
+                          type: string
+                          minLength: 1
+                          maxLength: 512
+                          pattern: ^(/|(/([.]*[-A-Za-z0-9_~!$&'()+,=:@][-A-Za-z0-9._~!$&'()+,=:@]*|[*]|[{]id[}]))*(/[*][*])?)$
+                        relation:
+                          description: What the subject needs on {id}, or on object.
+                          type: string
+                          enum:
+                          - member
+                          - read
+                          - write
+                          - delete
+                          - create
+                          maxLength: 16
+                        object:
+                          description: An id, for a path that has no {id}.
+                          type: string
+                          minLength: 1
+                          maxLength: 255
+                          pattern: ^[!"$-~]+$
+                      required:
+                      - methods
+                      - path
+                      - relation
+                      x-kubernetes-validations:
+                      - rule: 'size(self.path.split(''{id}'')) == (has(self.object) ? 1 : 2)'
+                        message: a rule needs either one {id}, or an object
+                        fieldPath: .path
+                    description: The first rule that matches a request decides. One that matches none is denied.
+                    maxItems: 200
+                required:
+                - identity
+                description: Rules for Envoy, nginx, Traefik and the like, which ask on port 4466 about each request.
             description: An Authorizer runs Keto and PostgreSQL, and serves the Users, Things, Groups and Policies of its namespace.
             x-kubernetes-validations:
             - rule: '!has(self.runtimeGrants) || self.runtimeGrants == ''Allow'' || !has(self.platform) && !(has(self.selfRegistration) && self.selfRegistration == ''Runtime'')'

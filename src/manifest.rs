@@ -52,8 +52,8 @@ pub struct Manifests {
     pub places: HashMap<Source, Place>,
     /// What makes the manifests unfit to answer from.
     pub errors: Vec<Diagnostic>,
-    /// References to resources that are not here. The rest is granted, as it would be on a cluster.
-    pub unresolved: Vec<Diagnostic>,
+    /// References to resources that are not here, and hidden rules. The rest holds, as it would on a cluster.
+    pub ineffective: Vec<Diagnostic>,
     /// What is legal, and probably does not do what was meant.
     pub warnings: Vec<Diagnostic>,
     /// What is legal, and worth a second look. Only a review needs to hear of it.
@@ -128,9 +128,10 @@ impl Manifests {
         let source = &document.source;
         for (named, place) in document.references.iter().filter(|(named, _)| !self.places.contains_key(named)) {
             let hint =
-                if self.unresolved.len() < MOST_HINTS { nearest(named, self.places.keys()) } else { String::new() };
-            self.unresolved.push(place.report(format!("{source} names {named}, which is not defined{hint}")));
+                if self.ineffective.len() < MOST_HINTS { nearest(named, self.places.keys()) } else { String::new() };
+            self.ineffective.push(place.report(format!("{source} names {named}, which is not defined{hint}")));
         }
+        self.ineffective.extend(document.report(&self.catalog.hidden_rules(source)));
         match self.catalog.verdict(source).and_then(|verdict| verdict.trouble) {
             None | Some(Trouble::Invalid(_) | Trouble::Unresolved(..)) => {}
             Some(Trouble::IdConflict { id, holder }) => {

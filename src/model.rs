@@ -2,6 +2,7 @@
 //! Nothing here does I/O or knows of Kubernetes.
 
 mod adjacency;
+mod attempt;
 mod backlog;
 mod change;
 mod declaration;
@@ -26,6 +27,9 @@ mod plan;
 mod provenance;
 mod query;
 mod repair;
+mod route;
+mod ruleset;
+mod ruling;
 mod runtime;
 mod search;
 mod sorted;
@@ -36,6 +40,7 @@ mod tuple;
 mod typed;
 mod write;
 
+pub use attempt::Attempt;
 pub use change::{Change, Direction};
 pub use declaration::{Declaration, Digest, Effect, Kind, RuntimeGrants, SelfRegistration, Settings, Source, Switch};
 pub use expand::Tree;
@@ -48,6 +53,9 @@ pub use page::{Page, page};
 pub use plan::{Plan, grant_refusal, group_refusal, plan};
 pub use provenance::{Limit, Provenance};
 pub use query::Filter;
+pub use route::{HttpRequest, METHODS, Pattern, Route, hidden_methods};
+pub use ruleset::{Gateway, Identity, Jwt, Ruleset, SecretFile};
+pub use ruling::{Ground, RuleName, Ruling};
 pub use survey::{Progress, Survey};
 pub use tuple::{Relation, Subject, Tuple};
 pub use write::{Action, Caller, Need, Refusal, Write};

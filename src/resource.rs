@@ -7,6 +7,7 @@ mod conform;
 mod crd;
 mod envelope;
 mod exposure;
+mod gateway;
 mod group;
 mod patterns;
 mod policy;

@@ -185,6 +185,159 @@ spec:
                 maxItems: 100
                 minItems: 1
                 type: array
+              gateway:
+                description: Rules for Envoy, nginx, Traefik and the like, which ask
+                  on port 4466 about each request.
+                properties:
+                  identity:
+                    description: Who is asking. Exactly one of jwt and header.
+                    properties:
+                      header:
+                        description: A header with the subject's id. A proxy in front
+                          must authenticate, and set it on every request.
+                        maxLength: 100
+                        minLength: 1
+                        pattern: ^[A-Za-z0-9][-A-Za-z0-9]*$
+                        type: string
+                      jwt:
+                        description: A signed token in the Authorization header.
+                        properties:
+                          audiences:
+                            description: A token must be for one of these.
+                            items:
+                              maxLength: 512
+                              minLength: 1
+                              type: string
+                            maxItems: 20
+                            minItems: 1
+                            type: array
+                          ca:
+                            description: A Secret with the authority that signed the
+                              issuer's certificate, if it is no public one. The key
+                              defaults to ca.crt.
+                            properties:
+                              key:
+                                description: The key in it.
+                                maxLength: 253
+                                minLength: 1
+                                pattern: ^[-._a-zA-Z0-9]+$
+                                type: string
+                              secretName:
+                                description: The name of a Secret in this namespace.
+                                maxLength: 253
+                                minLength: 1
+                                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                type: string
+                            required:
+                            - secretName
+                            type: object
+                          claim:
+                            description: The claim that holds the subject's id. Defaults
+                              to sub.
+                            maxLength: 256
+                            minLength: 1
+                            type: string
+                          issuer:
+                            description: Exactly what the tokens have in iss. Without
+                              jwks, its keys are found by OIDC discovery.
+                            maxLength: 512
+                            minLength: 1
+                            type: string
+                          jwks:
+                            description: A Secret with the issuer's public keys, as
+                              a JSON Web Key Set. The key defaults to jwks.json.
+                            properties:
+                              key:
+                                description: The key in it.
+                                maxLength: 253
+                                minLength: 1
+                                pattern: ^[-._a-zA-Z0-9]+$
+                                type: string
+                              secretName:
+                                description: The name of a Secret in this namespace.
+                                maxLength: 253
+                                minLength: 1
+                                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                type: string
+                            required:
+                            - secretName
+                            type: object
+                        required:
+                        - issuer
+                        - audiences
+                        type: object
+                        x-kubernetes-validations:
+                        - fieldPath: .issuer
+                          message: without jwks the keys are found at this URL, so
+                            it must start with https:// or http:// and have no query
+                          rule: has(self.jwks) || self.issuer.matches(r'^https?://(\[[0-9a-fA-F:]+\]|[-.A-Za-z0-9]+)(:[0-9]{1,5})?(/[-A-Za-z0-9._~%/]*)?$')
+                        - fieldPath: .ca
+                          message: 'ca is for OIDC discovery, and jwks takes the place
+                            of that: give one or the other'
+                          rule: '!has(self.jwks) || !has(self.ca)'
+                    type: object
+                    x-kubernetes-validations:
+                    - message: give exactly one of jwt and header
+                      rule: has(self.jwt) != has(self.header)
+                  routes:
+                    description: The first rule that matches a request decides. One
+                      that matches none is denied.
+                    items:
+                      properties:
+                        methods:
+                          description: The methods that it is for.
+                          items:
+                            enum:
+                            - GET
+                            - HEAD
+                            - POST
+                            - PUT
+                            - PATCH
+                            - DELETE
+                            - OPTIONS
+                            maxLength: 16
+                            type: string
+                          maxItems: 16
+                          minItems: 1
+                          type: array
+                        object:
+                          description: An id, for a path that has no {id}.
+                          maxLength: 255
+                          minLength: 1
+                          pattern: ^[!"$-~]+$
+                          type: string
+                        path:
+                          description: Such as /things/{id}/**. {id} and * are one
+                            segment each, and a final ** is any number, none included.
+                          maxLength: 512
+                          minLength: 1
+                          pattern: ^(/|(/([.]*[-A-Za-z0-9_~!$&'()+,=:@][-A-Za-z0-9._~!$&'()+,=:@]*|[*]|[{]id[}]))*(/[*][*])?)$
+                          type: string
+                        relation:
+                          description: What the subject needs on {id}, or on object.
+                          enum:
+                          - member
+                          - read
+                          - write
+                          - delete
+                          - create
+                          maxLength: 16
+                          type: string
+                      required:
+                      - methods
+                      - path
+                      - relation
+                      type: object
+                      x-kubernetes-validations:
+                      - fieldPath: .path
+                        message: a rule needs either one {id}, or an object
+                        rule: 'size(self.path.split(''{id}'')) == (has(self.object)
+                          ? 1 : 2)'
+                    maxItems: 200
+                    type: array
+                required:
+                - identity
+                type: object
               jobs:
                 description: What the pods of Jobs have that the others do not.
                 properties:

@@ -7,7 +7,7 @@ use serde_json::json;
 use super::{
     argument::Question,
     daemon::duration,
-    explain::Explanation,
+    explanation::Explanation,
     outcome::{Exit, Outcome},
     output::{Output, note},
     scope::Scope,

@@ -5,7 +5,7 @@ use serde_json::json;
 
 use super::{
     argument::{Argument, Question},
-    explain::Explanation,
+    explanation::Explanation,
     outcome::{Exit, Outcome},
     output::{Output, count, note},
     scope::Scope,

@@ -60,7 +60,7 @@ pub fn remarks(manifests: &Manifests) -> Vec<(&'static str, String)> {
     const SHOWN: usize = 20;
     let mut remarks = Vec::new();
     for (level, problems) in
-        [("warning", &manifests.warnings), ("warning", &manifests.unresolved), ("error", &manifests.errors)]
+        [("warning", &manifests.warnings), ("warning", &manifests.ineffective), ("error", &manifests.errors)]
     {
         remarks.extend(problems.iter().take(SHOWN).map(|problem| (level, problem.to_string())));
         if problems.len() > SHOWN {

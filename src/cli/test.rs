@@ -11,7 +11,7 @@ use cases::{Case, Cases, Expected};
 use serde_json::json;
 
 use super::{
-    explain::Explanation,
+    finding::Finding,
     outcome::{Exit, Outcome},
     output::{Output, bad, good, lines, note},
     scope::{Scope, note_other_namespaces},
@@ -28,6 +28,7 @@ const MAX_FILE_MIB: u64 = 16;
     - user/bob read thing/pump-7
   denied:
     - user/bob write thing/pump-7
+    - user/bob DELETE /things/pump-7
     - a-stranger read thing/pump-7
   unknown:        # ids that nothing names, on purpose
     - a-stranger
@@ -112,15 +113,15 @@ impl Args {
 }
 
 async fn failure(session: &Session, inspector: &mut futility::Inspector<'_>, case: &Case) -> Result<Option<String>> {
-    let explanation = match Explanation::ask(session, &case.question).await {
-        Ok(explanation) => explanation,
+    let finding = match Finding::ask(session, &case.question).await {
+        Ok(finding) => finding,
         Err(error) if error.is::<tonic::Status>() => return Err(error),
         // A misspelt name must not pass for a denial.
         Err(error) => return Ok(Some(format!("{error}\n"))),
     };
-    match (case.expected, explanation.allowed()) {
+    match (case.expected, finding.allowed()) {
         (Expected::Allowed, true) => Ok(None),
-        (Expected::Denied, false) => Ok(inspector.flaw(&explanation).await?.map(|flaw| format!("{flaw}\n"))),
-        _ => Ok(Some(explanation.text())),
+        (Expected::Denied, false) => Ok(inspector.flaw(&finding).await?.map(|flaw| format!("{flaw}\n"))),
+        _ => Ok(Some(finding.text())),
     }
 }

@@ -47,10 +47,10 @@ fn in_order(lists: [Vec<Diagnostic>; 2]) -> Vec<Diagnostic> {
 
 impl Args {
     pub fn run(self, scope: &Scope) -> Outcome {
-        let Manifests { places, errors, unresolved, warnings, advice, passed_over, .. } =
+        let Manifests { places, errors, ineffective, warnings, advice, passed_over, .. } =
             scope.load(&self.files.inputs(), IfEmpty::Refuse);
         note_other_namespaces(passed_over);
-        let problems = in_order([errors, unresolved]);
+        let problems = in_order([errors, ineffective]);
         let warnings = in_order([warnings, advice]);
         let passes = problems.is_empty() && (warnings.is_empty() || !self.strict);
         let mut summary = match problems.len() {

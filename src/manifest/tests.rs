@@ -34,7 +34,7 @@ fn fuzz_manifests() {
         let manifests = Manifests::load(&[Input::Files(file.path().into())], None, IfEmpty::Refuse);
         assert!(parsed.is_ok() || !manifests.errors.is_empty());
         assert!(manifests.places.is_empty() || mention::may_name_us(&text.text));
-        for diagnostic in manifests.errors.iter().chain(&manifests.warnings).chain(&manifests.unresolved) {
+        for diagnostic in manifests.errors.iter().chain(&manifests.warnings).chain(&manifests.ineffective) {
             assert!(!diagnostic.to_string().contains(|it: char| it.is_control() && it != '\n'));
         }
         manifests.ledger();

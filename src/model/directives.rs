@@ -1,16 +1,17 @@
 //! The declarations that are neither a tuple nor a resource's id.
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, sync::Arc};
 
 use hashbrown::HashMap;
 
-use super::{Declaration, Effect, Id, Settings, Source, Switch};
+use super::{Declaration, Effect, Id, Ruleset, Settings, Source, Switch};
 
 #[derive(Default)]
 pub struct Directives {
     all: BTreeSet<Declaration>,
     /// The suspensions among them, by id, since each check asks. It holds no empty list.
     suspended: HashMap<Id, Vec<Source>>,
+    ruleset: Arc<Ruleset>,
 }
 
 impl Directives {
@@ -20,6 +21,7 @@ impl Directives {
         {
             self.suspended.entry(id.clone()).or_default().push(declaration.source.clone());
         }
+        self.choose_ruleset_after(declaration);
     }
 
     /// Says whether it was there.
@@ -32,7 +34,29 @@ impl Directives {
                 self.suspended.remove(id);
             }
         }
-        self.all.remove(declaration)
+        let was_there = self.all.remove(declaration);
+        self.choose_ruleset_after(declaration);
+        was_there
+    }
+
+    /// Two can be stored only by drift. Either might be the wrong one, so neither counts.
+    fn choose_ruleset_after(&mut self, changed: &Declaration) {
+        if !matches!(changed.effect, Effect::Ruleset(_)) {
+            return;
+        }
+        let from_first = self.all.range(Declaration::first_with(Effect::Ruleset(Arc::default()))..);
+        let mut stored = from_first.map_while(|declaration| match &declaration.effect {
+            Effect::Ruleset(ruleset) => Some(ruleset),
+            _ => None,
+        });
+        self.ruleset = match (stored.next(), stored.next()) {
+            (Some(only), None) => only.clone(),
+            _ => Arc::default(),
+        };
+    }
+
+    pub fn ruleset(&self) -> &Arc<Ruleset> {
+        &self.ruleset
     }
 
     pub(super) fn contains(&self, declaration: &Declaration) -> bool {

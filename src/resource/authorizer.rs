@@ -9,10 +9,11 @@ use serde::Deserialize;
 use super::{
     Backup, Problem, Quantity, Resources, Workload,
     conform::matches,
+    gateway::Gateway,
     schema::{Name, RULES, rule},
     workload::{PodLabels, borrowed, label_problem},
 };
-use crate::model::{RuntimeGrants, SelfRegistration, Settings, Switch};
+use crate::model::{Ruleset, RuntimeGrants, SecretFile, SelfRegistration, Settings, Switch};
 
 pub const DEFAULT_REPLICAS: i32 = 2;
 pub const SERVICE_NAME_PATTERN: &str = "^[a-z]([-a-z0-9]{0,38}[a-z0-9])?$";
@@ -66,6 +67,8 @@ pub struct AuthorizerSpec {
     pub network_policies: Option<bool>,
     /// Ports for an unchanged platform. Each is closed unless it is set here.
     pub platform: Option<Platform>,
+    /// Rules for Envoy, nginx, Traefik and the like, which ask on port 4466 about each request.
+    pub gateway: Option<Gateway>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
@@ -142,6 +145,11 @@ impl SecretKey {
     fn name_and_key(&self, default_key: &'static str) -> (&str, &str) {
         (&self.secret_name.0, self.key.as_deref().unwrap_or(default_key))
     }
+
+    pub(super) fn file(&self, default_key: &'static str) -> SecretFile {
+        let (name, key) = self.name_and_key(default_key);
+        SecretFile { secret_name: name.into(), key: key.into() }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
@@ -211,6 +219,10 @@ impl AuthorizerSpec {
         Settings { self_registration: self.self_registration, runtime_grants: self.runtime_grants }
     }
 
+    pub fn ruleset(&self) -> Ruleset {
+        Ruleset { gateway: self.gateway.as_ref().map(Gateway::to_model) }
+    }
+
     pub fn switches(&self) -> Vec<Switch> {
         let mut switches = Vec::new();
         let Some(platform) = &self.platform else { return switches };
@@ -272,6 +284,7 @@ impl AuthorizerSpec {
         if own_database && self.postgres.external.is_some() {
             problems.push(Problem::at(&["spec", "postgres", "external"], EXTERNAL));
         }
+        problems.extend(self.gateway.iter().flat_map(Gateway::problems));
         problems.extend(self.backup.as_ref().and_then(|backup| backup.problem(name)));
         problems.extend(label_problem("keto", self.keto.pod_labels.as_ref()));
         problems.extend(label_problem("postgres", self.postgres.workload.pod_labels.as_ref()));

@@ -1,8 +1,8 @@
-//! Where an Authorizer leaves the port that takes no credentials open to nearly anybody.
+//! Where an Authorizer trusts nearly anybody.
 
 use k8s_openapi::{api::networking::v1::NetworkPolicyPeer, apimachinery::pkg::apis::meta::v1::LabelSelector};
 
-use super::{AuthorizerSpec, FieldPath, Problem};
+use super::{AuthorizerSpec, FieldPath, Problem, gateway::Gateway};
 
 fn selects_all(selector: &LabelSelector) -> bool {
     selector.match_labels.as_ref().is_none_or(|labels| labels.is_empty())
@@ -17,7 +17,7 @@ fn is_everybody(peer: &NetworkPolicyPeer) -> bool {
 
 impl AuthorizerSpec {
     pub(super) fn advice(&self) -> Vec<Problem> {
-        let mut problems = Vec::new();
+        let mut problems = Vec::from_iter(self.gateway.as_ref().and_then(Gateway::advice));
         for (index, peer) in self.keto_writers().unwrap_or_default().iter().enumerate() {
             if is_everybody(peer) {
                 let path = FieldPath::of(&["spec", "platform", "ketoWrites", "from"]).index(index);

@@ -1,9 +1,11 @@
 //! Each pattern of the schemas, in words.
 
-use super::{authorizer, policy, schema, selector, workload};
-use crate::model::Id;
+use super::{authorizer, gateway, policy, schema, selector, workload};
+use crate::model::{Id, Pattern};
 
-const WORDS: [(&str, &str); 8] = [
+const WORDS: [(&str, &str); 10] = [
+    (Pattern::SYNTAX, Pattern::RULE),
+    (gateway::HEADER_PATTERN, "is not the name of a header: use letters, digits and '-'"),
     (Id::PATTERN, "is not an id"),
     (schema::NAME_PATTERN, "is not a name: use lower-case letters, digits, '-' and '.'"),
     (policy::TIME_PATTERN, "is not a time with seconds and an offset, such as 2027-01-31T00:00:00Z"),

@@ -5,7 +5,7 @@ use serde::Deserialize;
 
 use super::{
     FieldPath, Problem,
-    schema::{IdText, Name, RULES, rule},
+    schema::{IdText, Name, RULES, relation, rule},
 };
 use crate::model::{Id, Kind, Moment, Relation, Source};
 
@@ -93,8 +93,8 @@ fn target(names: &[(Kind, &Option<Name>)], id: &Option<IdText>) -> Option<Target
     if given.len() == 1 { given.pop() } else { None }
 }
 
-fn relations(_: &mut SchemaGenerator) -> Schema {
-    let relation = json_schema!({"type": "string", "enum": Relation::DECLARABLE, "maxLength": 16});
+fn relations(generator: &mut SchemaGenerator) -> Schema {
+    let relation = relation(generator);
     json_schema!({"type": "array", "minItems": 1, "maxItems": 16, "items": relation})
 }
 

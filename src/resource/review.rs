@@ -12,6 +12,7 @@ use serde_json::{Value, json};
 use super::{
     AuthorizerSpec, Backup, Spec, Tls, Workload,
     authorizer::{External, Http, Jobs, KetoWrites, Platform, Postgres, SecretKey, Service, Sidecar},
+    gateway::{Gateway, Identity, Jwt, RouteSpec},
     group::GroupSpec,
     policy::{PolicyObject, PolicySpec, PolicySubject},
     selector::Selector,
@@ -94,8 +95,18 @@ impl Fields {
             clients,
             network_policies,
             platform,
+            gateway,
         } = spec;
         declared((self_registration, runtime_grants));
+        if let Some(Gateway { identity: Identity { jwt, header }, routes }) = gateway {
+            declared(header);
+            if let Some(Jwt { issuer, audiences, claim, jwks, ca }) = jwt {
+                declared((issuer, audiences, claim, jwks, ca));
+            }
+            for RouteSpec { methods, path, relation, object } in routes {
+                declared((methods, path, relation, object));
+            }
+        }
         irrelevant((replicas, resources, storage, app_protocol, headless));
         self.shown("serveStaleFor", serve_stale_for);
         self.shown("clients", clients);

@@ -1,10 +1,10 @@
 //! Bounded, structural OpenAPI schemas, made from the spec types.
 
-use schemars::{JsonSchema, generate::SchemaSettings};
+use schemars::{JsonSchema, Schema, SchemaGenerator, generate::SchemaSettings, json_schema};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use crate::model::Id;
+use crate::model::{Id, Relation};
 
 pub const NAME_PATTERN: &str = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$";
 pub const RULES: &str = "x-kubernetes-validations";
@@ -16,6 +16,10 @@ pub struct Name(#[schemars(length(min = 1, max = 253), pattern(NAME_PATTERN))] p
 
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 pub struct IdText(#[schemars(length(min = 1, max = Id::MAX_LENGTH), pattern(Id::PATTERN))] pub String);
+
+pub fn relation(_: &mut SchemaGenerator) -> Schema {
+    json_schema!({"type": "string", "enum": Relation::DECLARABLE, "maxLength": 16})
+}
 
 /// A CEL rule. `field` is the path that its message is reported at, or empty for the object that it is on.
 pub fn rule(rule: &str, field: &str, message: &str) -> Value {

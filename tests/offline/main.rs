@@ -13,6 +13,7 @@ mod http;
 mod keto_api;
 mod passing_on;
 mod reading;
+mod routes;
 mod serve;
 mod slips;
 #[path = "../support/mod.rs"]

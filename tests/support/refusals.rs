@@ -16,7 +16,33 @@ pub fn refused() -> Vec<(String, Vec<&'static str>)> {
     let many = |count: usize| (0..count).map(|n| format!("{{id: x{n}}}")).collect::<Vec<_>>().join(",");
     let authorizer = |spec: &str| resource("Authorizer", "authz", spec);
     let selector = |selector: &str| resource("Group", "g", &format!("thingSelector: {{{selector}}}"));
+    let identity = |identity: &str| authorizer(&format!("gateway: {{identity: {{{identity}}}}}"));
+    let jwt = |jwt: &str| identity(&format!("jwt: {{{jwt}}}"));
+    let route = |methods: &str, path: &str, more: &str| {
+        let route = format!("{{methods: [{methods}], path: '{path}', relation: read, {more}}}");
+        authorizer(&format!("gateway: {{identity: {{header: x-user}}, routes: [{route}]}}"))
+    };
     vec![
+        (identity(""), vec!["spec.gateway.identity", "exactly one of jwt and header"]),
+        (identity("header: a, jwt: {issuer: 'https://a', audiences: [b]}"), vec!["exactly one of jwt and header"]),
+        (identity("header: 'x user'"), vec!["spec.gateway.identity.header"]),
+        (jwt("issuer: 'https://a'"), vec!["jwt.audiences", "equired"]),
+        (jwt("issuer: 'https://a', audiences: []"), vec!["jwt.audiences", "at least 1"]),
+        (jwt("issuer: acme, audiences: [b]"), vec!["jwt.issuer", "https://"]),
+        (jwt("issuer: 'https://u:p@a', audiences: [b]"), vec!["jwt.issuer"]),
+        (
+            jwt("issuer: a, audiences: [b], jwks: {secretName: c}, ca: {secretName: d}"),
+            vec!["jwt.ca", "one or the other"],
+        ),
+        (route("get", "/a/{id}", ""), vec!["routes[0].methods[0]", "GET"]),
+        (route("", "/a/{id}", ""), vec!["routes[0].methods", "at least 1"]),
+        (route("GET", "/a", ""), vec!["routes[0].path", "either one {id}, or an object"]),
+        (route("GET", "/a/{id}", "object: b"), vec!["routes[0].path", "either one {id}, or an object"]),
+        (route("GET", "/{id}/{id}", ""), vec!["routes[0].path", "either one {id}, or an object"]),
+        (route("GET", "/**/{id}", ""), vec!["routes[0].path"]),
+        (route("GET", "/a/../{id}", ""), vec!["routes[0].path"]),
+        (route("GET", "/a/{id}/", ""), vec!["routes[0].path"]),
+        (route("GET", "/a/{id}.json", ""), vec!["routes[0].path"]),
         (policy(user, thing, "reboot", ""), vec!["spec.relations[0]", "member", "read", "write", "delete", "create"]),
         (policy(user, "{id: x}", "access", ""), vec!["spec.relations[0]", "member", "create"]),
         (policy(user, thing, "read, member", ""), vec!["spec.relations", "read, write and delete"]),
@@ -110,6 +136,8 @@ pub fn accepted() -> String {
                 env: [{name: A, value: b}, {name: B, valueFrom: {resourceFieldRef: {resource: limits.memory, divisor: 1Mi}}}]},
       postgres: {podLabels: {a: b}, serviceAccountName: db, image: p, storage: {size: 1.5Gi, className: fast}},
       tls: {secretName: a, clientSecretName: b},
+      gateway: {identity: {jwt: {issuer: 'https://[::1]:8443/a', audiences: [b], claim: email, ca: {secretName: c}}},
+                routes: [{methods: [GET], path: '/.a/*/{id}/**', relation: read}, {methods: [PUT], path: /, relation: member, object: users}]},
       platform: {ketoWrites: {from: [{podSelector: {matchLabels: {app: auth}}}], only: Creation}, listThroughGroups: true,
                  http: {signingKey: {secretName: auth, key: secret}}}";
     let policy = "subjects: [{user: u}, {thing: t}, {group: g}], objects: [{id: users}], relations: [member, create], expiresAt: 9999-12-31T23:59:59Z";

@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     manifest::{Home, IMPLIED_AUTHORIZER},
-    model::{Declaration, Effect, Id, Kind, Ledger, Relation, Source, Switch},
+    model::{Declaration, Effect, Gateway, Id, Kind, Ledger, Relation, RuleName, Ruleset, Source, Switch},
     resource::{Fields, Shown},
 };
 
@@ -72,6 +72,7 @@ impl Directed {
                 Effect::Switch(Switch::ListThroughGroups) => {
                     this.modes.insert("platform.listThroughGroups".into(), true.into());
                 }
+                Effect::Ruleset(ruleset) => this.modes.extend(rules(&ruleset)),
                 Effect::Suspension(id) => {
                     this.suspended.insert(source, id);
                 }
@@ -86,6 +87,18 @@ impl Directed {
         }
         this
     }
+}
+
+/// Each rule by itself, so that a change of one is one line.
+fn rules(Ruleset { gateway }: &Ruleset) -> Vec<(String, Value)> {
+    let mut fields = Vec::new();
+    if let Some(Gateway { identity, routes }) = gateway {
+        fields.push(("gateway.identity".into(), json!(identity)));
+        for (index, route) in routes.iter().enumerate() {
+            fields.push((RuleName::Route(index).to_string(), route.to_string().into()));
+        }
+    }
+    fields
 }
 
 /// `changes` are the rights that change, which make some edits needless to mention.

@@ -5,7 +5,7 @@ use std::{collections::HashSet, fmt, sync::Arc};
 use serde_json::json;
 
 use crate::{
-    cli::argument::{Argument, Question},
+    cli::{argument::Argument, query::Query},
     manifest::{self, Diagnostic, File, Node, Place},
     model::{Id, Malformed},
     resource::{FieldPath, conform},
@@ -30,7 +30,7 @@ impl fmt::Display for Expected {
 }
 
 pub struct Case {
-    pub question: Question,
+    pub question: Query,
     pub expected: Expected,
     pub place: Place,
 }
@@ -67,7 +67,7 @@ impl Cases {
         };
         for expected in [Expected::Allowed, Expected::Denied] {
             for (text, place) in lines(&expected.to_string()) {
-                match question(text) {
+                match Query::parse(text) {
                     Ok(question) => self.cases.push(Case { question, expected, place }),
                     Err(error) => problems.push(place.report(error.0)),
                 }
@@ -87,15 +87,6 @@ impl Cases {
     }
 }
 
-fn question(text: &str) -> Result<Question, Malformed> {
-    match text.split_whitespace().collect::<Vec<_>>()[..] {
-        [subject, relation, object] => {
-            Ok(Question { subject: subject.parse()?, relation: relation.parse()?, object: object.parse()? })
-        }
-        _ => Err(Malformed::new(text, "should be three words: SUBJECT RELATION OBJECT")),
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -104,13 +95,13 @@ mod tests {
     fn fuzz_cases() {
         const SAMPLES: &[&str] = &[
             include_str!("../../../manifests/examples/one-group/access.cases"),
-            "denied: [&a id/a/b#member read id/everybody, *a]\n---\nallowed: ['* create user']\n",
+            "denied: [&a id/a/b#member read id/everybody, *a]\n---\nallowed: ['* create user', bob GET /a]\n",
         ];
         crate::fuzz::run(SAMPLES, |bytes| {
             let (cases, problems) = Cases::parse(File::new("a".as_ref(), String::from_utf8_lossy(bytes).into()));
             assert!(cases.cases.len() <= bytes.len());
             for Case { question: read, .. } in &cases.cases {
-                for argument in [&read.subject, &read.object] {
+                for argument in read.arguments() {
                     if !matches!(argument, Argument::Resource(_)) {
                         assert_eq!(&argument.to_string().parse::<Argument>().unwrap(), argument);
                     }

@@ -6,10 +6,12 @@ use anyhow::{Result, bail};
 
 use crate::{
     cli::{
-        explain::Explanation,
+        explanation::Explanation,
+        finding::Finding,
         target::Session,
         unknown::{self, Acquaintance},
     },
+    manifest::printable,
     model::{Id, Kind, Relation, Tuple},
 };
 
@@ -27,17 +29,21 @@ impl<'a> Inspector<'a> {
     }
 
     /// Why this denial proves nothing.
-    pub async fn flaw(&mut self, denial: &Explanation<'_>) -> Result<Option<String>> {
-        let question = denial.question();
-        for id in [&question.subject.id, &question.object] {
-            let needs_lookup = !self.meant.contains(id) && !id.is_reserved() && denial.resource(id).is_none();
+    pub async fn flaw(&mut self, denial: &Finding<'_>) -> Result<Option<String>> {
+        if let Some(ruling) = denial.ruling.as_ref().filter(|ruling| !ruling.has_rules) {
+            return Ok(Some(format!("that cannot fail, since {}", printable(&ruling.reason))));
+        }
+        let right = denial.right.as_ref();
+        for id in [&denial.subject.id].into_iter().chain(right.map(|right| &right.question().object)) {
+            let is_declared = right.is_some_and(|right| right.resource(id).is_some());
+            let needs_lookup = !self.meant.contains(id) && !id.is_reserved() && !is_declared;
             if needs_lookup && let Some(why) = self.stranger(id).await? {
                 return Ok(Some(format!(
                     "that cannot fail, since {why}\nIf that id is meant, list it under `unknown:`."
                 )));
             }
         }
-        let misfit = self.misfit_subject(denial).or_else(|| self.misfit_relation(denial));
+        let misfit = right.and_then(|right| self.misfit_subject(right).or_else(|| self.misfit_relation(right)));
         Ok(misfit.map(|why| format!("that cannot fail, since {why}")))
     }
 

@@ -3,12 +3,20 @@
 use super::{Catalog, Seat};
 use crate::{
     model::{Id, Kind, Moment, Relation, Source},
-    resource::{FieldPath, Problem, Spec, Step, group::GroupSpec, policy::PolicySpec},
+    resource::{FieldPath, Problem, Spec, Step, gateway::Gateway, group::GroupSpec, policy::PolicySpec},
 };
 
 impl Catalog {
     fn spec(&self, source: &Source) -> Option<&Spec> {
         self.resource(source)?.spec.as_ref().ok()
+    }
+
+    /// The rules of an Authorizer that can have no effect.
+    pub fn hidden_rules(&self, source: &Source) -> Vec<Problem> {
+        match self.spec(source) {
+            Some(Spec::Authorizer(spec)) => spec.gateway.iter().flat_map(Gateway::hidden_routes).collect(),
+            _ => Vec::new(),
+        }
     }
 
     /// Where a resource probably does not do what was meant.

@@ -6,7 +6,7 @@ use hashbrown::{HashMap, HashSet};
 
 use super::Catalog;
 use crate::{
-    model::{Change, Declaration, Effect, Id, Kind, Moment, Source, Tuple},
+    model::{Change, Declaration, Effect, Id, Kind, Moment, Ruleset, Source, Tuple},
     resource::{Spec, rules},
 };
 
@@ -113,6 +113,10 @@ impl Catalog {
             (Spec::Authorizer(spec), _) => {
                 effects.insert(Effect::Settings(spec.settings()));
                 effects.extend(spec.switches().into_iter().map(Effect::Switch));
+                let ruleset = spec.ruleset();
+                if ruleset != Ruleset::default() {
+                    effects.insert(Effect::Ruleset(ruleset.into()));
+                }
                 effects.extend(lasting(rules::authorizer(spec)));
             }
             (Spec::User(spec), Some(id)) => effects.extend(lasting(rules::user(id, spec))),

@@ -1,17 +1,20 @@
 //! `thingward.v1.Authorization`.
 
+mod explain;
+
 use std::sync::Arc;
 
 use axum::Router;
+use explain::{explain, explain_ruling};
 use tonic::{Request, Response};
 
 use crate::{
-    model::{Action, Caller, Grant, Id, Ledger, Moment, Page, Relation, Source, Subject, Terms, Tuple, Write, page},
+    model::{Action, Attempt, Caller, Grant, Id, Ledger, Moment, Page, Relation, Subject, Terms, Tuple, Write},
+    proto::parse_expiry,
     proto::v1::{
         self,
         authorization_server::{Authorization, AuthorizationServer},
     },
-    proto::{expiry_text, parse_expiry},
     sidecar::{
         failure::{Failure, each, field},
         grpc::{self, Handler, Reply, admit, limited},
@@ -19,8 +22,6 @@ use crate::{
         service::Service,
     },
 };
-
-const HOLDERS_SHOWN: usize = 20;
 
 pub fn routes(service: &Arc<Service>) -> Router {
     let server = limited!(AuthorizationServer, Handler::new(service));
@@ -61,49 +62,6 @@ fn texts(page: Page<&Id>) -> (Vec<String>, String) {
     (page.items.iter().map(|id| id.as_str().into()).collect(), token)
 }
 
-fn explain(ledger: &Ledger, question: &Tuple, at: Moment) -> v1::ExplainResponse {
-    let path = ledger.path(question, at).unwrap_or_default();
-    let holders = if path.is_empty() { ledger.subjects(question.relation, &question.object, at) } else { Vec::new() };
-    let shown = page(holders.iter().copied(), None, HOLDERS_SHOWN).items;
-    let steps: Vec<_> = path.iter().map(|tuple| step(ledger, tuple, question.subject.plain_id(), at)).collect();
-    let givers = steps.iter().flat_map(|step| &step.grants).filter_map(|terms| terms.given_by.parse().ok());
-    let mut named: Vec<Id> = givers.chain(shown.iter().copied().cloned()).collect();
-    for tuple in path.iter().chain([question]) {
-        named.extend([tuple.object.clone(), tuple.subject.id.clone()]);
-    }
-    let suspender = question.subject.plain_id().and_then(|id| ledger.directives.suspender(id));
-    let expired = if path.is_empty() { ledger.expired_reasons(question, at) } else { Vec::new() };
-    v1::ExplainResponse {
-        expired: expired.iter().map(declarer).collect(),
-        allowed: !path.is_empty(),
-        path: steps,
-        holder_count: holders.len() as u64,
-        resources: named
-            .iter()
-            .filter_map(|id| Some((id.as_str().into(), ledger.source_of(id)?.to_string())))
-            .collect(),
-        holders: shown.iter().map(|id| id.as_str().into()).collect(),
-        suspended_by: suspender.map(ToString::to_string).unwrap_or_default(),
-    }
-}
-
-fn declarer((source, until): &(Source, Moment)) -> v1::Declarer {
-    v1::Declarer { resource: source.to_string(), expires_at: expiry_text(*until) }
-}
-
-fn step(ledger: &Ledger, tuple: &Tuple, asker: Option<&Id>, at: Moment) -> v1::Step {
-    let mut step = v1::Step { tuple: Some(tuple.into()), ..v1::Step::default() };
-    step.declared_by = ledger.provenance(tuple).declarers(at).map(declarer).collect();
-    for Grant { terms, .. } in ledger.grants_of(tuple, at) {
-        if terms.counts_for(asker) {
-            step.grants.push((&terms).into());
-        }
-    }
-    step.granted_at_run_time = !step.grants.is_empty();
-    step.expires_at = expiry_text(ledger.tuple_ends(tuple, asker));
-    step
-}
-
 #[tonic::async_trait]
 impl Authorization for Handler {
     async fn check(&self, request: Request<v1::CheckRequest>) -> Reply<v1::CheckResponse> {
@@ -126,6 +84,14 @@ impl Authorization for Handler {
         let question =
             question(subject(&request.subject, &request.subject_relation)?, &request.relation, &request.object)?;
         Ok(self.service.scan(move |ledger, at| explain(ledger, &question, at)).await?.into())
+    }
+
+    async fn explain_attempt(&self, request: Request<v1::ExplainAttemptRequest>) -> Reply<v1::ExplainAttemptResponse> {
+        let request = request.get_ref();
+        let subject = subject(&request.subject, &request.subject_relation)?;
+        let attempt = field("verb", Attempt::new(&request.verb, &request.target))?;
+        let ask = move |ledger: &Ledger, at| explain_ruling(ledger, &ledger.rule_on(&subject, &attempt, at), at);
+        Ok(self.service.scan(ask).await?.into())
     }
 
     async fn list_objects(&self, request: Request<v1::ListObjectsRequest>) -> Reply<v1::ListObjectsResponse> {

@@ -1,0 +1,110 @@
+//! From an HTTP request to a question.
+
+mod path;
+mod pattern;
+#[cfg(test)]
+mod tests;
+
+use std::fmt;
+
+use path::Path;
+pub use path::path_of;
+use pattern::Match;
+pub use pattern::Pattern;
+use serde::{Deserialize, Serialize};
+
+use super::{Id, Ledger, Moment, Relation, RuleName, Ruling, Subject, Tuple};
+
+pub const METHODS: [&str; 7] = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"];
+pub const NO_GATEWAY: &str = "the Authorizer has no gateway rules";
+
+/// Some services take the method or the path from one of these headers, and not from the request's first line.
+const METHOD_HEADERS: [&str; 4] = ["x-http-method-override", "x-http-method", "x-method-override", "x-original-method"];
+const PATH_HEADERS: [&str; 3] = ["x-original-url", "x-original-uri", "x-rewrite-url"];
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Route {
+    pub methods: Vec<String>,
+    pub path: Pattern,
+    pub relation: Relation,
+    /// Set exactly if the path has no `{id}`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub object: Option<Id>,
+}
+
+impl fmt::Display for Route {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let object = self.object.as_ref().map_or("{id}", Id::as_str);
+        write!(f, "{} {} needs {} on {object}", self.methods.join(", "), self.path, self.relation)
+    }
+}
+
+pub struct HttpRequest<'a> {
+    pub method: &'a str,
+    /// As the client sent it: not decoded, and with any query.
+    pub target: &'a str,
+    /// With names in lower case. A header that came twice is here twice, or has its values joined by commas.
+    pub headers: Vec<(&'a str, &'a [u8])>,
+}
+
+impl HttpRequest<'_> {
+    fn contradicts_itself(&self) -> bool {
+        self.headers.iter().any(|&(name, value)| {
+            if METHOD_HEADERS.contains(&name) {
+                !value.eq_ignore_ascii_case(self.method.as_bytes())
+            } else if PATH_HEADERS.contains(&name) {
+                str::from_utf8(value).ok().map(without_origin) != Some(self.target)
+            } else {
+                false
+            }
+        })
+    }
+}
+
+fn without_origin(url: &str) -> &str {
+    let rest = url.strip_prefix("https://").or_else(|| url.strip_prefix("http://"));
+    rest.and_then(|rest| Some(&rest[rest.find('/')?..])).unwrap_or(url)
+}
+
+impl Ledger {
+    pub fn rule_on_request(&self, subject: &Subject, request: &HttpRequest, at: Moment) -> Ruling {
+        let Some(gateway) = &self.directives.ruleset().gateway else { return Ruling::without_rules(NO_GATEWAY) };
+        if request.contradicts_itself() {
+            return Ruling::refusal(None, "a header names another method or path than the request has");
+        }
+        let path = match Path::of(request.target) {
+            Ok(path) => path,
+            Err(why) => return Ruling::refusal(None, why),
+        };
+        for (index, route) in gateway.routes.iter().enumerate() {
+            if !route.methods.iter().any(|method| method == request.method) {
+                continue;
+            }
+            let rule = RuleName::Route(index);
+            let object = match route.path.matching(&path) {
+                Match::No => continue,
+                Match::Loosely => return Ruling::refusal(Some(rule), "the path is another spelling of this rule's"),
+                Match::Exactly { id: Some(id) } => Id::of_entity(id).ok(),
+                Match::Exactly { id: None } => route.object.clone(),
+            };
+            return match object {
+                Some(object) => Ruling::by_right(self, rule, Tuple::new(&object, route.relation, subject.clone()), at),
+                None => Ruling::refusal(Some(rule), "what stands for {id} is no id, or a reserved one"),
+            };
+        }
+        Ruling::refusal(None, "no rule matches")
+    }
+}
+
+/// For each method of a route that can never reach it: that method, and an earlier route that takes its requests.
+pub fn hidden_methods<'a>(route: &'a Route, earlier: &[Route]) -> Vec<(&'a str, RuleName)> {
+    let mut hidden = Vec::new();
+    for method in &route.methods {
+        let rivals = earlier.iter().enumerate().filter(|(_, other)| other.methods.contains(method));
+        let (indexes, patterns): (Vec<_>, Vec<_>) = rivals.map(|(index, other)| (index, &other.path)).unzip();
+        if let Some(first) = route.path.first_of_those_that_cover(&patterns) {
+            hidden.push((method.as_str(), RuleName::Route(indexes[first])));
+        }
+    }
+    hidden
+}

@@ -1,0 +1,66 @@
+//! The path of a request, if every service would divide it as we do.
+
+use std::borrow::Cow;
+
+use percent_encoding::percent_decode_str;
+
+const MAX_LENGTH: usize = 8192;
+
+pub struct Path<'a>(pub Vec<Segment<'a>>);
+
+pub struct Segment<'a> {
+    pub raw: &'a str,
+    pub decoded: Cow<'a, str>,
+}
+
+/// What comes before any query, fragment or parameter, each of which may hold a secret.
+pub fn path_of(target: &str) -> &str {
+    target.split(['?', '#', ';']).next().unwrap_or_default()
+}
+
+/// Whether a service could take one segment for the other. Some ignore case, dots and spaces at the end, or accents.
+pub fn are_alike(one: &str, other: &str) -> bool {
+    let trimmed = |text| str::trim_end_matches(text, ['.', ' ']);
+    let [one, other] = [one, other].map(in_ascii);
+    trimmed(&one).eq_ignore_ascii_case(trimmed(&other))
+}
+
+fn in_ascii(text: &str) -> Cow<'_, str> {
+    deunicode::deunicode_with_tofu_cow(text, "_")
+}
+
+impl<'a> Path<'a> {
+    /// Fails with why the path is refused.
+    pub fn of(target: &'a str) -> Result<Self, &'static str> {
+        let path = target.split_once('?').map_or(target, |(path, _)| path);
+        if path.len() > MAX_LENGTH {
+            return Err("the path is past the limit of 8,192 bytes");
+        }
+        match path.strip_prefix('/') {
+            None => Err("the path does not start with a slash"),
+            Some("") => Ok(Self(Vec::new())),
+            Some(segments) => segments.split('/').map(Segment::of).collect::<Result<_, _>>().map(Self),
+        }
+    }
+}
+
+impl<'a> Segment<'a> {
+    fn of(raw: &'a str) -> Result<Self, &'static str> {
+        if raw.is_empty() {
+            return Err("the path has an empty segment, or ends with a slash");
+        }
+        if !raw.bytes().all(|byte| byte.is_ascii_graphic()) {
+            return Err("the path has a character that should have been encoded");
+        }
+        let decoded = percent_decode_str(raw).decode_utf8().map_err(|_| "the path is not UTF-8")?;
+        let plain = in_ascii(&decoded);
+        // A percent sign that is left over was a bad escape, or is one that a second decoding would follow.
+        if decoded.contains(char::is_control) || plain.contains(['/', '\\', '%', ';', '?', '#']) {
+            return Err("a segment of the path holds a control character, or one of / \\ % ; ? #");
+        }
+        if are_alike(&plain, "") {
+            return Err("the path has a dot segment");
+        }
+        Ok(Self { raw, decoded })
+    }
+}

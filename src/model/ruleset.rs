@@ -1,0 +1,72 @@
+//! What an Authorizer says about gateways and brokers. Its JSON is a stored format: see docs/architecture.md.
+//!
+//! It is stored beside the tuples, so a change of rules reaches every replica as a revocation does.
+
+use serde::{Deserialize, Serialize};
+
+use super::Route;
+
+/// The default is the least of all values, and allows nothing.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Ruleset {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub gateway: Option<Gateway>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Gateway {
+    pub identity: Identity,
+    pub routes: Vec<Route>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum Identity {
+    Jwt(Jwt),
+    /// Its name, in lower case.
+    Header(String),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Jwt {
+    pub issuer: String,
+    pub audiences: Vec<String>,
+    pub claim: String,
+    /// With none, the keys are found by OIDC discovery.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub jwks: Option<SecretFile>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ca: Option<SecretFile>,
+}
+
+/// One key of a Secret. Only its name is stored.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct SecretFile {
+    pub secret_name: String,
+    pub key: String,
+}
+
+impl Ruleset {
+    pub fn jwt(&self) -> Option<&Jwt> {
+        match &self.gateway.as_ref()?.identity {
+            Identity::Jwt(jwt) => Some(jwt),
+            Identity::Header(_) => None,
+        }
+    }
+
+    pub fn routes(&self) -> &[Route] {
+        self.gateway.as_ref().map_or(&[], |gateway| &gateway.routes)
+    }
+
+    /// All that a sidecar reads from Secrets to enforce it.
+    pub fn secret_files(&self) -> Vec<SecretFile> {
+        let mut files = Vec::new();
+        if let Some(jwt) = self.jwt() {
+            files.extend(jwt.jwks.clone());
+            files.extend(jwt.ca.clone());
+        }
+        files
+    }
+}

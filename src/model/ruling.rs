@@ -1,0 +1,74 @@
+//! What the rules make of a request or a topic, and why.
+
+use std::fmt;
+
+use super::{Ledger, Moment, Tuple};
+
+pub struct Ruling {
+    pub allowed: bool,
+    /// The rule that decided.
+    pub rule: Option<RuleName>,
+    pub ground: Ground,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum RuleName {
+    Route(usize),
+}
+
+#[derive(Debug, PartialEq)]
+pub enum Ground {
+    /// The Authorizer has no rules of this sort.
+    NoRules(&'static str),
+    /// No right could make up for this.
+    Refused(&'static str),
+    /// The rule asks for this right.
+    Right(Tuple),
+}
+
+impl Ruling {
+    pub fn refusal(rule: Option<RuleName>, why: &'static str) -> Self {
+        Self { allowed: false, rule, ground: Ground::Refused(why) }
+    }
+
+    pub(super) fn without_rules(why: &'static str) -> Self {
+        Self { allowed: false, rule: None, ground: Ground::NoRules(why) }
+    }
+
+    pub(super) fn by_right(ledger: &Ledger, rule: RuleName, question: Tuple, at: Moment) -> Self {
+        Self { allowed: ledger.allows(&question, at), rule: Some(rule), ground: Ground::Right(question) }
+    }
+
+    /// Why, if no question about a right says it.
+    pub fn reason(&self) -> Option<&'static str> {
+        match self.ground {
+            Ground::NoRules(why) | Ground::Refused(why) => Some(why),
+            Ground::Right(_) => None,
+        }
+    }
+
+    pub fn question(&self) -> Option<&Tuple> {
+        match &self.ground {
+            Ground::Right(question) => Some(question),
+            _ => None,
+        }
+    }
+}
+
+impl fmt::Display for RuleName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Route(index) => write!(f, "gateway.routes[{index}]"),
+        }
+    }
+}
+
+impl Ledger {
+    /// A rule in one line.
+    pub fn rule_text(&self, name: RuleName) -> Option<String> {
+        let ruleset = self.directives.ruleset();
+        match name {
+            RuleName::Route(index) => ruleset.routes().get(index).map(ToString::to_string),
+        }
+    }
+}

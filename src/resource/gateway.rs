@@ -1,0 +1,178 @@
+//! An Authorizer's rules for HTTP gateways.
+
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use serde::Deserialize;
+
+use super::{
+    FieldPath, Problem,
+    authorizer::SecretKey,
+    conform::matches,
+    schema::{IdText, RULES, relation, rule},
+};
+use crate::model::{self, Id, METHODS, Pattern, Relation, Route, hidden_methods};
+
+pub const HEADER_PATTERN: &str = "^[A-Za-z0-9][-A-Za-z0-9]*$";
+/// It has no user or password, since the rules are no secret.
+pub const URL_PATTERN: &str = r"^https?://(\[[0-9a-fA-F:]+\]|[-.A-Za-z0-9]+)(:[0-9]{1,5})?(/[-A-Za-z0-9._~%/]*)?$";
+const ONE_IDENTITY: &str = "give exactly one of jwt and header";
+const ISSUER: &str =
+    "without jwks the keys are found at this URL, so it must start with https:// or http:// and have no query";
+const NEEDLESS_CA: &str = "ca is for OIDC discovery, and jwks takes the place of that: give one or the other";
+pub const ONE_OBJECT: &str = "a rule needs either one {id}, or an object";
+
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+pub struct Gateway {
+    /// Who is asking. Exactly one of jwt and header.
+    pub identity: Identity,
+    /// The first rule that matches a request decides. One that matches none is denied.
+    #[serde(default)]
+    #[schemars(length(max = 200))]
+    pub routes: Vec<RouteSpec>,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[schemars(transform = one_identity)]
+pub struct Identity {
+    /// A signed token in the Authorization header.
+    pub jwt: Option<Jwt>,
+    /// A header with the subject's id. A proxy in front must authenticate, and set it on every request.
+    #[schemars(length(min = 1, max = 100), pattern(HEADER_PATTERN))]
+    pub header: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[schemars(transform = keys_can_be_found)]
+pub struct Jwt {
+    /// Exactly what the tokens have in iss. Without jwks, its keys are found by OIDC discovery.
+    #[schemars(length(min = 1, max = 512))]
+    pub issuer: String,
+    /// A token must be for one of these.
+    #[schemars(length(min = 1, max = 20), inner(length(min = 1, max = 512)))]
+    pub audiences: Vec<String>,
+    /// The claim that holds the subject's id. Defaults to sub.
+    #[schemars(length(min = 1, max = 256))]
+    pub claim: Option<String>,
+    /// A Secret with the issuer's public keys, as a JSON Web Key Set. The key defaults to jwks.json.
+    pub jwks: Option<SecretKey>,
+    /// A Secret with the authority that signed the issuer's certificate, if it is no public one. The key defaults to ca.crt.
+    pub ca: Option<SecretKey>,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[schemars(transform = one_object("path"))]
+pub struct RouteSpec {
+    /// The methods that it is for.
+    #[schemars(schema_with = "methods")]
+    pub methods: Vec<String>,
+    /// Such as /things/{id}/**. {id} and * are one segment each, and a final ** is any number, none included.
+    #[schemars(with = "String", length(min = 1, max = 512), pattern(Pattern::SYNTAX))]
+    pub path: Pattern,
+    /// What the subject needs on {id}, or on object.
+    #[schemars(schema_with = "relation")]
+    pub relation: Relation,
+    /// An id, for a path that has no {id}.
+    pub object: Option<IdText>,
+}
+
+fn methods(_: &mut SchemaGenerator) -> Schema {
+    let method = json_schema!({"type": "string", "enum": METHODS, "maxLength": 16});
+    json_schema!({"type": "array", "minItems": 1, "maxItems": 16, "items": method})
+}
+
+fn one_identity(schema: &mut Schema) {
+    schema.insert(RULES.into(), vec![rule("has(self.jwt) != has(self.header)", "", ONE_IDENTITY)].into());
+}
+
+fn keys_can_be_found(schema: &mut Schema) {
+    let is_url = format!("has(self.jwks) || self.issuer.matches(r'{URL_PATTERN}')");
+    let rules = vec![rule(&is_url, ".issuer", ISSUER), rule("!has(self.jwks) || !has(self.ca)", ".ca", NEEDLESS_CA)];
+    schema.insert(RULES.into(), rules.into());
+}
+
+/// `field` is the one that may hold `{id}`.
+pub fn one_object(field: &'static str) -> impl FnMut(&mut Schema) {
+    move |schema| {
+        let cel = format!("size(self.{field}.split('{{id}}')) == (has(self.object) ? 1 : 2)");
+        schema.insert(RULES.into(), vec![rule(&cel, &format!(".{field}"), ONE_OBJECT)].into());
+    }
+}
+
+/// Whether a URL that fits `URL_PATTERN` can be read and answered by others on the network.
+fn is_unprotected(url: &str) -> bool {
+    matches("^http://", url) && !matches(r"^http://(localhost|127(\.[0-9]+){3}|\[::1\])([:/]|$)", url)
+}
+
+fn jwt_path(field: &str) -> FieldPath {
+    FieldPath::of(&["spec", "gateway", "identity", "jwt", field])
+}
+
+fn route_path(index: usize) -> FieldPath {
+    FieldPath::of(&["spec", "gateway", "routes"]).index(index)
+}
+
+impl Gateway {
+    pub(super) fn to_model(&self) -> model::Gateway {
+        let identity = match &self.identity.jwt {
+            Some(Jwt { issuer, audiences, claim, jwks, ca }) => model::Identity::Jwt(model::Jwt {
+                issuer: issuer.clone(),
+                audiences: audiences.clone(),
+                claim: claim.clone().unwrap_or_else(|| "sub".into()),
+                jwks: jwks.as_ref().map(|jwks| jwks.file("jwks.json")),
+                ca: ca.as_ref().map(|ca| ca.file("ca.crt")),
+            }),
+            None => model::Identity::Header(self.identity.header.clone().unwrap_or_default().to_ascii_lowercase()),
+        };
+        let route = |RouteSpec { methods, path, relation, object }: &RouteSpec| Route {
+            methods: methods.clone(),
+            path: path.clone(),
+            relation: *relation,
+            object: object.as_ref().map(|id| Id::unchecked(&id.0)),
+        };
+        model::Gateway { identity, routes: self.routes.iter().map(route).collect() }
+    }
+
+    pub(super) fn problems(&self) -> Vec<Problem> {
+        let mut problems = Vec::new();
+        if self.identity.jwt.is_some() == self.identity.header.is_some() {
+            problems.push(Problem::at(&["spec", "gateway", "identity"], ONE_IDENTITY));
+        }
+        if let Some(jwt) = &self.identity.jwt {
+            if jwt.jwks.is_none() && !matches(URL_PATTERN, &jwt.issuer) {
+                problems.push(Problem::new(jwt_path("issuer"), ISSUER));
+            }
+            if jwt.jwks.is_some() && jwt.ca.is_some() {
+                problems.push(Problem::new(jwt_path("ca"), NEEDLESS_CA));
+            }
+        }
+        for (index, route) in self.routes.iter().enumerate() {
+            if route.path.id_count() + usize::from(route.object.is_some()) != 1 {
+                problems.push(Problem::new(route_path(index).field("path"), ONE_OBJECT));
+            }
+        }
+        problems
+    }
+
+    /// The rules that earlier ones keep some or all of their requests from.
+    pub(super) fn hidden_routes(&self) -> Vec<Problem> {
+        let routes = self.to_model().routes;
+        let mut problems = Vec::new();
+        for (index, route) in routes.iter().enumerate() {
+            let hidden = hidden_methods(route, &routes[..index]);
+            let Some((_, earlier)) = hidden.first() else { continue };
+            let methods: Vec<_> = hidden.iter().map(|(method, _)| *method).collect();
+            let message = format!(
+                "never decides {} {}, since {earlier} matches first: move it above that rule",
+                methods.join(", "),
+                route.path
+            );
+            problems.push(Problem::new(route_path(index).field("path"), message));
+        }
+        problems
+    }
+
+    pub(super) fn advice(&self) -> Option<Problem> {
+        let jwt = self.identity.jwt.as_ref()?;
+        let message = "the keys are fetched without TLS, so whoever can answer for this address can be anybody";
+        (jwt.jwks.is_none() && is_unprotected(&jwt.issuer)).then(|| Problem::new(jwt_path("issuer"), message))
+    }
+}

@@ -1,0 +1,119 @@
+//! Gateway rules in `check`, `explain`, `test`, `validate` and `diff`.
+
+use serde_json::{Value, json};
+
+use crate::{
+    Folder,
+    support::{assert_has, read, resource, thingward},
+};
+
+const EXAMPLE: &str = "manifests/gateways/access";
+
+fn with_routes(routes: &[&str]) -> String {
+    let routes: Vec<_> = routes.iter().map(|route| format!("\n    {{{route}}}")).collect();
+    resource(
+        "Authorizer",
+        "authz",
+        &format!("gateway: {{identity: {{header: x-user}}, routes: [{}]}}", routes.join(",")),
+    )
+}
+
+#[test]
+fn the_first_rule_decides_and_a_path_that_could_be_read_otherwise_is_denied() {
+    assert_has(&thingward(&format!("test -f {EXAMPLE} {EXAMPLE}")).ok(), "10 passed");
+    assert_has(&thingward(&format!("validate --strict -f {EXAMPLE}")).ok(), "no problems");
+    let explain = |request: &str| {
+        let ran = thingward(&format!("explain user/bob {request} -f {EXAMPLE} -o json"));
+        let reply: Value = serde_json::from_str(&ran.out).unwrap();
+        assert_eq!(ran.code, i32::from(reply["allowed"] == false));
+        reply
+    };
+    for path in
+        ["/things/pump%2D7", "/things/pump-7/a/b?x=/../valve-2", "/things/pump-7/caf%C3%A9", "/things/pump-7/.a"]
+    {
+        let reply = explain(&format!("GET {path}"));
+        assert_eq!([&reply["allowed"], &reply["rule"]], [&json!(true), &json!("gateway.routes[1]")], "{path}");
+    }
+    for (path, reason) in [
+        ("/things/pump-7/", "empty segment"),
+        ("//things/pump-7", "empty segment"),
+        ("/things/pump-7/./a", "dot segment"),
+        ("/things/pump-7/%2e%2E/valve-2", "dot segment"),
+        ("/things/pump-7/..%20/valve-2", "dot segment"),
+        ("/things/pump-7/%EF%BC%8E%EF%BC%8E/valve-2", "dot segment"),
+        ("/things/pump-7/..%2Fvalve-2", "one of"),
+        ("/things/pump-7/..%252Fvalve-2", "one of"),
+        ("/things/pump-7/..\\valve-2", "one of"),
+        ("/things/pump-7/..;/valve-2", "one of"),
+        ("/things/pump-7/keys%00", "one of"),
+        ("/things/pump-7/keys#", "one of"),
+        ("/things/pump-7/%zz", "one of"),
+        ("/things/pump-7/%c0%ae", "not UTF-8"),
+        ("/things/pump-7/é", "should have been encoded"),
+        ("/things/pump-7/KEYS", "another spelling"),
+        ("/things/pump-7/%6beys", "another spelling"),
+        ("/things/pump-7/keys.", "another spelling"),
+        ("/things/pump-7/%E2%84%AAeys", "another spelling"),
+        ("/things/users", "reserved"),
+        ("/things/a%20b", "no id"),
+        ("/things", "no rule matches"),
+        (&format!("/things/pump-7{}", "/a".repeat(5000)), "8,192 bytes"),
+    ] {
+        let reply = explain(&format!("GET {path}"));
+        assert_eq!(reply["allowed"], false, "{path}");
+        assert_has(reply["reason"].as_str().unwrap(), reason);
+    }
+}
+
+#[test]
+fn explain_names_the_rule_and_a_slip_is_no_denial() {
+    let ask = |words: &str| thingward(&format!("{words} -f {EXAMPLE}"));
+    let expected = "allowed: user/bob GET /things/pump-7
+gateway.routes[1]: GET, HEAD /things/{id}/** needs read on {id}
+user/bob may read thing/pump-7
+  1. user/bob may read thing/pump-7
+     declared by policy/bob-reads-pump (manifests/gateways/access/fleet.yaml:21)
+";
+    assert_eq!(ask("explain user/bob GET /things/pump-7").ok(), expected);
+    assert_eq!([ask("check user/bob HEAD /things/pump-7").code, ask("check user/bob PUT /things/pump-7").code], [0, 1]);
+    assert_has(&ask("check user/bob GET /things/pump-8").err, "did you mean thing/pump-7?");
+    for (words, error) in [("get /things", "did you mean \"GET\""), ("GET thing/pump-7", "should be a path")] {
+        let ran = ask(&format!("check user/bob {words}"));
+        assert_eq!(ran.code, 2);
+        assert_has(&ran.err, error);
+    }
+
+    let fleet = read(&format!("{EXAMPLE}/fleet.yaml"));
+    let folder = Folder::with(&[("fleet.yaml", fleet), ("rules.yaml", read(&format!("{EXAMPLE}/authorizer.yaml")))]);
+    for (files, case, flaw) in [
+        (".", "user/bob GET /things/valve-3", "names the id valve-3"),
+        (".", "bobb GET /metrics", "names the id bobb"),
+        ("fleet.yaml", "user/bob GET /things/valve-2", "has no gateway rules"),
+    ] {
+        folder.write("a.cases", format!("denied: [{case}]"));
+        let ran = folder.run(&format!("test -f {files} a.cases"));
+        assert_eq!(ran.code, 1);
+        assert_has(&ran.out, flaw);
+    }
+}
+
+#[test]
+fn validate_finds_a_hidden_rule_and_diff_shows_each_change_of_rules() {
+    let wide = "methods: [GET, PUT], path: '/a/{id}/**', relation: read";
+    let narrow = "methods: [PUT, POST], path: '/a/{id}/keys', relation: write";
+    let folder =
+        Folder::with(&[("bad.yaml", with_routes(&[wide, narrow])), ("good.yaml", with_routes(&[narrow, wide]))]);
+    let ran = folder.run("validate -f bad.yaml");
+    assert_eq!(ran.code, 1);
+    assert_has(&ran.out, "bad.yaml:7:");
+    assert_has(&ran.out, "never decides PUT /a/{id}/keys, since gateway.routes[0] matches first");
+    folder.run("validate --strict -f good.yaml").ok();
+
+    let ran = folder.run("diff good.yaml bad.yaml");
+    assert_eq!(ran.code, 1);
+    assert_has(&ran.out, "gateway.routes[0] was PUT, POST /a/{id}/keys needs write on {id}, and is now GET, PUT /a/");
+    let plain = "jwt: {issuer: 'http://id.example.com', audiences: [iot]}";
+    folder.write("plain.yaml", with_routes(&[narrow, wide]).replace("header: x-user", plain));
+    assert_has(&folder.run("diff good.yaml plain.yaml").out, "gateway.identity was");
+    assert_has(&folder.run("validate -f plain.yaml").err, "fetched without TLS");
+}
