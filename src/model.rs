@@ -53,7 +53,7 @@ pub use page::{Page, page};
 pub use plan::{Plan, grant_refusal, group_refusal, plan};
 pub use provenance::{Limit, Provenance};
 pub use query::Filter;
-pub use route::{HttpRequest, METHODS, Pattern, Route, hidden_methods};
+pub use route::{HttpRequest, METHODS, Pattern, Route, SUBJECT_HEADER, hidden_methods};
 pub use ruleset::{Gateway, Identity, Jwt, Ruleset, SecretFile};
 pub use ruling::{Ground, RuleName, Ruling};
 pub use survey::{Progress, Survey};

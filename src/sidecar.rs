@@ -4,12 +4,16 @@ mod auth;
 pub mod client;
 mod failure;
 mod front;
+mod gateway;
 mod grpc;
 mod http;
+mod identity;
 pub mod limits;
 mod listen;
 mod metrics;
+mod outbound;
 mod reload;
+mod secret_folder;
 mod service;
 mod upstream;
 
@@ -18,8 +22,10 @@ use std::{io, net::SocketAddr, sync::Arc};
 pub use auth::{Secrets, Tokens};
 pub use front::JsonTuple;
 use http::Scheme;
+pub use identity::KeySet;
 pub use listen::{Listener, Tls};
 pub use reload::Reloading;
+pub use secret_folder::SecretFolder;
 pub use service::{STALE_HEADER, Service};
 use tokio_util::sync::CancellationToken;
 pub use upstream::Upstream;
@@ -55,6 +61,7 @@ pub async fn serve(
             servers.push(Listener::bind(name, address).await?.serve(routes, tls, stop.clone()));
         }
     }
+    tokio::spawn(gateway::keep_keys_ready(service.clone()));
     futures::future::join_all(servers).await;
     Ok(())
 }

@@ -23,5 +23,7 @@ as_root() {
 go_bin() { echo "$CACHE/go/$1-$(cat "$ROOT/tools/go/$1"/* | sha256sum | cut -c1-12)"; }
 
 for module in "$ROOT"/tools/go/*/; do PATH=$(go_bin "$(basename "$module")"):$PATH; done
+WHEELS=$CACHE/wheels-$(sha256sum <"$ROOT/tools/wheels.txt" | cut -c1-12)
+PATH=$WHEELS/bin:$PATH
 POSTGRES_HOME=$(find /usr/lib/postgresql -mindepth 1 -maxdepth 1 2>/dev/null | sort -V | tail -n 1 || true)
 export POSTGRES_HOME PATH=$PATH:/usr/sbin:/sbin${POSTGRES_HOME:+:$POSTGRES_HOME/bin}

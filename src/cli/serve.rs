@@ -18,7 +18,7 @@ use super::{
     scope::Scope,
 };
 use crate::{
-    sidecar::{self, Addresses, Reloading, Secrets, Service, Tokens},
+    sidecar::{self, Addresses, Reloading, SecretFolder, Secrets, Service, Tokens},
     store::{MemoryStore, keep_repairing},
 };
 
@@ -47,6 +47,9 @@ pub struct Args {
     /// Where to serve /metrics, /healthz and /readyz
     #[arg(long, value_name = "ADDR", value_parser = address)]
     metrics_listen: Option<SocketAddr>,
+    /// A folder with the Secrets that the Authorizer's rules name, each key as the file NAME/KEY
+    #[arg(long, value_name = "FOLDER")]
+    secrets: Option<PathBuf>,
     /// The form of the logs
     #[arg(long, value_name = "FORMAT", default_value = "text")]
     log_format: LogFormat,
@@ -81,6 +84,7 @@ impl Args {
         let secrets = Secrets {
             platform: Reloading::fixed(Tokens::parse(&token)),
             signing_key: Reloading::fixed(key.into()),
+            named_by_rules: SecretFolder(self.secrets),
             ..Secrets::default()
         };
         let api = self.listen;

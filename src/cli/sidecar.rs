@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     operator::database_id,
-    sidecar::{self, Addresses, Reloading, Secrets, Service, Tokens, Upstream},
+    sidecar::{self, Addresses, Reloading, SecretFolder, Secrets, Service, Tokens, Upstream},
     store::{
         keep_repairing,
         keto::{Config, KetoStore},
@@ -55,6 +55,9 @@ pub struct Args {
     /// The database that the other replicas use. A container that restarts reads DSN from its Secret anew
     #[arg(long, hide = true)]
     database_id: Option<String>,
+    /// A folder with the Secrets that the Authorizer's rules name, each key as the file NAME/KEY
+    #[arg(long, value_name = "FOLDER")]
+    secrets: Option<PathBuf>,
     /// The form of the logs
     #[arg(long, value_name = "FORMAT", default_value = "json")]
     log_format: LogFormat,
@@ -75,7 +78,9 @@ impl Args {
             })
         };
         let signing_key = Reloading::from_files(Vec::from_iter(self.signing_key), |files| Ok(files.concat()))?;
-        let secrets = Secrets { platform: tokens("platform")?, operator: tokens("operator")?, signing_key };
+        let named_by_rules = SecretFolder(self.secrets);
+        let secrets =
+            Secrets { platform: tokens("platform")?, operator: tokens("operator")?, signing_key, named_by_rules };
 
         // The store has a thread of its own, so that no flood of checks can delay a heartbeat.
         let background = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;

@@ -18,6 +18,8 @@ use super::{Id, Ledger, Moment, Relation, RuleName, Ruling, Subject, Tuple};
 pub const METHODS: [&str; 7] = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"];
 pub const NO_GATEWAY: &str = "the Authorizer has no gateway rules";
 
+/// Names the subject to the service.
+pub const SUBJECT_HEADER: &str = "x-thingward-subject";
 /// Some services take the method or the path from one of these headers, and not from the request's first line.
 const METHOD_HEADERS: [&str; 4] = ["x-http-method-override", "x-http-method", "x-method-override", "x-original-method"];
 const PATH_HEADERS: [&str; 3] = ["x-original-url", "x-original-uri", "x-rewrite-url"];
@@ -55,7 +57,8 @@ impl HttpRequest<'_> {
             } else if PATH_HEADERS.contains(&name) {
                 str::from_utf8(value).ok().map(without_origin) != Some(self.target)
             } else {
-                false
+                // To many services an underscore is a hyphen, and no proxy replaces that spelling.
+                name.contains('_') && name.replace('_', "-") == SUBJECT_HEADER
             }
         })
     }
@@ -70,7 +73,7 @@ impl Ledger {
     pub fn rule_on_request(&self, subject: &Subject, request: &HttpRequest, at: Moment) -> Ruling {
         let Some(gateway) = &self.directives.ruleset().gateway else { return Ruling::without_rules(NO_GATEWAY) };
         if request.contradicts_itself() {
-            return Ruling::refusal(None, "a header names another method or path than the request has");
+            return Ruling::refusal(None, "a header names another method, path or subject than the request has");
         }
         let path = match Path::of(request.target) {
             Ok(path) => path,

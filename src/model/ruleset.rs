@@ -2,6 +2,8 @@
 //!
 //! It is stored beside the tuples, so a change of rules reaches every replica as a revocation does.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use super::Route;
@@ -61,8 +63,8 @@ impl Ruleset {
     }
 
     /// All that a sidecar reads from Secrets to enforce it.
-    pub fn secret_files(&self) -> Vec<SecretFile> {
-        let mut files = Vec::new();
+    pub fn secret_files(&self) -> BTreeSet<SecretFile> {
+        let mut files = BTreeSet::new();
         if let Some(jwt) = self.jwt() {
             files.extend(jwt.jwks.clone());
             files.extend(jwt.ca.clone());

@@ -5,7 +5,7 @@ use ring::digest::{Digest, SHA256, digest};
 use serde::Deserialize;
 use subtle::{Choice, ConstantTimeEq};
 
-use super::{failure::Failure, reload::Reloading};
+use super::{SecretFolder, failure::Failure, reload::Reloading};
 use crate::model::Id;
 
 /// Tokens that are all accepted, so that one can be brought in before another is retired.
@@ -35,17 +35,23 @@ pub struct Secrets {
     pub operator: Reloading<Tokens>,
     /// The key that signs users' tokens. An empty one admits nobody.
     pub signing_key: Reloading<Vec<u8>>,
+    pub named_by_rules: SecretFolder,
 }
 
 impl Default for Secrets {
     fn default() -> Self {
         let none = || Reloading::fixed(Tokens::default());
-        Self { platform: none(), operator: none(), signing_key: Reloading::fixed(Vec::new()) }
+        Self {
+            platform: none(),
+            operator: none(),
+            signing_key: Reloading::fixed(Vec::new()),
+            named_by_rules: SecretFolder::default(),
+        }
     }
 }
 
 /// The token in an Authorization header, bare or after `Bearer`.
-fn credential(header: Option<&[u8]>) -> Result<&str, Failure> {
+pub(super) fn credential(header: Option<&[u8]>) -> Result<&str, Failure> {
     let text = header.and_then(|header| str::from_utf8(header).ok()).unwrap_or_default().trim();
     let bearer = text.split_once(' ').filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
     let token = bearer.map_or(text, |(_, token)| token.trim_start());

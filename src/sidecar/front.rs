@@ -7,6 +7,8 @@ mod administration;
 mod authorization;
 mod authzen;
 mod declarations;
+mod envoy;
+mod forward_auth;
 mod health;
 mod keto;
 mod monitor;
@@ -32,6 +34,8 @@ pub fn api(
     let mut routes = Router::new()
         .merge(authorization::routes(service))
         .merge(administration::routes(service))
+        .merge(envoy::routes(service))
+        .merge(forward_auth::routes(service))
         .merge(authzen::routes(service, scheme))
         .merge(keto::read_routes(service))
         .merge(health::routes(service, stop))

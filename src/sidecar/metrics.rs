@@ -14,6 +14,7 @@ use prometheus_client::{
     registry::Registry,
 };
 
+use super::identity::KeyMetrics;
 use crate::{
     probes::{self, register},
     store::{Error, Freshness, Store},
@@ -34,6 +35,8 @@ pub struct Metrics {
     stale_checks: Answers,
     unanswered: Counter,
     check_seconds: Histogram,
+    pub unidentified: Counter,
+    pub issuer: KeyMetrics,
     writes: Counters<1>,
     write_seconds: Histogram,
     leased: Gauge,
@@ -54,7 +57,17 @@ impl Metrics {
         let counter = |answer, source| checks.get_or_create(&[("answer", answer), ("source", source)]).clone();
         let seconds = |least| Histogram::new(exponential_buckets(least, 4.0, 9));
         let answers = |source| Answers { denied: counter("denied", source), allowed: counter("allowed", source) };
+        let fetches =
+            register(to, "key_fetches", "Readings of the issuer's keys, by outcome", Counters::<1>::default());
+        let fetch = |outcome| fetches.get_or_create(&[("outcome", outcome)]).clone();
+        let issuer = KeyMetrics {
+            keys: register(to, "issuer_keys", "The issuer's keys that can be used", Gauge::default()),
+            fetched: fetch("loaded"),
+            failed: fetch("failed"),
+        };
         Self {
+            issuer,
+            unidentified: register(to, "unidentified_requests", "Gateways' requests that got 401", Counter::default()),
             leased_checks: answers("index"),
             confirmed_checks: answers("keto"),
             stale_checks: answers("stale"),
@@ -81,8 +94,7 @@ impl Metrics {
     pub fn checked(&self, answers: Option<(&[bool], Freshness)>, took: Duration) {
         self.check_seconds.observe(took.as_secs_f64());
         let Some((answers, freshness)) = answers else {
-            self.unanswered.inc();
-            return;
+            return self.unanswered();
         };
         let allowed = answers.iter().filter(|&&allowed| allowed).count();
         let counters = match freshness {
@@ -92,6 +104,10 @@ impl Metrics {
         };
         counters.allowed.inc_by(allowed as u64);
         counters.denied.inc_by((answers.len() - allowed) as u64);
+    }
+
+    pub fn unanswered(&self) {
+        self.unanswered.inc();
     }
 
     pub fn wrote(&self, outcome: &Result<u64, Error>, took: Duration) {

@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Instant};
 
 use tokio::sync::Semaphore;
 
-use super::{auth::Secrets, failure::Failure, metrics::Metrics, upstream::Upstream};
+use super::{auth::Secrets, failure::Failure, identity::Identifier, metrics::Metrics, upstream::Upstream};
 use crate::{
     model::{Caller, Ledger, Moment, Progress, Survey, Tuple, Write},
     store::{Error, Freshness, Shared, State, Store},
@@ -21,6 +21,7 @@ pub struct Service {
     pub(super) secrets: Secrets,
     pub(super) keto: Option<Upstream>,
     pub(super) metrics: Metrics,
+    pub(super) identifier: Identifier,
     /// A time at which to answer, in place of the present.
     at: Option<Moment>,
     scans: Arc<Semaphore>,
@@ -57,7 +58,9 @@ impl<T, E> Answer<Result<T, E>> {
 
 impl Service {
     pub fn new(store: Arc<dyn Store>, secrets: Secrets, keto: Option<Upstream>, at: Option<Moment>) -> Arc<Self> {
-        Arc::new(Self { store, secrets, keto, metrics: Metrics::new(), at, scans: Arc::new(Semaphore::new(2)) })
+        let metrics = Metrics::new();
+        let identifier = Identifier::new(secrets.named_by_rules.clone(), metrics.issuer.clone());
+        Arc::new(Self { store, secrets, keto, metrics, identifier, at, scans: Arc::new(Semaphore::new(2)) })
     }
 
     /// For questions that take microseconds.

@@ -7,6 +7,7 @@ mod chart;
 mod database_restart;
 mod databases;
 mod fitting_in;
+mod gateways;
 mod gitops;
 mod half_made;
 mod live_diff;

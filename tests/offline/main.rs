@@ -10,6 +10,7 @@ mod diff;
 mod files;
 mod grpc;
 mod http;
+mod identity;
 mod keto_api;
 mod passing_on;
 mod reading;

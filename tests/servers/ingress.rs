@@ -1,11 +1,9 @@
 //! manifests/mainflux-ingress.yaml, in nginx.
 
-use std::process::Command;
-
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use crate::support::{Process, Server, eventually, http, read, resource, stack::next_port};
+use crate::support::{Server, http, proxy::Proxy, read, resource};
 
 /// Stands in for one of Mainflux's services, and answers with its name and the path that reached it.
 async fn echo(name: &'static str) -> String {
@@ -16,32 +14,23 @@ async fn echo(name: &'static str) -> String {
     address
 }
 
-async fn nginx(server: &Server) -> (Process, String) {
+async fn nginx(server: &Server) -> Proxy {
     let manifests = read("manifests/mainflux-ingress.yaml");
     let config_map = Value::deserialize(serde_yaml::Deserializer::from_str(&manifests).next().unwrap()).unwrap();
-    let address = format!("127.0.0.1:{}", next_port());
     let site = (config_map["data"]["default.conf"].as_str().unwrap())
         .replace("authz:8180", &server.http)
         .replace("mainflux-auth:8189", &echo("auth").await)
         .replace("mainflux-users:8180", &echo("users").await)
-        .replace("mainflux-things:8182", &echo("things").await)
-        .replace("listen 8080", &format!("listen {address}"));
-    let temporary =
-        ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(|it| format!("{it}_temp_path .;")).concat();
-    let config =
-        format!("daemon off; master_process off; pid pid; events {{}} http {{ access_log off; {temporary} {site} }}");
-    std::fs::write(server.file("nginx.conf"), config).unwrap();
-    let mut command = Command::new("/usr/sbin/nginx");
-    let process = Process::start(command.args(["-e", "stderr", "-c", "nginx.conf", "-p"]).arg(server.folder.path()));
-    eventually("nginx listens", async || http::get(&address, "/").await.is_some()).await;
-    (process, address)
+        .replace("mainflux-things:8182", &echo("things").await);
+    Proxy::nginx(&site).await
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn no_route_of_mainfluxs_that_gives_rights_or_keys_away_can_be_reached() {
     let server = Server::serve(&(resource("User", "ann", "") + &resource("Thing", "t", "owner: ann")));
-    let (_nginx, address) = nginx(&server).await;
-    let call = async |route: &str, body: Value| http::with_token(&address, &http::log_in("ann"), route, &body).await;
+    let nginx = nginx(&server).await;
+    let call =
+        async |route: &str, body: Value| http::with_token(&nginx.address, &http::log_in("ann"), route, &body).await;
 
     assert_eq!(call("POST /things/t/share", json!({"user_ids": ["bob"], "policies": ["read"]})).await.status, 200);
     assert_eq!(call("GET /things/t/grants", Value::Null).await.json()["grants"][0]["subject"], "bob");

@@ -8,6 +8,7 @@ mod failover;
 mod feed;
 mod formats;
 mod freshness;
+mod gateways;
 mod hosts;
 mod ingress;
 mod keto_clients;

@@ -4,20 +4,24 @@
 pub mod api;
 pub mod certificates;
 pub mod cluster;
+pub mod declarer;
 pub mod everywhere;
 pub mod fleet;
 pub mod folder;
 pub mod history;
 pub mod http;
 pub mod keto;
+pub mod oidc;
 pub mod pair;
 pub mod postgres;
 pub mod process;
+pub mod proxy;
 pub mod recorded;
 pub mod refusals;
 pub mod relay;
 pub mod server;
 pub mod stack;
+pub mod tokens;
 pub mod traffic;
 pub mod writings;
 

@@ -66,6 +66,13 @@ impl Server {
         http::with_token(&self.http, &http::log_in(user), route, &body).await
     }
 
+    /// Asks about a method and a path, as nginx would.
+    pub async fn forward_auth(&self, request: &str, headers: &[(&str, &str)]) -> http::Reply {
+        let (method, uri) = request.split_once(' ').unwrap();
+        let headers = [&[("x-forwarded-method", method), ("x-forwarded-uri", uri)], headers].concat();
+        http::send(&self.api.address, "GET /forward-auth", &headers, String::new()).await.unwrap()
+    }
+
     pub async fn metric(&self, prefix: &str) -> f64 {
         http::metric(&self.metrics, prefix).await
     }

@@ -11,6 +11,7 @@ use super::{
     pod::{mount, secret_volume},
     service,
 };
+use crate::model::SecretFile;
 
 /// Names the database that the pods use.
 pub const DATABASE_ANNOTATION: &str = "thingward.dev/database";
@@ -66,6 +67,16 @@ fn spread(selector: &Value) -> Value {
     })
 }
 
+/// Holds only the keys that the rules name, each as NAME/KEY.
+fn secrets_of_rules(it: &Blueprint) -> Option<Value> {
+    let mut sources = Vec::new();
+    for SecretFile { secret_name, key } in it.spec.ruleset().secret_files() {
+        let item = json!({"key": key, "path": format!("{secret_name}/{key}")});
+        sources.push(json!({"secret": {"name": secret_name, "items": [item]}}));
+    }
+    if sources.is_empty() { None } else { Some(json!({"name": "secrets", "projected": {"sources": sources}})) }
+}
+
 /// The container, and the pod's volumes.
 fn sidecar(it: &Blueprint, database: &str) -> (Value, Vec<Value>) {
     let mut args = vec![
@@ -101,6 +112,9 @@ fn sidecar(it: &Blueprint, database: &str) -> (Value, Vec<Value>) {
             format!("--http-listen=[::]:{HTTP_PORT}"),
             format!("--signing-key={}/{key}", folder(secret_volume("signing-key", secret))),
         ]);
+    }
+    if let Some(volume) = secrets_of_rules(it) {
+        args.push(format!("--secrets={}", folder(volume)));
     }
     if it.spec.keto_writers().is_some() {
         args.push(format!("--keto-write-listen=[::]:{KETO_WRITE_PORT}"));

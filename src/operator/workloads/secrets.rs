@@ -1,5 +1,7 @@
 //! Generates the Secrets that are ours to make, and checks that the user's are there.
 
+use std::fmt::Display;
+
 use k8s_openapi::{ByteString, api::core::v1::Secret};
 use ring::rand::{SystemRandom, generate};
 use serde_json::{Value, json};
@@ -12,8 +14,9 @@ use crate::{
     operator::{
         access::secret,
         build::{self, credentials::TlsSecrets},
-        reason::Reason,
+        reason::{Progress, Reason},
     },
+    sidecar::KeySet,
     tls,
 };
 
@@ -65,7 +68,30 @@ pub async fn for_sidecars(children: &Children<'_>) -> Step<String> {
         Some((name, key)) => Some(secret(&secrets, name, [key]).await?),
         None => None,
     };
-    Ok(build::hash(&json!([tokens, signing_key])))
+    let mut contents = vec![json!(tokens), json!(signing_key)];
+    contents.extend(named_by_rules(children).await?);
+    Ok(build::hash(&contents.into()))
+}
+
+/// A pod would refuse every request with keys that it cannot use.
+async fn named_by_rules(children: &Children<'_>) -> Step<Vec<Value>> {
+    let ruleset = children.blueprint.spec.ruleset();
+    let mut contents = Vec::new();
+    for file in ruleset.secret_files() {
+        let [content] = secret(&children.api(), &file.secret_name, [&file.key]).await?;
+        if ruleset.jwt().is_some_and(|jwt| jwt.jwks.as_ref() == Some(&file)) {
+            let keys = KeySet::parse(&content).map_err(|error| unusable(&file.secret_name, format!("{error:#}")))?;
+            if keys.len() == 0 {
+                return Err(unusable(&file.secret_name, "it has no RSA, EC or Ed25519 public key for signatures"));
+            }
+        }
+        contents.push(json!(content));
+    }
+    Ok(contents)
+}
+
+fn unusable(name: &str, why: impl Display) -> Progress {
+    Reason::InvalidSecret.because(format!("the Secret {name} cannot be used: {why}"))
 }
 
 /// The platform's, and the operator's.
@@ -88,8 +114,6 @@ async fn check_certificates(children: &Children<'_>, names: &TlsSecrets) -> Step
         let client_ca = client.map(|_| &ca[..]);
         tls::rehearse(tls::client(Some(&ca), client)?, tls::server((&chain, &key), client_ca)?, &host)
     };
-    let unusable =
-        |name: &str, error| Reason::InvalidSecret.because(format!("the Secret {name} cannot be used: {error}"));
     rehearse(None).map_err(|error| unusable(&names.server, error))?;
     if let Some(name) = &names.client {
         let [chain, key] = secret(&secrets, name, ["tls.crt", "tls.key"]).await?;

@@ -1,0 +1,27 @@
+# ingress-nginx in front of the Service `things`. Add no auth-cache-key, which would delay revocations, and no
+# rewrite-target, which would give the service another path than Thingward saw.
+apiVersion: v1
+kind: ConfigMap
+metadata: {name: thingward-headers, namespace: iot}
+data:
+  X-Forwarded-Method: $request_method
+  X-Forwarded-Uri: $request_uri
+  # So that no client can set it, if the Authorizer has `identity: {header: x-user-id}`.
+  X-User-Id: ""
+---
+apiVersion: networking.k8s.io/v1
+kind: Ingress
+metadata:
+  name: things
+  namespace: iot
+  annotations:
+    nginx.ingress.kubernetes.io/auth-url: http://authz.iot.svc.cluster.local:4466/forward-auth
+    nginx.ingress.kubernetes.io/auth-proxy-set-headers: iot/thingward-headers
+    nginx.ingress.kubernetes.io/auth-response-headers: X-Thingward-Subject
+spec:
+  ingressClassName: nginx
+  rules:
+    - host: things.example.com
+      http:
+        paths:
+          - {path: /, pathType: Prefix, backend: {service: {name: things, port: {number: 80}}}}

@@ -1,0 +1,111 @@
+//! Verifies tokens against one set of keys.
+
+use std::collections::HashMap;
+
+use jsonwebtoken::{AlgorithmFamily, Validation, errors::ErrorKind};
+use parking_lot::Mutex;
+use ring::digest::{SHA256, digest};
+use serde_json::Value;
+
+use super::KeySet;
+use crate::model::{Id, Jwt, Moment};
+
+const LONGEST_TOKEN: usize = 16 << 10;
+const MOST_REMEMBERED: usize = 50_000;
+/// How far the issuer's clock may be ahead of ours. A token's end gets no such grace.
+const EARLY_SECONDS: u64 = 30;
+const EXPIRED: &str = "the token has expired";
+
+pub enum Rejection {
+    /// It may be good under a key that we have yet to fetch.
+    UnknownKey,
+    Bad(&'static str),
+}
+
+#[derive(Clone)]
+struct Verified {
+    subject: Id,
+    expires: Moment,
+}
+
+pub struct Verifier {
+    pub keys: KeySet,
+    /// By the token's hash. A signature costs a hundred times what a check does, and a client sends one token many times.
+    remembered: Mutex<HashMap<Vec<u8>, Verified>>,
+}
+
+impl Verifier {
+    pub fn new(keys: KeySet) -> Self {
+        Self { keys, remembered: Mutex::default() }
+    }
+
+    /// `jwt` must be the same in every call.
+    pub fn subject(&self, jwt: &Jwt, token: &str) -> Result<Id, Rejection> {
+        if token.len() > LONGEST_TOKEN {
+            return Err(Rejection::Bad("the token is past the limit of 16 KiB"));
+        }
+        let hash = digest(&SHA256, token.as_bytes());
+        let remembered = self.remembered.lock().get(hash.as_ref()).cloned();
+        let verified = match remembered {
+            Some(verified) => verified,
+            None => {
+                let verified = read(jwt, &self.claims(jwt, token)?).map_err(Rejection::Bad)?;
+                self.remember(hash.as_ref(), &verified);
+                verified
+            }
+        };
+        if Moment::now() < verified.expires { Ok(verified.subject) } else { Err(Rejection::Bad(EXPIRED)) }
+    }
+
+    fn remember(&self, hash: &[u8], verified: &Verified) {
+        let mut remembered = self.remembered.lock();
+        if remembered.len() >= MOST_REMEMBERED {
+            let now = Moment::now();
+            remembered.retain(|_, other| now < other.expires && fastrand::bool());
+        }
+        remembered.insert(hash.into(), verified.clone());
+    }
+
+    fn claims(&self, jwt: &Jwt, token: &str) -> Result<Value, Rejection> {
+        let header = jsonwebtoken::decode_header(token).map_err(|_| Rejection::Bad("the token is not a signed JWT"))?;
+        if header.alg.family() == AlgorithmFamily::Hmac || header.crit.is_some() {
+            return Err(Rejection::Bad("the token has a shared-secret algorithm, or a critical extension"));
+        }
+        let mut validation = Validation::new(header.alg);
+        validation.set_required_spec_claims(&["exp", "iss", "aud"]);
+        validation.set_audience(&jwt.audiences);
+        validation.validate_nbf = true;
+        validation.leeway = EARLY_SECONDS;
+        let candidates = self.keys.candidates(&header);
+        for key in &candidates {
+            let why = match jsonwebtoken::decode(token, key, &validation).map_err(|error| error.into_kind()) {
+                Ok(token) => return Ok(token.claims),
+                Err(ErrorKind::ExpiredSignature) => EXPIRED,
+                Err(ErrorKind::ImmatureSignature) => "the token is not valid yet",
+                Err(ErrorKind::InvalidAudience) => "the token is for another audience",
+                Err(ErrorKind::MissingRequiredClaim(_) | ErrorKind::InvalidClaimFormat(_)) => {
+                    "the token lacks a well-formed iss, aud, exp or nbf"
+                }
+                Err(_) => continue,
+            };
+            return Err(Rejection::Bad(why));
+        }
+        if candidates.is_empty() || header.kid.is_none() {
+            return Err(Rejection::UnknownKey);
+        }
+        Err(Rejection::Bad("the token's signature is wrong"))
+    }
+}
+
+fn read(jwt: &Jwt, claims: &Value) -> Result<Verified, &'static str> {
+    if claims["iss"] != *jwt.issuer {
+        return Err("the token is from another issuer");
+    }
+    // Many issuers let users enter any address.
+    if jwt.claim == "email" && claims.get("email_verified").is_some_and(|it| *it != true && it != "true") {
+        return Err("the token's email address is not verified");
+    }
+    let subject = claims[&jwt.claim].as_str().and_then(|text| Id::of_entity(text).ok());
+    let expires = Moment((claims["exp"].as_f64().unwrap_or_default() * 1000.0) as i64);
+    Ok(Verified { subject: subject.ok_or("the token's subject is missing, no id, or a reserved one")?, expires })
+}

@@ -1,0 +1,47 @@
+//! An Authorizer's gateway rules, and the Secret with their keys.
+
+use crate::support::{
+    assert_has,
+    cluster::Site,
+    http, resource,
+    tokens::{Signer, claims, key_set},
+};
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_change_of_rules_or_keys_is_ready_only_when_every_replica_enforces_it() {
+    let site = Site::new("gateways", "").await;
+    let [old, new] = ["old", "new"].map(Signer::new);
+    let with_rule = |relation: &str| {
+        let jwt = "{issuer: acme, audiences: [iot], jwks: {secretName: keys}}";
+        let route = format!("{{methods: [GET], path: '/things/{{id}}', relation: {relation}}}");
+        resource("Authorizer", "authz", &format!("gateway: {{identity: {{jwt: {jwt}}}, routes: [{route}]}}"))
+    };
+    let statuses = async |signer: &Signer| {
+        let token = signer.sign(&claims("acme", "ann"));
+        let headers = [("authorization", &*token), ("x-forwarded-method", "GET"), ("x-forwarded-uri", "/things/t")];
+        let mut statuses = Vec::new();
+        for replica in site.replicas() {
+            statuses
+                .push(http::send(&replica.address, "GET /forward-auth", &headers, String::new()).await.unwrap().status);
+        }
+        statuses
+    };
+    site.put_secret("keys", "jwks.json", r#"{"keys": [{"kty": "oct", "k": "aHVzaA"}]}"#);
+    site.apply(&(with_rule("read") + &resource("User", "ann", "") + &resource("Thing", "t", "owner: ann")));
+    assert_has(&site.reason("authorizer/authz", "InvalidSecret").await, "no RSA, EC or Ed25519 public key");
+    site.put_secret("keys", "jwks.json", &key_set(&[&old]));
+    site.settle();
+
+    let pods = site.pod_uids("keto");
+    for (relation, status) in [("member", 403), ("read", 200), ("create", 403), ("write", 200)] {
+        site.apply(&with_rule(relation));
+        site.reason("authorizer/authz", "Enforced").await;
+        assert_eq!(statuses(&old).await, [status; 2], "{relation}");
+    }
+    assert_eq!(site.pod_uids("keto"), pods, "a change of rules rolls no pod");
+
+    site.put_secret("keys", "jwks.json", &key_set(&[&new]));
+    site.reason("authorizer/authz", "RollingOut").await;
+    site.reason("authorizer/authz", "Enforced").await;
+    assert_eq!([statuses(&old).await, statuses(&new).await], [[401; 2], [200; 2]]);
+}

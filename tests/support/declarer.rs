@@ -1,0 +1,41 @@
+//! Stands in for the operator: has sidecars enforce some manifests.
+
+use std::collections::BTreeSet;
+
+use super::{
+    Api, Server,
+    proto::v1::{self, administration_client::AdministrationClient},
+};
+
+pub struct Declarer {
+    term: u64,
+    declared: BTreeSet<String>,
+}
+
+async fn declarations_of(manifests: &str) -> BTreeSet<String> {
+    let server = Server::serve(manifests);
+    let mut client = AdministrationClient::connect(format!("http://{}", server.api.address)).await.unwrap();
+    let mut chunks = client.reasons(v1::ReasonsRequest {}).await.unwrap().into_inner();
+    let mut declarations = BTreeSet::new();
+    while let Some(chunk) = chunks.message().await.unwrap() {
+        declarations.extend(chunk.declarations.iter().map(|it| format!("{} {} {}", it.resource, it.label, it.value)));
+    }
+    declarations
+}
+
+impl Declarer {
+    pub async fn start(api: &Api, manifests: &str) -> Self {
+        let mut declarer = Self { term: api.claim().await, declared: BTreeSet::new() };
+        declarer.apply(api, manifests).await;
+        declarer
+    }
+
+    /// Returns as the write does, which is when a resource would become Ready.
+    pub async fn apply(&mut self, api: &Api, manifests: &str) {
+        let wanted = declarations_of(manifests).await;
+        let removals: Vec<_> = self.declared.difference(&wanted).map(String::as_str).collect();
+        let additions: Vec<_> = wanted.difference(&self.declared).map(String::as_str).collect();
+        api.declare(self.term, &removals, &additions).await.unwrap();
+        self.declared = wanted;
+    }
+}

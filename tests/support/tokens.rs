@@ -1,0 +1,53 @@
+//! Keys and tokens of our own making, for what no real issuer would sign.
+
+use jsonwebtoken::{Algorithm, EncodingKey, Header, jwk::Jwk};
+use serde_json::{Value, json};
+
+pub struct Signer {
+    pub header: Header,
+    key: EncodingKey,
+}
+
+impl Signer {
+    pub fn new(key_id: &str) -> Self {
+        let pair = rcgen::KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).unwrap();
+        let key = EncodingKey::from_ec_der(&pair.serialize_der());
+        Self { header: Header { kid: Some(key_id.into()), ..Header::new(Algorithm::ES256) }, key }
+    }
+
+    pub fn public_key(&self) -> Value {
+        let mut key = json!(Jwk::from_encoding_key(&self.key, Algorithm::ES256).unwrap());
+        key["kid"] = json!(self.header.kid);
+        key
+    }
+
+    pub fn sign(&self, claims: &Value) -> String {
+        jsonwebtoken::encode(&self.header, claims, &self.key).unwrap()
+    }
+}
+
+pub fn key_set(signers: &[&Signer]) -> String {
+    json!({"keys": Vec::from_iter(signers.iter().map(|signer| signer.public_key()))}).to_string()
+}
+
+pub fn now() -> i64 {
+    jiff::Timestamp::now().as_second()
+}
+
+/// For the audience of the example.
+pub fn claims(issuer: &str, subject: &str) -> Value {
+    json!({"iss": issuer, "aud": "iot", "sub": subject, "exp": now() + 3600})
+}
+
+/// The example's manifests, with another identity.
+pub fn example_with(identity: &str) -> String {
+    let own = r#"jwt: {issuer: "https://id.example.com", audiences: [iot]}"#;
+    let [authorizer, fleet] =
+        ["authorizer", "fleet"].map(|it| super::read(&format!("manifests/gateways/access/{it}.yaml")));
+    assert!(authorizer.contains(own));
+    format!("{}---\n{fleet}", authorizer.replace(own, identity))
+}
+
+pub fn example_for(issuer: &str) -> String {
+    example_with(&format!("jwt: {{issuer: '{issuer}', audiences: [iot]}}"))
+}
