@@ -2,6 +2,7 @@
 
 mod auth;
 pub mod client;
+mod decisions;
 mod failure;
 mod front;
 mod gateway;

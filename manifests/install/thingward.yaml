@@ -185,6 +185,15 @@ spec:
                 maxItems: 100
                 minItems: 1
                 type: array
+              decisionLog:
+                description: Which answers the sidecars log. None, the default; Denials;
+                  or All.
+                enum:
+                - None
+                - Denials
+                - All
+                maxLength: 1024
+                type: string
               gateway:
                 description: Rules for Envoy, nginx, Traefik and the like, which ask
                   on port 4466 about each request.

@@ -13,7 +13,7 @@ use super::{
     schema::{Name, RULES, rule},
     workload::{PodLabels, borrowed, label_problem},
 };
-use crate::model::{Ruleset, RuntimeGrants, SecretFile, SelfRegistration, Settings, Switch};
+use crate::model::{DecisionLog, Ruleset, RuntimeGrants, SecretFile, SelfRegistration, Settings, Switch};
 
 pub const DEFAULT_REPLICAS: i32 = 2;
 pub const SERVICE_NAME_PATTERN: &str = "^[a-z]([-a-z0-9]{0,38}[a-z0-9])?$";
@@ -69,6 +69,8 @@ pub struct AuthorizerSpec {
     pub platform: Option<Platform>,
     /// Rules for Envoy, nginx, Traefik and the like, which ask on port 4466 about each request.
     pub gateway: Option<Gateway>,
+    /// Which answers the sidecars log. None, the default; Denials; or All.
+    pub decision_log: DecisionLog,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
@@ -220,7 +222,7 @@ impl AuthorizerSpec {
     }
 
     pub fn ruleset(&self) -> Ruleset {
-        Ruleset { gateway: self.gateway.as_ref().map(Gateway::to_model) }
+        Ruleset { gateway: self.gateway.as_ref().map(Gateway::to_model), decision_log: self.decision_log }
     }
 
     pub fn switches(&self) -> Vec<Switch> {

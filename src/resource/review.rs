@@ -96,8 +96,9 @@ impl Fields {
             network_policies,
             platform,
             gateway,
+            decision_log,
         } = spec;
-        declared((self_registration, runtime_grants));
+        declared((self_registration, runtime_grants, decision_log));
         if let Some(Gateway { identity: Identity { jwt, header }, routes }) = gateway {
             declared(header);
             if let Some(Jwt { issuer, audiences, claim, jwks, ca }) = jwt {

@@ -6,11 +6,12 @@ use axum::http::StatusCode;
 use serde_json::json;
 
 use super::{
+    decisions::Asked,
     failure::Failure,
     identity::Unidentified,
     service::{Answer, Service},
 };
-use crate::model::{HttpRequest, Id, Identity, Ledger, SUBJECT_HEADER};
+use crate::model::{HttpRequest, Id, Identity, Ledger, Moment, NO_GATEWAY, Ruling, SUBJECT_HEADER, path_of};
 
 /// A refusal reaches the gateway's client as it is, so it tells nothing of our rules or our database.
 pub struct Admission {
@@ -46,20 +47,28 @@ impl Admission {
 }
 
 impl Service {
-    pub(super) async fn admit(&self, request: &HttpRequest<'_>) -> Admission {
-        self.try_to_admit(request).await.unwrap_or_else(|_| {
+    pub(super) async fn admit(&self, via: &'static str, request: &HttpRequest<'_>) -> Admission {
+        self.try_to_admit(via, request).await.unwrap_or_else(|_| {
             Admission::refused(StatusCode::SERVICE_UNAVAILABLE, "access cannot be checked now: try again shortly")
         })
     }
 
-    async fn try_to_admit(&self, request: &HttpRequest<'_>) -> Result<Admission, Failure> {
+    async fn try_to_admit(&self, via: &'static str, request: &HttpRequest<'_>) -> Result<Admission, Failure> {
         let ruleset = self.read(|ledger, _| ledger.directives.ruleset().clone()).await;
         let ruleset = ruleset.inspect_err(|_| self.metrics.unanswered())?.value;
-        let Some(gateway) = &ruleset.gateway else { return Ok(Admission::denied()) };
+        let asked = Asked { via, subject: None, action: request.method, target: path_of(request.target) };
+        let log_refusal = |why| {
+            self.decisions.ruled(&asked, &self.store.state().ledger, Moment::now(), &Ruling::refusal(None, why));
+        };
+        let Some(gateway) = &ruleset.gateway else {
+            log_refusal(NO_GATEWAY);
+            return Ok(Admission::denied());
+        };
         let subject = match self.identifier.subject(&gateway.identity, request).await {
             Ok(subject) => subject,
             Err(Unidentified::Refused(why)) => {
                 self.metrics.unidentified.inc();
+                log_refusal(why);
                 return Ok(Admission::unidentified(&gateway.identity, why));
             }
             Err(Unidentified::CannotKnow) => {
@@ -72,7 +81,9 @@ impl Service {
         let ask = |ledger: &Ledger, at| {
             is_outdated =
                 ledger.directives.ruleset().gateway.as_ref().map(|now| &now.identity) != Some(&gateway.identity);
-            [!is_outdated && ledger.rule_on_request(&(&subject).into(), request, at).allowed]
+            let ruling = ledger.rule_on_request(&(&subject).into(), request, at);
+            let asked = Asked { subject: Some(subject.as_str()), ..asked };
+            [!is_outdated && self.decisions.ruled(&asked, ledger, at, &ruling)]
         };
         let answer = self.check(ask).await?;
         match answer.value {

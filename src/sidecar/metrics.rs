@@ -37,6 +37,7 @@ pub struct Metrics {
     check_seconds: Histogram,
     pub unidentified: Counter,
     pub issuer: KeyMetrics,
+    pub dropped_decisions: Counter,
     writes: Counters<1>,
     write_seconds: Histogram,
     leased: Gauge,
@@ -67,6 +68,12 @@ impl Metrics {
         };
         Self {
             issuer,
+            dropped_decisions: register(
+                to,
+                "decisions_dropped",
+                "Lines left out of the decision log",
+                Counter::default(),
+            ),
             unidentified: register(to, "unidentified_requests", "Gateways' requests that got 401", Counter::default()),
             leased_checks: answers("index"),
             confirmed_checks: answers("keto"),

@@ -4,7 +4,9 @@ use std::{sync::Arc, time::Instant};
 
 use tokio::sync::Semaphore;
 
-use super::{auth::Secrets, failure::Failure, identity::Identifier, metrics::Metrics, upstream::Upstream};
+use super::{
+    auth::Secrets, decisions::Decisions, failure::Failure, identity::Identifier, metrics::Metrics, upstream::Upstream,
+};
 use crate::{
     model::{Caller, Ledger, Moment, Progress, Survey, Tuple, Write},
     store::{Error, Freshness, Shared, State, Store},
@@ -22,6 +24,7 @@ pub struct Service {
     pub(super) keto: Option<Upstream>,
     pub(super) metrics: Metrics,
     pub(super) identifier: Identifier,
+    pub(super) decisions: Decisions,
     /// A time at which to answer, in place of the present.
     at: Option<Moment>,
     scans: Arc<Semaphore>,
@@ -60,7 +63,8 @@ impl Service {
     pub fn new(store: Arc<dyn Store>, secrets: Secrets, keto: Option<Upstream>, at: Option<Moment>) -> Arc<Self> {
         let metrics = Metrics::new();
         let identifier = Identifier::new(secrets.named_by_rules.clone(), metrics.issuer.clone());
-        Arc::new(Self { store, secrets, keto, metrics, identifier, at, scans: Arc::new(Semaphore::new(2)) })
+        let decisions = Decisions::new(metrics.dropped_decisions.clone());
+        Arc::new(Self { store, secrets, keto, metrics, identifier, decisions, at, scans: Arc::new(Semaphore::new(2)) })
     }
 
     /// For questions that take microseconds.
@@ -79,6 +83,11 @@ impl Service {
         let answer = self.read(ask).await;
         self.metrics.checked(answer.as_ref().ok().map(|a| (a.value.as_ref(), a.freshness)), started.elapsed());
         answer
+    }
+
+    /// Answers one question within `check`, and logs the decision.
+    pub(super) fn allows(&self, via: &'static str, ledger: &Ledger, at: Moment, question: &Tuple) -> bool {
+        self.decisions.checked(via, ledger, at, question, ledger.allows(question, at))
     }
 
     /// For questions whose cost grows with the answer. They run a few at a time, off the threads that serve checks.

@@ -6,6 +6,7 @@ mod agreement;
 mod authzen;
 mod backup;
 mod creation;
+mod decisions;
 mod diff;
 mod files;
 mod grpc;

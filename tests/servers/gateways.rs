@@ -129,8 +129,7 @@ async fn a_change_holds_on_the_next_request_and_nothing_passes_a_sidecar_that_ca
     assert_eq!(read("pump-7").await, [503; 3]);
     let evaluation = serde_json::json!({"subject": {"type": "user", "id": "bob"}, "action": {"name": "read"},
         "resource": {"type": "thing", "id": "pump-7"}});
-    let reply =
-        crate::support::http::with_token(&asked.api.address, "", "POST /access/v1/evaluation", &evaluation).await;
+    let reply = http::with_token(&asked.api.address, "", "POST /access/v1/evaluation", &evaluation).await;
     assert_eq!(reply.status, 500);
     drop(asked);
     assert_eq!(read("pump-7").await, [503, 503, 500]);

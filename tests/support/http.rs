@@ -21,10 +21,14 @@ impl Reply {
     }
 }
 
+#[expect(deprecated, reason = "as in src/tls.rs")]
+pub fn crypto() -> rustls::crypto::CryptoProvider {
+    rustls::crypto::ring::default_provider()
+}
+
 /// For what `send` cannot do, such as TLS.
 pub fn client() -> reqwest::ClientBuilder {
-    #[expect(deprecated, reason = "as in src/tls.rs")]
-    let _ = rustls::crypto::ring::default_provider().install_default();
+    let _ = crypto().install_default();
     reqwest::Client::builder().no_proxy()
 }
 

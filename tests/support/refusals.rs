@@ -135,7 +135,7 @@ pub fn accepted() -> String {
       sidecar: {resources: {requests: {cpu: 100m}},
                 env: [{name: A, value: b}, {name: B, valueFrom: {resourceFieldRef: {resource: limits.memory, divisor: 1Mi}}}]},
       postgres: {podLabels: {a: b}, serviceAccountName: db, image: p, storage: {size: 1.5Gi, className: fast}},
-      tls: {secretName: a, clientSecretName: b},
+      tls: {secretName: a, clientSecretName: b}, decisionLog: Denials,
       gateway: {identity: {jwt: {issuer: 'https://[::1]:8443/a', audiences: [b], claim: email, ca: {secretName: c}}},
                 routes: [{methods: [GET], path: '/.a/*/{id}/**', relation: read}, {methods: [PUT], path: /, relation: member, object: users}]},
       platform: {ketoWrites: {from: [{podSelector: {matchLabels: {app: auth}}}], only: Creation}, listThroughGroups: true,

@@ -61,6 +61,17 @@ impl Server {
         thingward(&format!("{words} --server {}", self.api.address))
     }
 
+    /// The decision log so far, without its times.
+    pub fn decisions(&self) -> Vec<Value> {
+        let log = self.process.log();
+        let mut lines: Vec<Value> = log.lines().filter_map(|line| serde_json::from_str(line).ok()).collect();
+        lines.retain_mut(|line| {
+            let fields = line.as_object_mut().unwrap();
+            fields.shift_remove("timestamp").is_some() && fields.shift_remove("target").unwrap() == "decision"
+        });
+        lines
+    }
+
     /// Calls an HTTP route as a logged-in user.
     pub async fn as_user(&self, user: &str, route: &str, body: Value) -> http::Reply {
         http::with_token(&self.http, &http::log_in(user), route, &body).await

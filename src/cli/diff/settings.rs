@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     manifest::{Home, IMPLIED_AUTHORIZER},
-    model::{Declaration, Effect, Gateway, Id, Kind, Ledger, Relation, RuleName, Ruleset, Source, Switch},
+    model::{DecisionLog, Declaration, Effect, Gateway, Id, Kind, Ledger, Relation, RuleName, Ruleset, Source, Switch},
     resource::{Fields, Shown},
 };
 
@@ -90,8 +90,11 @@ impl Directed {
 }
 
 /// Each rule by itself, so that a change of one is one line.
-fn rules(Ruleset { gateway }: &Ruleset) -> Vec<(String, Value)> {
+fn rules(Ruleset { gateway, decision_log }: &Ruleset) -> Vec<(String, Value)> {
     let mut fields = Vec::new();
+    if *decision_log != DecisionLog::None {
+        fields.push(("decisionLog".into(), json!(decision_log)));
+    }
     if let Some(Gateway { identity, routes }) = gateway {
         fields.push(("gateway.identity".into(), json!(identity)));
         for (index, route) in routes.iter().enumerate() {

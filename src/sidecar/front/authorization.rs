@@ -66,7 +66,7 @@ fn texts(page: Page<&Id>) -> (Vec<String>, String) {
 impl Authorization for Handler {
     async fn check(&self, request: Request<v1::CheckRequest>) -> Reply<v1::CheckResponse> {
         let question = checked(request.get_ref())?;
-        let answer = self.service.check(|ledger, at| [ledger.allows(&question, at)]).await?;
+        let answer = self.service.check(|ledger, at| [self.service.allows("grpc", ledger, at, &question)]).await?;
         Ok(answer.map(|[allowed]| v1::CheckResponse { allowed }).into())
     }
 
@@ -74,8 +74,9 @@ impl Authorization for Handler {
         let checks = &request.get_ref().checks;
         limits::at_most(limits::LIST, checks.len(), "checks")?;
         let questions = each("checks", checks, checked)?;
-        let ask =
-            |ledger: &Ledger, at| questions.iter().map(|question| ledger.allows(question, at)).collect::<Vec<_>>();
+        let ask = |ledger: &Ledger, at| {
+            questions.iter().map(|question| self.service.allows("grpc", ledger, at, question)).collect::<Vec<_>>()
+        };
         Ok(self.service.check(ask).await?.map(|allowed| v1::BatchCheckResponse { allowed }).into())
     }
 

@@ -65,7 +65,7 @@ impl Authorization for Handler {
     async fn check(&self, request: Request<CheckRequest>) -> Reply<CheckResponse> {
         let attributes = request.get_ref().attributes.as_ref();
         let admission = match attributes.and_then(|attributes| attributes.request.as_ref()?.http.as_ref()) {
-            Some(http) => self.service.admit(&to_model(http)).await,
+            Some(http) => self.service.admit("envoy", &to_model(http)).await,
             None => Admission::refused(StatusCode::FORBIDDEN, "only HTTP requests can be allowed"),
         };
         Ok(Response::new(to_wire(admission)))

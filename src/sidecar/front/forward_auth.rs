@@ -32,7 +32,7 @@ async fn answer(State(service): State<Arc<Service>>, request: Request) -> Respon
     let Admission { status, headers, body } = match (forwarded("x-forwarded-method"), forwarded("x-forwarded-uri")) {
         (Some(method), Some(target)) => {
             let headers = head.headers.iter().map(|(name, value)| (name.as_str(), value.as_bytes())).collect();
-            service.admit(&HttpRequest { method: &method, target: &target, headers }).await
+            service.admit("forward-auth", &HttpRequest { method: &method, target: &target, headers }).await
         }
         _ => Admission::refused(
             StatusCode::BAD_REQUEST,

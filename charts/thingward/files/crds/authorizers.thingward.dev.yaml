@@ -2378,6 +2378,14 @@ spec:
                 required:
                 - identity
                 description: Rules for Envoy, nginx, Traefik and the like, which ask on port 4466 about each request.
+              decisionLog:
+                type: string
+                enum:
+                - None
+                - Denials
+                - All
+                description: Which answers the sidecars log. None, the default; Denials; or All.
+                maxLength: 1024
             description: An Authorizer runs Keto and PostgreSQL, and serves the Users, Things, Groups and Policies of its namespace.
             x-kubernetes-validations:
             - rule: '!has(self.runtimeGrants) || self.runtimeGrants == ''Allow'' || !has(self.platform) && !(has(self.selfRegistration) && self.selfRegistration == ''Runtime'')'

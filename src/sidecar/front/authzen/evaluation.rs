@@ -10,9 +10,11 @@ use super::{
     request::{self, Body, Entity, misfit, object},
 };
 use crate::{
-    model::{Ledger, Moment, Relation, Tuple},
-    sidecar::{failure::Failure, limits, service::Service},
+    model::{Ledger, Moment, Relation, Ruling, Tuple},
+    sidecar::{decisions::Asked, failure::Failure, limits, service::Service},
 };
+
+const VIA: &str = "authzen";
 
 struct Evaluation {
     subject: Entity,
@@ -36,14 +38,21 @@ impl Evaluation {
         Some(Tuple::new(self.resource.as_object(ledger, at)?, self.relation?, self.subject.as_subject(ledger, at)?))
     }
 
-    fn is_allowed(&self, ledger: &Ledger, at: Moment) -> bool {
-        self.question(ledger, at).is_some_and(|question| ledger.allows(&question, at))
+    fn is_allowed(&self, service: &Service, ledger: &Ledger, at: Moment) -> bool {
+        if let Some(question) = self.question(ledger, at) {
+            return service.allows(VIA, ledger, at, &question);
+        }
+        let action = self.relation.map_or("", Relation::as_str);
+        let asked =
+            Asked { via: VIA, subject: self.subject.id(), action, target: self.resource.id().unwrap_or_default() };
+        let refusal = Ruling::refusal(None, "a type, an id or the action is not ours, or an id is of another type");
+        service.decisions.ruled(&asked, ledger, at, &refusal)
     }
 }
 
 pub async fn one(State(service): State<Arc<Service>>, Body(body): Body) -> Reply {
     let evaluation = Evaluation::read(&body, &Value::Null)?;
-    let answer = service.check(|ledger, at| [evaluation.is_allowed(ledger, at)]).await?;
+    let answer = service.check(|ledger, at| [evaluation.is_allowed(&service, ledger, at)]).await?;
     reply(answer.map(|[decision]| json!({"decision": decision})))
 }
 
@@ -77,7 +86,7 @@ pub async fn many(State(service): State<Arc<Service>>, Body(body): Body) -> Repl
     let decide = |ledger: &Ledger, at| {
         let mut decisions = Vec::new();
         for evaluation in &evaluations {
-            let decision = evaluation.as_ref().is_ok_and(|evaluation| evaluation.is_allowed(ledger, at));
+            let decision = evaluation.as_ref().is_ok_and(|evaluation| evaluation.is_allowed(&service, ledger, at));
             decisions.push(decision);
             if Some(decision) == final_decision {
                 break;

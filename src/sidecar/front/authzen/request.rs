@@ -69,6 +69,10 @@ impl Entity {
         Ok(Self(kind(name, part)?.zip(text(name, part, "id")?.parse().ok())))
     }
 
+    pub fn id(&self) -> Option<&str> {
+        self.0.as_ref().map(|(_, id)| id.as_str())
+    }
+
     pub fn as_subject(&self, ledger: &Ledger, at: Moment) -> Option<Subject> {
         let (kind, id) = self.0.as_ref()?;
         ledger.subject_of_kind(*kind, id, at)

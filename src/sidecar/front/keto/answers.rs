@@ -24,14 +24,16 @@ fn depth_limit(max_depth: i32) -> Option<usize> {
     if max_depth > 0 { Some(max_depth as usize) } else { None }
 }
 
-fn allows(ledger: &Ledger, question: Option<&Tuple>, max_depth: i32, at: Moment) -> bool {
-    let distance = question.and_then(|question| ledger.literal_distance(question, at));
-    distance.is_some_and(|distance| depth_limit(max_depth).is_none_or(|limit| distance <= limit))
+fn allows(service: &Service, ledger: &Ledger, question: Option<&Tuple>, max_depth: i32, at: Moment) -> bool {
+    let Some(question) = question else { return false };
+    let distance = ledger.literal_distance(question, at);
+    let allowed = distance.is_some_and(|distance| depth_limit(max_depth).is_none_or(|limit| distance <= limit));
+    service.decisions.checked("keto", ledger, at, question, allowed)
 }
 
 /// With no question, it was about something that cannot be stored.
 pub async fn check(service: &Service, question: Option<Tuple>, max_depth: i32) -> Result<Answer<bool>, Failure> {
-    let answer = service.check(|ledger, at| [allows(ledger, question.as_ref(), max_depth, at)]).await?;
+    let answer = service.check(|ledger, at| [allows(service, ledger, question.as_ref(), max_depth, at)]).await?;
     Ok(answer.map(|[allowed]| allowed))
 }
 
@@ -49,7 +51,7 @@ pub async fn batch_check(
         questions.push(parsed.ok().and_then(Result::ok));
     }
     let ask = |ledger: &Ledger, at| -> Vec<bool> {
-        questions.iter().map(|question| allows(ledger, question.as_ref(), request.max_depth, at)).collect()
+        questions.iter().map(|question| allows(service, ledger, question.as_ref(), request.max_depth, at)).collect()
     };
     let result = |(allowed, error)| wire::CheckResponseWithError { allowed, error, ..Default::default() };
     let answer = service.check(ask).await?;
