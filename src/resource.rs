@@ -9,6 +9,7 @@ mod envelope;
 mod exposure;
 mod gateway;
 mod group;
+mod mqtt;
 mod patterns;
 mod policy;
 mod problem;

@@ -1,6 +1,7 @@
 //! The gRPC and HTTP front ends, thin, over one service.
 
 mod auth;
+mod broker;
 pub mod client;
 mod decisions;
 mod failure;

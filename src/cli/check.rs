@@ -20,6 +20,7 @@ use crate::{manifest::printable, proto::v1};
   thingward check user/bob read thing/pump-7 -f manifests/
   thingward check user/bob read thing/pump-7 -n iot
   thingward check user/bob GET /things/pump-7 -f manifests/
+  thingward check thing/pump-7 publish things/pump-7/up/temperature -f manifests/
   thingward check 5f0c1a52 member users --server http://127.0.0.1:4466")]
 pub struct Args {
     #[command(flatten)]

@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     manifest::printable,
-    model::{Attempt, Subject},
+    model::{Attempt, Id, Subject},
     proto::v1,
 };
 
@@ -68,9 +68,17 @@ impl<'a> Finding<'a> {
         }
     }
 
-    /// For a denial. Of an attempt, it also looks at the id that the rule took from it.
+    /// That of the question, or the id that a rule took from an attempt.
+    pub fn object(&self) -> Option<Id> {
+        match &self.ruling {
+            Some(ruling) => ruling.object.parse().ok(),
+            None => self.right.as_ref().map(|right| right.question().object.clone()),
+        }
+    }
+
+    /// For a denial.
     pub async fn note_unknown(&self) {
-        let object = self.ruling.as_ref().and(self.right.as_ref()).map(|it| Argument::Id(it.question().object.clone()));
+        let object = self.ruling.as_ref().and(self.object()).filter(|id| *id != self.subject.id).map(Argument::Id);
         let mut arguments = self.query.arguments();
         arguments.extend(&object);
         self.session.note_unknown(&arguments).await;

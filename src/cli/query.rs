@@ -1,4 +1,4 @@
-//! What `check`, `explain` and a case ask: whether a subject has a right, or may make a request.
+//! What `check`, `explain` and a case ask: whether a subject has a right, or may make a request or use a topic.
 
 use std::fmt;
 
@@ -13,10 +13,10 @@ use crate::{
 pub struct Words {
     /// Who: user/NAME, group/NAME for its members, or an id
     subject: Argument,
-    /// member, read, write, delete or create. Or an HTTP method, such as GET
+    /// member, read, write, delete or create. Or an HTTP method such as GET, or publish or subscribe
     #[arg(value_parser = verb)]
     relation: &'static str,
-    /// On what: thing/NAME, group/NAME, or an id. After a method, a path
+    /// On what: thing/NAME, group/NAME, or an id. Or a path, or a topic
     object: String,
 }
 

@@ -1,18 +1,22 @@
-//! A request as people write it, to ask what a gateway would be told.
+//! A request or a topic as people write it, to ask what a gateway or a broker would be told.
 
-use super::{HttpRequest, Id, Ledger, METHODS, Malformed, Moment, Ruling, Subject};
+use super::{Access, HttpRequest, Id, Ledger, METHODS, Malformed, Moment, Ruling, Spelling, Subject};
 
 #[derive(Clone)]
 pub enum Attempt {
     Request { method: &'static str, target: String },
+    Topic { access: Access, topic: String },
 }
 
 impl Attempt {
     pub fn verbs() -> impl Iterator<Item = &'static str> {
-        METHODS.into_iter()
+        METHODS.into_iter().chain(Access::ALL.map(Access::as_str))
     }
 
     pub fn new(verb: &str, target: &str) -> Result<Self, Malformed> {
+        if let Some(access) = Access::ALL.into_iter().find(|access| access.as_str() == verb) {
+            return Ok(Self::Topic { access, topic: target.into() });
+        }
         let Some(method) = METHODS.into_iter().find(|method| *method == verb) else {
             return Err(Malformed::new(
                 verb,
@@ -31,12 +35,14 @@ impl Attempt {
     pub fn verb(&self) -> &'static str {
         match self {
             Self::Request { method, .. } => method,
+            Self::Topic { access, .. } => access.as_str(),
         }
     }
 
     pub fn target(&self) -> &str {
         match self {
             Self::Request { target, .. } => target,
+            Self::Topic { topic, .. } => topic,
         }
     }
 }
@@ -50,6 +56,7 @@ impl Ledger {
             Attempt::Request { method, target } => {
                 self.rule_on_request(subject, &HttpRequest { method, target, headers: Vec::new() }, at)
             }
+            Attempt::Topic { access, topic } => self.rule_on_topic(subject, *access, topic, Spelling::Mqtt, at),
         }
     }
 }

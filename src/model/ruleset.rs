@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::Route;
+use super::{Route, TopicRule};
 
 /// The default is the least of all values, and allows nothing.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -15,6 +15,8 @@ use super::Route;
 pub struct Ruleset {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub gateway: Option<Gateway>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mqtt: Option<Mqtt>,
     pub decision_log: DecisionLog,
 }
 
@@ -52,6 +54,11 @@ pub struct Jwt {
     pub ca: Option<SecretFile>,
 }
 
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Mqtt {
+    pub topics: Vec<TopicRule>,
+}
+
 /// One key of a Secret. Only its name is stored.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -70,6 +77,10 @@ impl Ruleset {
 
     pub fn routes(&self) -> &[Route] {
         self.gateway.as_ref().map_or(&[], |gateway| &gateway.routes)
+    }
+
+    pub fn topics(&self) -> &[TopicRule] {
+        self.mqtt.as_ref().map_or(&[], |mqtt| &mqtt.topics)
     }
 
     /// All that a sidecar reads from Secrets to enforce it.

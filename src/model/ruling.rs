@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{Ledger, Moment, Tuple};
+use super::{Id, Ledger, Moment, Tuple};
 
 pub struct Ruling {
     pub allowed: bool,
@@ -14,6 +14,7 @@ pub struct Ruling {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum RuleName {
     Route(usize),
+    Topic(usize),
 }
 
 #[derive(Debug, PartialEq)]
@@ -24,6 +25,10 @@ pub enum Ground {
     Refused(&'static str),
     /// The rule asks for this right.
     Right(Tuple),
+    /// The rule asks that the client be this thing.
+    Oneself { thing: Id, why: &'static str },
+    /// Connecting takes no right.
+    Connection,
 }
 
 impl Ruling {
@@ -42,8 +47,17 @@ impl Ruling {
     /// Why, if no question about a right says it.
     pub fn reason(&self) -> Option<&'static str> {
         match self.ground {
-            Ground::NoRules(why) | Ground::Refused(why) => Some(why),
-            Ground::Right(_) => None,
+            Ground::NoRules(why) | Ground::Refused(why) | Ground::Oneself { why, .. } => Some(why),
+            Ground::Right(_) | Ground::Connection => None,
+        }
+    }
+
+    /// The id that the rule is about.
+    pub fn object(&self) -> Option<&Id> {
+        match &self.ground {
+            Ground::Right(question) => Some(&question.object),
+            Ground::Oneself { thing, .. } => Some(thing),
+            _ => None,
         }
     }
 
@@ -59,6 +73,7 @@ impl fmt::Display for RuleName {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Route(index) => write!(f, "gateway.routes[{index}]"),
+            Self::Topic(index) => write!(f, "mqtt.topics[{index}]"),
         }
     }
 }
@@ -69,6 +84,7 @@ impl Ledger {
         let ruleset = self.directives.ruleset();
         match name {
             RuleName::Route(index) => ruleset.routes().get(index).map(ToString::to_string),
+            RuleName::Topic(index) => ruleset.topics().get(index).map(ToString::to_string),
         }
     }
 }

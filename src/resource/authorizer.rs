@@ -10,6 +10,7 @@ use super::{
     Backup, Problem, Quantity, Resources, Workload,
     conform::matches,
     gateway::Gateway,
+    mqtt::Mqtt,
     schema::{Name, RULES, rule},
     workload::{PodLabels, borrowed, label_problem},
 };
@@ -69,6 +70,8 @@ pub struct AuthorizerSpec {
     pub platform: Option<Platform>,
     /// Rules for Envoy, nginx, Traefik and the like, which ask on port 4466 about each request.
     pub gateway: Option<Gateway>,
+    /// Rules for RabbitMQ, EMQX and the like, which ask on port 4466 about each topic.
+    pub mqtt: Option<Mqtt>,
     /// Which answers the sidecars log. None, the default; Denials; or All.
     pub decision_log: DecisionLog,
 }
@@ -222,7 +225,11 @@ impl AuthorizerSpec {
     }
 
     pub fn ruleset(&self) -> Ruleset {
-        Ruleset { gateway: self.gateway.as_ref().map(Gateway::to_model), decision_log: self.decision_log }
+        Ruleset {
+            gateway: self.gateway.as_ref().map(Gateway::to_model),
+            mqtt: self.mqtt.as_ref().map(Mqtt::to_model),
+            decision_log: self.decision_log,
+        }
     }
 
     pub fn switches(&self) -> Vec<Switch> {
@@ -287,6 +294,7 @@ impl AuthorizerSpec {
             problems.push(Problem::at(&["spec", "postgres", "external"], EXTERNAL));
         }
         problems.extend(self.gateway.iter().flat_map(Gateway::problems));
+        problems.extend(self.mqtt.iter().flat_map(Mqtt::problems));
         problems.extend(self.backup.as_ref().and_then(|backup| backup.problem(name)));
         problems.extend(label_problem("keto", self.keto.pod_labels.as_ref()));
         problems.extend(label_problem("postgres", self.postgres.workload.pod_labels.as_ref()));

@@ -1,9 +1,10 @@
 //! Each pattern of the schemas, in words.
 
 use super::{authorizer, gateway, policy, schema, selector, workload};
-use crate::model::{Id, Pattern};
+use crate::model::{Id, Pattern, TopicFilter};
 
-const WORDS: [(&str, &str); 10] = [
+const WORDS: [(&str, &str); 11] = [
+    (TopicFilter::SYNTAX, TopicFilter::RULE),
     (Pattern::SYNTAX, Pattern::RULE),
     (gateway::HEADER_PATTERN, "is not the name of a header: use letters, digits and '-'"),
     (Id::PATTERN, "is not an id"),

@@ -14,6 +14,7 @@ use super::{
     authorizer::{External, Http, Jobs, KetoWrites, Platform, Postgres, SecretKey, Service, Sidecar},
     gateway::{Gateway, Identity, Jwt, RouteSpec},
     group::GroupSpec,
+    mqtt::{Mqtt, TopicSpec},
     policy::{PolicyObject, PolicySpec, PolicySubject},
     selector::Selector,
     thing::ThingSpec,
@@ -96,6 +97,7 @@ impl Fields {
             network_policies,
             platform,
             gateway,
+            mqtt,
             decision_log,
         } = spec;
         declared((self_registration, runtime_grants, decision_log));
@@ -106,6 +108,11 @@ impl Fields {
             }
             for RouteSpec { methods, path, relation, object } in routes {
                 declared((methods, path, relation, object));
+            }
+        }
+        if let Some(Mqtt { topics }) = mqtt {
+            for TopicSpec { filter, publish, subscribe, object } in topics {
+                declared((filter, publish, subscribe, object));
             }
         }
         irrelevant((replicas, resources, storage, app_protocol, headless));

@@ -17,7 +17,7 @@ use parking_lot::Mutex;
 use prometheus_client::metrics::counter::Counter;
 use serde::Serialize;
 
-use crate::model::{DecisionLog, Ledger, Moment, RuleName, Ruling, Tuple};
+use crate::model::{DecisionLog, Ledger, Moment, RuleName, Ruling, Source, Tuple};
 
 const LINES_A_SECOND: usize = 1000;
 /// Characters of a text that a client chose.
@@ -90,6 +90,9 @@ impl Decisions {
             let mut line = Line { allowed: ruling.allowed, rule, reason: ruling.reason(), ..Line::of(asked, at) };
             if let Some(question) = ruling.question() {
                 line.add_right(ledger, at, question, ruling.allowed);
+            } else if ruling.allowed {
+                line.granted_by
+                    .extend(ruling.object().and_then(|thing| ledger.source_of(thing)).map(Source::to_string));
             }
             self.send(line);
         }

@@ -7,12 +7,14 @@ mod administration;
 mod authorization;
 mod authzen;
 mod declarations;
+mod emqx;
 mod envoy;
 mod forward_auth;
 mod health;
 mod keto;
 mod monitor;
 mod platform;
+mod rabbitmq;
 mod reflection;
 
 use std::{io, sync::Arc};
@@ -36,6 +38,8 @@ pub fn api(
         .merge(administration::routes(service))
         .merge(envoy::routes(service))
         .merge(forward_auth::routes(service))
+        .merge(rabbitmq::routes(service))
+        .merge(emqx::routes(service))
         .merge(authzen::routes(service, scheme))
         .merge(keto::read_routes(service))
         .merge(health::routes(service, stop))

@@ -21,6 +21,7 @@ mod slips;
 #[path = "../support/mod.rs"]
 mod support;
 mod taking_away;
+mod topics;
 mod transfer;
 mod tutorial;
 mod validate;

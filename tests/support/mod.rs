@@ -56,6 +56,14 @@ pub fn read(path: &str) -> String {
     std::fs::read_to_string(format!("{ROOT}/{path}")).unwrap()
 }
 
+/// The Authorizer and the fleet of a folder in manifests/, with one text in place of another.
+pub fn example_with(folder: &str, old: &str, new: &str) -> String {
+    let manifests =
+        ["authorizer", "fleet"].map(|it| read(&format!("manifests/{folder}/access/{it}.yaml"))).join("---\n");
+    assert_has(&manifests, old);
+    manifests.replace(old, new)
+}
+
 /// The shell commands of one section of docs/operations.md, block by block.
 pub fn documented_commands(heading: &str) -> Vec<String> {
     let docs = read("docs/operations.md");

@@ -22,7 +22,13 @@ pub fn refused() -> Vec<(String, Vec<&'static str>)> {
         let route = format!("{{methods: [{methods}], path: '{path}', relation: read, {more}}}");
         authorizer(&format!("gateway: {{identity: {{header: x-user}}, routes: [{route}]}}"))
     };
+    let topic = |rule: &str| authorizer(&format!("mqtt: {{topics: [{{{rule}}}]}}"));
     vec![
+        (topic("filter: 'a/#', publish: self"), vec!["topics[0].filter", "either one {id}, or an object"]),
+        (topic("filter: 'a/{id}', publish: own"), vec!["topics[0].publish", "self"]),
+        (topic("filter: 'a/#/{id}'"), vec!["topics[0].filter"]),
+        (topic("filter: '$SYS/{id}'"), vec!["topics[0].filter"]),
+        (topic("filter: 'a/*/{id}'"), vec!["topics[0].filter"]),
         (identity(""), vec!["spec.gateway.identity", "exactly one of jwt and header"]),
         (identity("header: a, jwt: {issuer: 'https://a', audiences: [b]}"), vec!["exactly one of jwt and header"]),
         (identity("header: 'x user'"), vec!["spec.gateway.identity.header"]),
@@ -135,6 +141,7 @@ pub fn accepted() -> String {
       sidecar: {resources: {requests: {cpu: 100m}},
                 env: [{name: A, value: b}, {name: B, valueFrom: {resourceFieldRef: {resource: limits.memory, divisor: 1Mi}}}]},
       postgres: {podLabels: {a: b}, serviceAccountName: db, image: p, storage: {size: 1.5Gi, className: fast}},
+      mqtt: {topics: [{filter: '/a.b/{id}/$c/#', publish: self}, {filter: '#', subscribe: member, object: x}]},
       tls: {secretName: a, clientSecretName: b}, decisionLog: Denials,
       gateway: {identity: {jwt: {issuer: 'https://[::1]:8443/a', audiences: [b], claim: email, ca: {secretName: c}}},
                 routes: [{methods: [GET], path: '/.a/*/{id}/**', relation: read}, {methods: [PUT], path: /, relation: member, object: users}]},

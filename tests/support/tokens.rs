@@ -42,10 +42,7 @@ pub fn claims(issuer: &str, subject: &str) -> Value {
 /// The example's manifests, with another identity.
 pub fn example_with(identity: &str) -> String {
     let own = r#"jwt: {issuer: "https://id.example.com", audiences: [iot]}"#;
-    let [authorizer, fleet] =
-        ["authorizer", "fleet"].map(|it| super::read(&format!("manifests/gateways/access/{it}.yaml")));
-    assert!(authorizer.contains(own));
-    format!("{}---\n{fleet}", authorizer.replace(own, identity))
+    super::example_with("gateways", own, identity)
 }
 
 pub fn example_for(issuer: &str) -> String {

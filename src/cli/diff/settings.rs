@@ -10,7 +10,9 @@ use super::{
 };
 use crate::{
     manifest::{Home, IMPLIED_AUTHORIZER},
-    model::{DecisionLog, Declaration, Effect, Gateway, Id, Kind, Ledger, Relation, RuleName, Ruleset, Source, Switch},
+    model::{
+        DecisionLog, Declaration, Effect, Gateway, Id, Kind, Ledger, Mqtt, Relation, RuleName, Ruleset, Source, Switch,
+    },
     resource::{Fields, Shown},
 };
 
@@ -90,7 +92,7 @@ impl Directed {
 }
 
 /// Each rule by itself, so that a change of one is one line.
-fn rules(Ruleset { gateway, decision_log }: &Ruleset) -> Vec<(String, Value)> {
+fn rules(Ruleset { gateway, mqtt, decision_log }: &Ruleset) -> Vec<(String, Value)> {
     let mut fields = Vec::new();
     if *decision_log != DecisionLog::None {
         fields.push(("decisionLog".into(), json!(decision_log)));
@@ -99,6 +101,13 @@ fn rules(Ruleset { gateway, decision_log }: &Ruleset) -> Vec<(String, Value)> {
         fields.push(("gateway.identity".into(), json!(identity)));
         for (index, route) in routes.iter().enumerate() {
             fields.push((RuleName::Route(index).to_string(), route.to_string().into()));
+        }
+    }
+    if let Some(Mqtt { topics }) = mqtt {
+        // Clients may connect even with no rule.
+        fields.push(("mqtt".into(), "set".into()));
+        for (index, topic) in topics.iter().enumerate() {
+            fields.push((RuleName::Topic(index).to_string(), topic.to_string().into()));
         }
     }
     fields

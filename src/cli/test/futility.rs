@@ -34,7 +34,7 @@ impl<'a> Inspector<'a> {
             return Ok(Some(format!("that cannot fail, since {}", printable(&ruling.reason))));
         }
         let right = denial.right.as_ref();
-        for id in [&denial.subject.id].into_iter().chain(right.map(|right| &right.question().object)) {
+        for id in [&denial.subject.id].into_iter().chain(&denial.object()) {
             let is_declared = right.is_some_and(|right| right.resource(id).is_some());
             let needs_lookup = !self.meant.contains(id) && !id.is_reserved() && !is_declared;
             if needs_lookup && let Some(why) = self.stranger(id).await? {

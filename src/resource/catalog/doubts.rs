@@ -71,7 +71,7 @@ impl Catalog {
 
     /// Where a resource does what it says, and that deserves a second look.
     pub fn advice(&self, source: &Source, now: Moment) -> Vec<Problem> {
-        match self.spec(source) {
+        let mut advice = match self.spec(source) {
             Some(Spec::Policy(spec)) if spec.until() <= now => {
                 vec![Problem::at(&["spec", "expiresAt"], "has passed, so this Policy grants nothing")]
             }
@@ -80,6 +80,13 @@ impl Catalog {
             }
             Some(Spec::Authorizer(spec)) => spec.advice(),
             _ => Vec::new(),
-        }
+        };
+        advice.extend(self.id_unfit_for_topics(source));
+        advice
+    }
+
+    fn id_unfit_for_topics(&self, source: &Source) -> Option<Problem> {
+        let Spec::Authorizer(authorizer) = self.spec(self.authorizer()?)? else { return None };
+        authorizer.mqtt.as_ref()?.slip_in_id(source.kind, self.id_of(source)?)
     }
 }

@@ -58,6 +58,7 @@ pub fn explain_ruling(ledger: &Ledger, ruling: &Ruling, at: Moment) -> v1::Expla
         rule_text: ruling.rule.and_then(|rule| ledger.rule_text(rule)).unwrap_or_default(),
         question: ruling.question().map(Into::into),
         explanation: ruling.question().map(|question| explain(ledger, question, at)),
+        object: ruling.object().map(Id::to_string).unwrap_or_default(),
         reason: ruling.reason().unwrap_or_default().into(),
     }
 }

@@ -1,0 +1,97 @@
+//! The filter of a rule.
+
+use std::{fmt, str::FromStr};
+
+use serde::{Deserialize, Serialize};
+
+use super::{Spelling, Topic};
+use crate::model::Malformed;
+
+const ID: &str = "{id}";
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct TopicFilter(String);
+
+pub enum Cover<'a> {
+    No,
+    Yes { id: Option<&'a str> },
+}
+
+impl TopicFilter {
+    pub const SYNTAX: &str = concat!(
+        r"^(#|([-A-Za-z0-9_.:@~=,][-A-Za-z0-9_.:@~=,$]*|[+]|[{]id[}]|/([-A-Za-z0-9_.:@~=,$]+|[+]|[{]id[}]))",
+        r"(/([-A-Za-z0-9_.:@~=,$]+|[+]|[{]id[}]))*(/#)?)$"
+    );
+    pub const RULE: &str = "is not a filter such as things/{id}/up/#: each level is plain text, {id} or +, \
+                            or at the end #, and the first has no $ in front";
+
+    pub fn id_count(&self) -> usize {
+        self.0.matches(ID).count()
+    }
+
+    /// Its levels as a broker of that spelling divides them, without a final `#`.
+    fn levels(&self, spelling: Spelling) -> impl Iterator<Item = &str> {
+        let separators: &[char] = if spelling == Spelling::Mqtt { &['/'] } else { &['/', '.'] };
+        self.0.split(separators).filter(|level| *level != "#")
+    }
+
+    fn is_open(&self) -> bool {
+        self.0.ends_with('#')
+    }
+
+    /// Whether it matches every topic that `topic` does. A wildcard never fills `{id}`.
+    pub(super) fn cover<'a>(&self, topic: &'a Topic) -> Cover<'a> {
+        let mut theirs = topic.levels.iter().map(Option::as_deref);
+        let mut id = None;
+        for ours in self.levels(topic.spelling) {
+            match (ours, theirs.next()) {
+                ("+", Some(_)) => {}
+                (ID, Some(Some(text))) => id = Some(text),
+                (_, Some(Some(text))) if text == ours => {}
+                _ => return Cover::No,
+            }
+        }
+        let goes_on = topic.is_open || theirs.next().is_some();
+        if goes_on && !self.is_open() { Cover::No } else { Cover::Yes { id } }
+    }
+}
+
+fn is_level(level: &str) -> bool {
+    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.:@~=,$".contains(&byte);
+    level == "+" || level == ID || (!level.is_empty() && level.bytes().all(is_plain))
+}
+
+impl FromStr for TopicFilter {
+    type Err = Malformed;
+
+    fn from_str(text: &str) -> Result<Self, Malformed> {
+        let closed = text.strip_suffix("/#").unwrap_or(text);
+        let has_good_levels = closed.strip_prefix('/').unwrap_or(closed).split('/').all(is_level);
+        if text == "#" || (has_good_levels && !text.starts_with('$')) {
+            Ok(Self(text.into()))
+        } else {
+            Err(Malformed::new(text, Self::RULE))
+        }
+    }
+}
+
+impl fmt::Display for TopicFilter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl TryFrom<String> for TopicFilter {
+    type Error = Malformed;
+
+    fn try_from(text: String) -> Result<Self, Malformed> {
+        text.parse()
+    }
+}
+
+impl From<TopicFilter> for String {
+    fn from(filter: TopicFilter) -> Self {
+        filter.0
+    }
+}

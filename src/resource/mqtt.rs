@@ -1,0 +1,88 @@
+//! An Authorizer's rules for MQTT brokers.
+
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use serde::Deserialize;
+
+use super::{
+    FieldPath, Problem,
+    gateway::{ONE_OBJECT, one_object},
+    schema::IdText,
+};
+use crate::model::{self, Access, Id, Kind, Relation, Requirement, TopicFilter, TopicRule, fits_a_level};
+
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+pub struct Mqtt {
+    /// Any one rule is enough. A subscription needs one that covers every topic which it could match.
+    #[serde(default)]
+    #[schemars(length(max = 200))]
+    pub topics: Vec<TopicSpec>,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[schemars(transform = one_object("filter"))]
+pub struct TopicSpec {
+    /// Such as things/{id}/up/#. {id} and + are one level each, and a final # is any number, none included.
+    #[schemars(with = "String", length(min = 1, max = 512), pattern(TopicFilter::SYNTAX))]
+    pub filter: TopicFilter,
+    /// The relation that a client needs on {id} or object to publish, or self if it must be that thing. Left out, nobody may.
+    #[serde(default)]
+    #[schemars(schema_with = "requirement")]
+    pub publish: Option<Requirement>,
+    /// The same, to subscribe.
+    #[serde(default)]
+    #[schemars(schema_with = "requirement")]
+    pub subscribe: Option<Requirement>,
+    /// An id, for a filter that has no {id}.
+    pub object: Option<IdText>,
+}
+
+fn requirement(_: &mut SchemaGenerator) -> Schema {
+    let names: Vec<_> =
+        Relation::DECLARABLE.map(Requirement::Relation).into_iter().chain([Requirement::Oneself]).collect();
+    json_schema!({"type": "string", "enum": names, "maxLength": 16})
+}
+
+impl TopicSpec {
+    fn to_model(&self) -> TopicRule {
+        let Self { filter, publish, subscribe, object } = self.clone();
+        TopicRule { filter, publish, subscribe, object: object.map(|id| Id::unchecked(&id.0)) }
+    }
+
+    /// Whether `{id}` is meant for resources of this kind.
+    fn is_about(&self, kind: Kind) -> bool {
+        let rule = self.to_model();
+        let kind_for = |requirement| match requirement {
+            Requirement::Relation(Relation::Member) => Kind::Group,
+            _ => Kind::Thing,
+        };
+        self.object.is_none()
+            && Access::ALL.into_iter().any(|access| rule.requirement(access).map(kind_for) == Some(kind))
+    }
+}
+
+impl Mqtt {
+    pub(super) fn to_model(&self) -> model::Mqtt {
+        model::Mqtt { topics: self.topics.iter().map(TopicSpec::to_model).collect() }
+    }
+
+    pub(super) fn problems(&self) -> Vec<Problem> {
+        let mut problems = Vec::new();
+        for (index, topic) in self.topics.iter().enumerate() {
+            if topic.filter.id_count() + usize::from(topic.object.is_some()) != 1 {
+                let path = FieldPath::of(&["spec", "mqtt", "topics"]).index(index).field("filter");
+                problems.push(Problem::new(path, ONE_OBJECT));
+            }
+        }
+        problems
+    }
+
+    /// For a resource whose id cannot fill the `{id}` that is meant for it.
+    pub(super) fn slip_in_id(&self, kind: Kind, id: &Id) -> Option<Problem> {
+        if fits_a_level(id) {
+            return None;
+        }
+        let filter = &self.topics.iter().find(|topic| topic.is_about(kind))?.filter;
+        let message = format!("a broker would split {id} or take it for a wildcard, so {filter} gives no right on it");
+        Some(Problem::at(&["spec", "id"], message))
+    }
+}

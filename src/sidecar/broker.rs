@@ -1,0 +1,5 @@
+//! RabbitMQ's clients.
+
+mod client;
+
+pub use client::Client;

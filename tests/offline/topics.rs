@@ -1,0 +1,158 @@
+//! MQTT rules on the command line, and in the brokers' routes.
+
+use serde_json::{Value, json};
+
+use crate::{
+    Folder,
+    support::{Server, assert_has, eventually, example_with, http, resource, thingward},
+};
+
+const EXAMPLE: &str = "manifests/mqtt/access";
+
+fn example() -> String {
+    example_with("mqtt", "  mqtt:", "  decisionLog: All\n  mqtt:").replace("    rabbitmq:", "    # rabbitmq:")
+}
+
+async fn emqx(server: &Server, text: &str) -> bool {
+    let [username, action, topic] = Vec::from_iter(text.split(' '))[..] else { panic!("{text}") };
+    let body = json!({"username": username, "clientid": "any", "action": action, "topic": topic});
+    let reply = http::with_token(&server.api.address, "", "POST /mqtt/emqx", &body).await;
+    assert_eq!(reply.status, 200);
+    reply.json()["result"] == "allow"
+}
+
+/// By POST and by GET, which must agree.
+async fn rabbitmq(server: &Server, route: &str, form: &[(&str, &str)]) -> bool {
+    let form = serde_urlencoded::to_string(form).unwrap();
+    let posted =
+        http::send(&server.api.address, &format!("POST /mqtt/rabbitmq/{route}"), &[], form.clone()).await.unwrap();
+    let got = http::get(&server.api.address, &format!("/mqtt/rabbitmq/{route}?{form}")).await.unwrap();
+    assert!(posted.status == 200 && posted.body == got.body && ["allow", "deny"].contains(&&*got.body), "{posted:?}");
+    posted.body == "allow"
+}
+
+/// The answer of the command line and of both brokers' routes, which must agree.
+async fn may(server: &Server, text: &str) -> bool {
+    let [user, action, topic] = Vec::from_iter(text.split(' '))[..] else { panic!("{text}") };
+    let key = topic.replace('/', ".").replace('+', "*");
+    let permission = if action == "publish" { "write" } else { "read" };
+    let form =
+        [("username", user), ("variable_map.client_id", user), ("permission", permission), ("routing_key", &key)];
+    let answers = [
+        server.cli(&format!("check id/{text}")).code == 0,
+        emqx(server, text).await,
+        rabbitmq(server, "topic", &form).await,
+    ];
+    assert_eq!(answers, [answers[0]; 3], "{text}");
+    answers[0]
+}
+
+#[tokio::test]
+async fn each_dialect_gives_the_same_answer_and_self_is_only_for_a_thing() {
+    assert_has(&thingward(&format!("test -f {EXAMPLE} {EXAMPLE}")).ok(), "11 passed");
+    let server = Server::serve(&example());
+    let grants =
+        ["probe#read@bob", "meter#write@(ingest#member)", "ghost#read@(empty#member)", "a.b#read@bob", "+#read@bob"];
+    server.api.write(&grants, &[]).await.unwrap();
+    for (text, allowed) in [
+        ("pump-7 publish things/pump-7/up", true),
+        ("pump-7 publish things/pump-7/up//a", true),
+        ("probe publish things/probe/up/a", true),
+        ("meter publish things/meter/up/a", true),
+        ("bob subscribe things/probe/up/+/a/#", true),
+        ("archiver subscribe things/valve-2/up/a", true),
+        ("ghost publish things/ghost/up/a", false),
+        ("bob publish things/bob/up/a", false),
+        ("a.b publish things/a.b/up/a", false),
+        ("bob subscribe things/a.b/up/a", false),
+        ("bob subscribe things/+/up/a", false),
+        ("bob subscribe things/*/up/a", false),
+        ("bob subscribe things/pump-7/#", false),
+        ("bob subscribe things/pump-7/+/a", false),
+        ("bob subscribe things/pump-7/up/#/a", false),
+        ("bob subscribe $share/g/things/pump-7/up/a", false),
+        ("pump-7 publish things/pump-7/up/#", false),
+        ("pump-7 subscribe things/pump-7/up/#", false),
+        ("archiver publish things/pump-7/up/a", false),
+        ("* subscribe things/pump-7/up/a", false),
+    ] {
+        assert_eq!(may(&server, text).await, allowed, "{text}");
+    }
+    let line = json!({"via": "emqx", "subject": "pump-7", "action": "publish", "on": "things/pump-7/up", "allowed": true,
+        "rule": "mqtt.topics[0]", "grantedBy": ["thing/pump-7"], "reason": "the client is that thing"});
+    eventually("it is logged", async || server.decisions().contains(&line)).await;
+
+    server.reload(&example().replace("pump-7}\nspec: {", "pump-7}\nspec: {suspended: true, ")).await;
+    assert!(!may(&server, "pump-7 publish things/pump-7/up").await);
+    assert!(may(&server, "bob subscribe things/pump-7/up").await);
+    server.reload(&resource("Thing", "pump-7", "")).await;
+    assert!(!may(&server, "pump-7 publish things/pump-7/up").await);
+    assert!(!rabbitmq(&server, "user", &[("username", "bob")]).await);
+}
+
+#[tokio::test]
+async fn rabbitmq_lets_a_client_use_only_its_own_session_and_emqx_never_gets_an_error() {
+    let server = Server::serve(&example());
+    for (client_id, allowed) in
+        [("bob", true), ("bob#phone", true), ("alice", false), ("bob-phone", false), ("bob#é", false), ("", false)]
+    {
+        for route in ["user", "vhost"] {
+            let form = [("username", "bob"), ("password", "hush"), ("client_id", client_id), ("tags", "administrator")];
+            assert_eq!(rabbitmq(&server, route, &form).await, allowed, "{route} {client_id}");
+        }
+    }
+    for (resource, name, permission, allowed) in [
+        ("queue", "mqtt-subscription-bobqos1", "read", true),
+        ("queue", "mqtt-will-bob", "configure", true),
+        ("exchange", "amq.topic", "write", true),
+        ("exchange", "amq.topic", "configure", false),
+        ("queue", "mqtt-subscription-aliceqos1", "read", false),
+        ("queue", "mqtt-subscription-bobbyqos1", "read", false),
+    ] {
+        let form = [("username", "bob"), ("resource", resource), ("name", name), ("permission", permission)];
+        assert_eq!(
+            rabbitmq(&server, "resource", &[&form[..], &[("client_id", "bob")]].concat()).await,
+            allowed,
+            "{name}"
+        );
+        // With no client id it is AMQP, or the management API.
+        for route in ["vhost", "resource", "topic"].into_iter().filter(|_| permission != "configure") {
+            assert!(!rabbitmq(&server, route, &[&form[..], &[("tags", "monitoring")]].concat()).await);
+            assert!(rabbitmq(&server, route, &[&form[..], &[("tags", "a administrator")]].concat()).await);
+        }
+    }
+    assert!(!server.process.log().contains("hush"));
+
+    let unknown_action = r#"{"username": "bob", "action": "all", "topic": "things/pump-7/up"}"#;
+    for (method, body) in [("POST", "{"), ("POST", "{}"), ("POST", unknown_action), ("GET", "")] {
+        let reply = http::send(&server.api.address, &format!("{method} /mqtt/emqx"), &[], body.into()).await.unwrap();
+        assert_eq!((reply.status, &reply.json()["result"]), (200, &Value::from("deny")), "{body}");
+    }
+}
+
+#[test]
+fn the_review_commands_know_topics() {
+    let explained = thingward(&format!("explain user/alice publish things/pump-7/up/a -f {EXAMPLE}")).out;
+    let expected = "denied: user/alice publish things/pump-7/up/a
+mqtt.topics[0]: on things/{id}/up/#, publish is for {id} itself, and subscribe needs read on {id}
+the client is not that thing
+";
+    assert_eq!(explained, expected);
+    let dotted = resource("Thing", "meter.north", "") + &resource("User", "ann", "id: ann@example.com");
+    let folder = Folder::with(&[
+        ("old.yaml", example()),
+        ("new.yaml", example().replace("publish: write", "publish: read") + &dotted),
+        ("a.cases", "denied: [thing/pump-7 publish things/valve-3/up]".into()),
+    ]);
+    let validated = folder.run("validate --strict -f new.yaml");
+    assert_has(&validated.out, "1 warning");
+    assert_has(
+        &validated.err,
+        "a broker would split meter.north or take it for a wildcard, so things/{id}/up/# gives no",
+    );
+    assert_has(
+        &folder.run("diff old.yaml new.yaml").out,
+        "mqtt.topics[1] was on things/{id}/down/#, publish needs write",
+    );
+    assert_has(&folder.run("test -f old.yaml a.cases").out, "names the id valve-3");
+}
