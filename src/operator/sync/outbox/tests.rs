@@ -86,3 +86,17 @@ fn what_an_older_sidecar_would_refuse_waits_and_holds_up_no_revocation() {
     assert!(outbox.take(1).is_none() && outbox.holds(&suspension().source));
     assert_eq!(outbox.take(Effect::FORMAT).unwrap().additions, [suspension()]);
 }
+
+#[test]
+fn new_rules_travel_with_the_removal_of_the_old_however_much_else_waits() {
+    use crate::model::{DecisionLog, Ruleset};
+    let [old, new] = [DecisionLog::All, DecisionLog::Denials].map(|decision_log| Declaration {
+        source: "authorizer/authz".parse().unwrap(),
+        effect: Effect::Ruleset(Ruleset { decision_log, ..Ruleset::default() }.into()),
+    });
+    let mut outbox = Outbox::default();
+    outbox.push(&many("group/g", Direction::Remove), Urgency::Urgent);
+    outbox.push(&[Change::remove(old.clone()), Change::add(new.clone())], Urgency::Urgent);
+    let batch = outbox.take(Effect::FORMAT).unwrap();
+    assert!(batch.removals.contains(&old) && batch.additions == [new]);
+}
