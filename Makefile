@@ -2,13 +2,14 @@ BINARY := target/debug/thingward
 RELEASE := target/release/thingward
 FIRST_RELEASE := b0b59a0
 NODE_PACKAGES := busybox-static conntrack containerd containernetworking-plugins iproute2 ipset iptables openssl postgresql runc
-TEST_PACKAGES := curl git glewlwyd graphviz jq lua5.4 nginx pgbouncer prometheus shellcheck sqlite3
+MQTT_PACKAGES := curl mosquitto-clients rabbitmq-server
+TEST_PACKAGES := git glewlwyd graphviz jq lua5.4 nginx pgbouncer prometheus shellcheck sqlite3 $(MQTT_PACKAGES)
 
 # The path of a test or benchmark program, built as the calling user so that only running it needs root.
 built = $$(cargo $(1) --locked --no-run --message-format json-render-diagnostics | grep -o '"executable":"[^"]*/deps/[^"]*' | cut -d '"' -f 4 | grep .)
 on_cluster = THINGWARD_CLUSTER=$(subst -,,$@) tools/cluster.sh with
 
-.PHONY: help needs node tools build generate lint test test-offline test-servers test-cluster test-slow fuzz soak bench demo demo-down
+.PHONY: help needs node tools build generate lint test test-offline test-servers test-cluster test-slow fuzz soak bench demo demo-down demo-mqtt
 .NOTPARALLEL:
 
 help: ## List the tasks
@@ -63,7 +64,7 @@ fuzz: ## Feed the parsers a hundred times as many inputs as cargo test does
 soak: ## Run only the ten minutes of killing
 	$(MAKE) test-slow ONLY=soak
 
-bench: node ## Run the benchmarks; ONLY=checks, width, rivals, lists, busy, declared, files, failover, cluster or huge picks one
+bench: tools ## Run the benchmarks; ONLY=checks, width, rivals, lists, busy, declared, files, failover, cluster or huge picks one
 	@tools/build-go.sh spicedb openfga
 	bench=$(call built,bench --bench fleet) && for part in $(or $(ONLY),checks width rivals lists busy declared files failover cluster); do \
 	  if [ $$part = cluster ]; then $(on_cluster) $(RELEASE) $$bench $$part; else tools/isolate.sh $$bench $$part; fi || exit; \
@@ -75,3 +76,7 @@ demo: node build ## Start a cluster, install the chart, and show a right being g
 
 demo-down: ## Stop the demo's cluster, and remove it
 	tools/cluster.sh down
+
+demo-mqtt: build ## Show a revocation reaching a live MQTT subscriber, with no cluster
+	@tools/install-packages.sh iproute2 $(MQTT_PACKAGES)
+	@tools/isolate.sh tools/demo-mqtt.sh $(BINARY)

@@ -4,6 +4,7 @@ mod auth;
 mod broker;
 pub mod client;
 mod decisions;
+mod enforcer;
 mod failure;
 mod front;
 mod gateway;
@@ -22,6 +23,7 @@ mod upstream;
 use std::{io, net::SocketAddr, sync::Arc};
 
 pub use auth::{Secrets, Tokens};
+use enforcer::Enforcer;
 pub use front::JsonTuple;
 use http::Scheme;
 pub use identity::KeySet;
@@ -64,7 +66,10 @@ pub async fn serve(
         }
     }
     tokio::spawn(gateway::keep_keys_ready(service.clone()));
+    let enforcer = Enforcer::new(service);
+    tokio::spawn(enforcer.clone().run());
     futures::future::join_all(servers).await;
+    enforcer.hand_over().await;
     Ok(())
 }
 

@@ -57,6 +57,17 @@ tests:
         eval_time: 5m
         exp_samples: [{labels: '{alertname="ThingwardUnattended", namespace="iot"}', value: 1}]
 
+  - name: one of two replicas cannot reach the broker
+    interval: 1m
+    input_series:
+      - *leader
+      - {series: 'thingward_broker_in_step{namespace="iot", pod="a"}', values: 1+0x10}
+      - {series: 'thingward_broker_in_step{namespace="iot", pod="b"}', values: 0+0x10}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 5m
+        exp_samples: [{labels: '{alertname="ThingwardBrokerOutOfStep", namespace="iot"}', value: 1}]
+
   - name: a watched namespace is gone
     interval: 1m
     input_series:

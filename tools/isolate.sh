@@ -8,5 +8,7 @@ set -euo pipefail
 scratch=$(mktemp -d)
 chmod 755 "$scratch"
 trap 'as_root rm -rf "$scratch"' EXIT
+# A benchmark has a thousand clients.
 # shellcheck disable=SC2016 # The inner shell expands it.
-as_root env "TMPDIR=$scratch" unshare --net --pid --fork --mount-proc --kill-child sh -ec 'ip link set lo up; "$@"' sh "$@"
+set -- sh -ec 'ip link set lo up; [ "$(ulimit -n)" -ge 8192 ] || ulimit -n 8192; "$@"' sh "$@"
+as_root env "TMPDIR=$scratch" unshare --net --pid --fork --mount-proc --kill-child "$@"

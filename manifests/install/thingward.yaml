@@ -1227,6 +1227,104 @@ spec:
                     maxItems: 100
                     type: array
                 type: object
+              mqtt:
+                description: Rules for RabbitMQ, EMQX and the like, which ask on port
+                  4466 about each topic.
+                properties:
+                  rabbitmq:
+                    description: RabbitMQ's management API, through which the sidecars
+                      end the sessions of whoever loses a right.
+                    properties:
+                      ca:
+                        description: A Secret with the authority that signed the broker's
+                          certificate, if it is no public one. The key defaults to
+                          ca.crt.
+                        properties:
+                          key:
+                            description: The key in it.
+                            maxLength: 253
+                            minLength: 1
+                            pattern: ^[-._a-zA-Z0-9]+$
+                            type: string
+                          secretName:
+                            description: The name of a Secret in this namespace.
+                            maxLength: 253
+                            minLength: 1
+                            pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                            type: string
+                        required:
+                        - secretName
+                        type: object
+                      secretName:
+                        description: A Secret with the username and password of one
+                          of the broker's administrators.
+                        maxLength: 253
+                        minLength: 1
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                        type: string
+                      url:
+                        description: Such as http://rabbitmq:15672.
+                        maxLength: 512
+                        minLength: 1
+                        pattern: ^https?://(\[[0-9a-fA-F:]+\]|[-.A-Za-z0-9]+)(:[0-9]{1,5})?(/[-A-Za-z0-9._~%/]*)?$
+                        type: string
+                    required:
+                    - url
+                    - secretName
+                    type: object
+                  topics:
+                    description: Any one rule is enough. A subscription needs one
+                      that covers every topic which it could match.
+                    items:
+                      properties:
+                        filter:
+                          description: 'Such as things/{id}/up/#. {id} and + are one
+                            level each, and a final # is any number, none included.'
+                          maxLength: 512
+                          minLength: 1
+                          pattern: ^(#|([-A-Za-z0-9_.:@~=,][-A-Za-z0-9_.:@~=,$]*|[+]|[{]id[}]|/([-A-Za-z0-9_.:@~=,$]+|[+]|[{]id[}]))(/([-A-Za-z0-9_.:@~=,$]+|[+]|[{]id[}]))*(/#)?)$
+                          type: string
+                        object:
+                          description: An id, for a filter that has no {id}.
+                          maxLength: 255
+                          minLength: 1
+                          pattern: ^[!"$-~]+$
+                          type: string
+                        publish:
+                          description: The relation that a client needs on {id} or
+                            object to publish, or self if it must be that thing. Left
+                            out, nobody may.
+                          enum:
+                          - member
+                          - read
+                          - write
+                          - delete
+                          - create
+                          - self
+                          maxLength: 16
+                          type: string
+                        subscribe:
+                          description: The same, to subscribe.
+                          enum:
+                          - member
+                          - read
+                          - write
+                          - delete
+                          - create
+                          - self
+                          maxLength: 16
+                          type: string
+                      required:
+                      - filter
+                      type: object
+                      x-kubernetes-validations:
+                      - fieldPath: .filter
+                        message: a rule needs either one {id}, or an object
+                        rule: 'size(self.filter.split(''{id}'')) == (has(self.object)
+                          ? 1 : 2)'
+                    maxItems: 200
+                    type: array
+                type: object
               networkPolicies:
                 description: Whether the operator makes NetworkPolicies. Defaults
                   to true. Without them, yours must guard port 4467.

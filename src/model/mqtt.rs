@@ -18,7 +18,8 @@ const NO_MQTT: &str = "the Authorizer has no mqtt rules";
 /// A broker makes the name of a queue of it, which may have 255 bytes.
 const LONGEST_CLIENT_ID: usize = 230;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
 pub enum Access {
     Publish,
     Subscribe,
@@ -143,6 +144,12 @@ impl Ledger {
             first_denial.get_or_insert(ruling);
         }
         first_denial.unwrap_or_else(|| Ruling::refusal(None, "no one rule covers every topic that this could be"))
+    }
+
+    /// All the topics that a ruling's rule allows on the same ground, as RabbitMQ writes them.
+    pub fn reach_of(&self, ruling: &Ruling) -> Option<String> {
+        let Some(RuleName::Topic(index)) = ruling.rule else { return None };
+        Some(self.directives.ruleset().topics().get(index)?.filter.routing_key_for(ruling.object()?))
     }
 
     fn rule_on_being(&self, subject: &Subject, thing: Id, rule: RuleName, at: Moment) -> Ruling {

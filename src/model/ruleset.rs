@@ -57,6 +57,25 @@ pub struct Jwt {
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Mqtt {
     pub topics: Vec<TopicRule>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rabbitmq: Option<RabbitMq>,
+}
+
+/// How to reach RabbitMQ's management API.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct RabbitMq {
+    pub url: String,
+    pub secret_name: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ca: Option<SecretFile>,
+}
+
+impl RabbitMq {
+    /// The user name, and the password.
+    pub fn credentials(&self) -> [SecretFile; 2] {
+        ["username", "password"].map(|key| SecretFile { secret_name: self.secret_name.clone(), key: key.into() })
+    }
 }
 
 /// One key of a Secret. Only its name is stored.
@@ -83,12 +102,20 @@ impl Ruleset {
         self.mqtt.as_ref().map_or(&[], |mqtt| &mqtt.topics)
     }
 
+    pub fn rabbitmq(&self) -> Option<&RabbitMq> {
+        self.mqtt.as_ref()?.rabbitmq.as_ref()
+    }
+
     /// All that a sidecar reads from Secrets to enforce it.
     pub fn secret_files(&self) -> BTreeSet<SecretFile> {
         let mut files = BTreeSet::new();
         if let Some(jwt) = self.jwt() {
             files.extend(jwt.jwks.clone());
             files.extend(jwt.ca.clone());
+        }
+        if let Some(rabbitmq) = self.rabbitmq() {
+            files.extend(rabbitmq.credentials());
+            files.extend(rabbitmq.ca.clone());
         }
         files
     }

@@ -7,7 +7,7 @@ use super::{
     namespace::{Urgency, Version},
     reason::Progress,
 };
-use crate::model::Source;
+use crate::{model::Source, proto::operator::Broker};
 
 /// From the workloads loop, after each round.
 #[derive(Clone)]
@@ -60,6 +60,8 @@ pub struct Sidecars {
     pub checks: Option<Checks>,
     /// `Workloads::rollouts` as it was before the last comparison.
     pub rollouts: u64,
+    /// As the replica that the operator calls sees it.
+    pub broker: Option<Broker>,
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -5,8 +5,9 @@ use serde::Deserialize;
 
 use super::{
     FieldPath, Problem,
-    gateway::{ONE_OBJECT, one_object},
-    schema::IdText,
+    authorizer::SecretKey,
+    gateway::{ONE_OBJECT, URL_PATTERN, one_object},
+    schema::{IdText, Name},
 };
 use crate::model::{self, Access, Id, Kind, Relation, Requirement, TopicFilter, TopicRule, fits_a_level};
 
@@ -16,6 +17,20 @@ pub struct Mqtt {
     #[serde(default)]
     #[schemars(length(max = 200))]
     pub topics: Vec<TopicSpec>,
+    /// RabbitMQ's management API, through which the sidecars end the sessions of whoever loses a right.
+    pub rabbitmq: Option<RabbitMq>,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct RabbitMq {
+    /// Such as http://rabbitmq:15672.
+    #[schemars(length(min = 1, max = 512), pattern(URL_PATTERN))]
+    pub url: String,
+    /// A Secret with the username and password of one of the broker's administrators.
+    pub secret_name: Name,
+    /// A Secret with the authority that signed the broker's certificate, if it is no public one. The key defaults to ca.crt.
+    pub ca: Option<SecretKey>,
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
@@ -62,7 +77,12 @@ impl TopicSpec {
 
 impl Mqtt {
     pub(super) fn to_model(&self) -> model::Mqtt {
-        model::Mqtt { topics: self.topics.iter().map(TopicSpec::to_model).collect() }
+        let rabbitmq = self.rabbitmq.as_ref().map(|RabbitMq { url, secret_name, ca }| model::RabbitMq {
+            url: url.clone(),
+            secret_name: secret_name.0.clone(),
+            ca: ca.as_ref().map(|ca| ca.file("ca.crt")),
+        });
+        model::Mqtt { topics: self.topics.iter().map(TopicSpec::to_model).collect(), rabbitmq }
     }
 
     pub(super) fn problems(&self) -> Vec<Problem> {

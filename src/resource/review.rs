@@ -14,7 +14,7 @@ use super::{
     authorizer::{External, Http, Jobs, KetoWrites, Platform, Postgres, SecretKey, Service, Sidecar},
     gateway::{Gateway, Identity, Jwt, RouteSpec},
     group::GroupSpec,
-    mqtt::{Mqtt, TopicSpec},
+    mqtt::{Mqtt, RabbitMq, TopicSpec},
     policy::{PolicyObject, PolicySpec, PolicySubject},
     selector::Selector,
     thing::ThingSpec,
@@ -110,7 +110,10 @@ impl Fields {
                 declared((methods, path, relation, object));
             }
         }
-        if let Some(Mqtt { topics }) = mqtt {
+        if let Some(Mqtt { topics, rabbitmq }) = mqtt {
+            if let Some(RabbitMq { url, secret_name, ca }) = rabbitmq {
+                declared((url, secret_name, ca));
+            }
             for TopicSpec { filter, publish, subscribe, object } in topics {
                 declared((filter, publish, subscribe, object));
             }

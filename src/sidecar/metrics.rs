@@ -14,7 +14,10 @@ use prometheus_client::{
     registry::Registry,
 };
 
-use super::identity::KeyMetrics;
+use super::{
+    broker::{Contact, Health},
+    identity::KeyMetrics,
+};
 use crate::{
     probes::{self, register},
     store::{Error, Freshness, Store},
@@ -27,6 +30,28 @@ struct Answers {
     denied: Counter,
 }
 
+pub struct BrokerMetrics {
+    reachable: Gauge,
+    in_step: Gauge,
+    pub ended: Counter,
+}
+
+impl BrokerMetrics {
+    fn new(to: &mut Registry) -> Self {
+        Self {
+            reachable: register(to, "broker_reachable", "Whether its management API answers", Gauge::default()),
+            in_step: register(to, "broker_in_step", "Whether it gives no access that was lost", Gauge::default()),
+            ended: register(to, "broker_endings", "Sessions deleted and connections closed", Counter::default()),
+        }
+    }
+
+    /// With no broker, nothing is out of step.
+    fn show(&self, health: Option<Health>) {
+        self.reachable.set(health.as_ref().is_some_and(|health| health.contact == Contact::Made).into());
+        self.in_step.set(health.is_none_or(|health| health.trouble().is_none()).into());
+    }
+}
+
 pub struct Metrics {
     registry: Registry,
     /// By where the answer came from. They are looked up once, so that a check costs one addition.
@@ -37,6 +62,7 @@ pub struct Metrics {
     check_seconds: Histogram,
     pub unidentified: Counter,
     pub issuer: KeyMetrics,
+    pub broker: BrokerMetrics,
     pub dropped_decisions: Counter,
     writes: Counters<1>,
     write_seconds: Histogram,
@@ -68,6 +94,7 @@ impl Metrics {
         };
         Self {
             issuer,
+            broker: BrokerMetrics::new(to),
             dropped_decisions: register(
                 to,
                 "decisions_dropped",
@@ -136,7 +163,8 @@ impl Metrics {
         *self.synced_at.lock() = Instant::now();
     }
 
-    pub fn render(&self, store: &dyn Store) -> Response {
+    pub fn render(&self, store: &dyn Store, broker: Option<Health>) -> Response {
+        self.broker.show(broker);
         let vitals = store.vitals();
         self.sync_age.set(self.synced_at.lock().elapsed().as_secs() as i64);
         self.leased.set(vitals.leased.into());

@@ -20,8 +20,12 @@ pub fn client(secrets: &SecretFolder, ca: Option<&SecretFile>) -> Result<ClientB
 }
 
 /// The body of a success.
-pub async fn body(mut response: Response, most_mib: usize) -> Result<Vec<u8>> {
+pub async fn body(response: Response, most_mib: usize) -> Result<Vec<u8>> {
     ensure!(response.status().is_success(), "{} answered {}", response.url(), response.status());
+    any_body(response, most_mib).await
+}
+
+pub async fn any_body(mut response: Response, most_mib: usize) -> Result<Vec<u8>> {
     let mut body = Vec::new();
     while let Some(chunk) = response.chunk().await? {
         body.extend_from_slice(&chunk);

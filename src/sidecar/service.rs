@@ -5,7 +5,13 @@ use std::{sync::Arc, time::Instant};
 use tokio::sync::Semaphore;
 
 use super::{
-    auth::Secrets, decisions::Decisions, failure::Failure, identity::Identifier, metrics::Metrics, upstream::Upstream,
+    auth::Secrets,
+    broker::{Broker, Health},
+    decisions::Decisions,
+    failure::Failure,
+    identity::Identifier,
+    metrics::Metrics,
+    upstream::Upstream,
 };
 use crate::{
     model::{Caller, Ledger, Moment, Progress, Survey, Tuple, Write},
@@ -25,6 +31,7 @@ pub struct Service {
     pub(super) metrics: Metrics,
     pub(super) identifier: Identifier,
     pub(super) decisions: Decisions,
+    pub(super) broker: Broker,
     /// A time at which to answer, in place of the present.
     at: Option<Moment>,
     scans: Arc<Semaphore>,
@@ -64,7 +71,23 @@ impl Service {
         let metrics = Metrics::new();
         let identifier = Identifier::new(secrets.named_by_rules.clone(), metrics.issuer.clone());
         let decisions = Decisions::new(metrics.dropped_decisions.clone());
-        Arc::new(Self { store, secrets, keto, metrics, identifier, decisions, at, scans: Arc::new(Semaphore::new(2)) })
+        Arc::new(Self {
+            store,
+            secrets,
+            keto,
+            metrics,
+            identifier,
+            decisions,
+            broker: Broker::default(),
+            at,
+            scans: Arc::new(Semaphore::new(2)),
+        })
+    }
+
+    /// Nothing unless `mqtt.rabbitmq` is set.
+    pub(super) fn broker_health(&self) -> Option<Health> {
+        self.store.state().ledger.directives.ruleset().rabbitmq()?;
+        Some(self.broker.health.borrow().clone())
     }
 
     /// For questions that take microseconds.

@@ -4,6 +4,7 @@
 //! first waits, without blocking its thread, until no scan is under way. A check then waits only for the change itself.
 
 use parking_lot::{RwLock, RwLockReadGuard};
+use tokio::sync::watch;
 
 use super::State;
 
@@ -12,11 +13,12 @@ pub struct Shared {
     state: RwLock<State>,
     /// Scans hold it for reading, and changes for writing. It is fair, so neither can starve the other.
     turns: tokio::sync::RwLock<()>,
+    changed: watch::Sender<()>,
 }
 
 impl Shared {
     pub fn new(state: State) -> Self {
-        Self { state: RwLock::new(state), turns: tokio::sync::RwLock::default() }
+        Self { state: RwLock::new(state), ..Self::default() }
     }
 
     /// For microseconds.
@@ -32,7 +34,13 @@ impl Shared {
 
     pub async fn change<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
         let _turn = self.turns.write().await;
-        change(&mut self.state.write())
+        let outcome = change(&mut self.state.write());
+        self.changed.send_replace(());
+        outcome
+    }
+
+    pub fn changes(&self) -> watch::Receiver<()> {
+        self.changed.subscribe()
     }
 }
 

@@ -1,9 +1,9 @@
-//! An Authorizer's gateway rules, and the Secret with their keys.
+//! An Authorizer's rules for gateways and brokers, and the Secrets that they name.
 
 use crate::support::{
     assert_has,
     cluster::Site,
-    http, resource,
+    eventually, http, resource,
     tokens::{Signer, claims, key_set},
 };
 
@@ -44,4 +44,19 @@ async fn a_change_of_rules_or_keys_is_ready_only_when_every_replica_enforces_it(
     site.reason("authorizer/authz", "RollingOut").await;
     site.reason("authorizer/authz", "Enforced").await;
     assert_eq!([statuses(&old).await, statuses(&new).await], [[401; 2], [200; 2]]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_broker_that_is_away_shows_in_the_status_and_has_no_bearing_on_ready() {
+    let site = Site::new("broker", "").await;
+    site.authorizer("replicas: 1, mqtt: {rabbitmq: {url: 'http://127.0.0.1:15672', secretName: admin}}");
+    site.reason("authorizer/authz", "MissingSecret").await;
+    site.kubectl("create secret generic admin --from-literal username=thingward --from-literal password=hush");
+    site.settle();
+    let condition =
+        || site.kubectl(r#"get authorizer/authz -o jsonpath={.status.conditions[?(@.type=="BrokerInStep")]}"#);
+    eventually("the status has the cause", async || condition().contains("Connection refused")).await;
+    assert!(condition().contains("BrokerUnreachable") && !condition().contains("hush"), "{}", condition());
+    site.authorizer("replicas: 1, mqtt: {}");
+    eventually("the condition goes", async || condition().is_empty()).await;
 }

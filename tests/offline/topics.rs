@@ -23,7 +23,10 @@ async fn emqx(server: &Server, text: &str) -> bool {
 
 /// By POST and by GET, which must agree.
 async fn rabbitmq(server: &Server, route: &str, form: &[(&str, &str)]) -> bool {
-    let form = serde_urlencoded::to_string(form).unwrap();
+    let mut form = serde_urlencoded::to_string(form).unwrap();
+    if !form.contains("vhost=") {
+        form += "&vhost=%2F";
+    }
     let posted =
         http::send(&server.api.address, &format!("POST /mqtt/rabbitmq/{route}"), &[], form.clone()).await.unwrap();
     let got = http::get(&server.api.address, &format!("/mqtt/rabbitmq/{route}?{form}")).await.unwrap();
@@ -120,6 +123,9 @@ async fn rabbitmq_lets_a_client_use_only_its_own_session_and_emqx_never_gets_an_
             assert!(!rabbitmq(&server, route, &[&form[..], &[("tags", "monitoring")]].concat()).await);
             assert!(rabbitmq(&server, route, &[&form[..], &[("tags", "a administrator")]].concat()).await);
         }
+    }
+    for vhost in ["", "..", &"a".repeat(256)] {
+        assert!(!rabbitmq(&server, "vhost", &[("username", "bob"), ("client_id", "bob"), ("vhost", vhost)]).await);
     }
     assert!(!server.process.log().contains("hush"));
 

@@ -12,6 +12,8 @@ mod gateways;
 mod hosts;
 mod ingress;
 mod keto_clients;
+mod mqtt;
+mod mqtt_revocation;
 mod restarts;
 mod review;
 #[path = "../support/mod.rs"]

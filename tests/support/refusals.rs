@@ -26,6 +26,8 @@ pub fn refused() -> Vec<(String, Vec<&'static str>)> {
     vec![
         (topic("filter: 'a/#', publish: self"), vec!["topics[0].filter", "either one {id}, or an object"]),
         (topic("filter: 'a/{id}', publish: own"), vec!["topics[0].publish", "self"]),
+        (authorizer("mqtt: {rabbitmq: {url: 'amqp://rabbitmq', secretName: a}}"), vec!["spec.mqtt.rabbitmq.url"]),
+        (authorizer("mqtt: {rabbitmq: {url: 'http://rabbitmq'}}"), vec!["secretName"]),
         (topic("filter: 'a/#/{id}'"), vec!["topics[0].filter"]),
         (topic("filter: '$SYS/{id}'"), vec!["topics[0].filter"]),
         (topic("filter: 'a/*/{id}'"), vec!["topics[0].filter"]),
@@ -141,7 +143,8 @@ pub fn accepted() -> String {
       sidecar: {resources: {requests: {cpu: 100m}},
                 env: [{name: A, value: b}, {name: B, valueFrom: {resourceFieldRef: {resource: limits.memory, divisor: 1Mi}}}]},
       postgres: {podLabels: {a: b}, serviceAccountName: db, image: p, storage: {size: 1.5Gi, className: fast}},
-      mqtt: {topics: [{filter: '/a.b/{id}/$c/#', publish: self}, {filter: '#', subscribe: member, object: x}]},
+      mqtt: {topics: [{filter: '/a.b/{id}/$c/#', publish: self}, {filter: '#', subscribe: member, object: x}],
+             rabbitmq: {url: 'https://rabbitmq:15671/a/', secretName: a, ca: {secretName: b}}},
       tls: {secretName: a, clientSecretName: b}, decisionLog: Denials,
       gateway: {identity: {jwt: {issuer: 'https://[::1]:8443/a', audiences: [b], claim: email, ca: {secretName: c}}},
                 routes: [{methods: [GET], path: '/.a/*/{id}/**', relation: read}, {methods: [PUT], path: /, relation: member, object: users}]},

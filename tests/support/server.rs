@@ -19,7 +19,9 @@ pub struct Server {
 impl Server {
     pub fn start(command: &mut Command, folder: TempDir) -> Self {
         for flag in ["--listen", "--keto-write-listen", "--http-listen", "--metrics-listen"] {
-            command.args([flag, "127.0.0.1:0"]);
+            if !command.get_args().any(|given| given == flag) {
+                command.args([flag, "127.0.0.1:0"]);
+            }
         }
         let process = Process::start(command.args(["--log-format", "json"]));
         let address = |port: &str| {

@@ -16,8 +16,13 @@ pub use super::{
 pub const PASSWORD: &str = "database-password-of-the-tests";
 
 pub fn next_port() -> u16 {
+    next_ports(1)
+}
+
+/// The first of several in a row.
+pub fn next_ports(count: u16) -> u16 {
     static NEXT: AtomicU16 = AtomicU16::new(20000);
-    NEXT.fetch_add(1, Ordering::Relaxed)
+    NEXT.fetch_add(count, Ordering::Relaxed)
 }
 
 pub const ROWS: &str = "

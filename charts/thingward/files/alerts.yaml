@@ -27,6 +27,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: Grants and revocations in {{ $labels.namespace }} are failing. See Keto's logs.
+      - alert: ThingwardBrokerOutOfStep
+        expr: min by (namespace) (thingward_broker_in_step) == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: MQTT clients in {{ $labels.namespace }} may keep what they have lost. The Authorizer's condition BrokerInStep says why.
       - alert: ThingwardNoLeader
         expr: absent(thingward_operator_leader == 1)
         for: 5m

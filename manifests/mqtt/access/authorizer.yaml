@@ -7,3 +7,4 @@ spec:
       - {filter: "things/{id}/up/#", publish: self, subscribe: read}
       - {filter: "things/{id}/down/#", publish: write, subscribe: self}
       - {filter: "things/+/up/#", subscribe: member, object: ingest}
+    rabbitmq: {url: "http://rabbitmq:15672", secretName: rabbitmq-admin}

@@ -103,9 +103,10 @@ fn rules(Ruleset { gateway, mqtt, decision_log }: &Ruleset) -> Vec<(String, Valu
             fields.push((RuleName::Route(index).to_string(), route.to_string().into()));
         }
     }
-    if let Some(Mqtt { topics }) = mqtt {
+    if let Some(Mqtt { topics, rabbitmq }) = mqtt {
         // Clients may connect even with no rule.
         fields.push(("mqtt".into(), "set".into()));
+        fields.push(("mqtt.rabbitmq".into(), json!(rabbitmq)));
         for (index, topic) in topics.iter().enumerate() {
             fields.push((RuleName::Topic(index).to_string(), topic.to_string().into()));
         }

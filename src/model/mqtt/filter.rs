@@ -5,7 +5,7 @@ use std::{fmt, str::FromStr};
 use serde::{Deserialize, Serialize};
 
 use super::{Spelling, Topic};
-use crate::model::Malformed;
+use crate::model::{Id, Malformed};
 
 const ID: &str = "{id}";
 
@@ -34,6 +34,10 @@ impl TopicFilter {
     fn levels(&self, spelling: Spelling) -> impl Iterator<Item = &str> {
         let separators: &[char] = if spelling == Spelling::Mqtt { &['/'] } else { &['/', '.'] };
         self.0.split(separators).filter(|level| *level != "#")
+    }
+
+    pub(super) fn routing_key_for(&self, id: &Id) -> String {
+        self.0.replace('/', ".").replace('+', "*").replace(ID, id.as_str())
     }
 
     fn is_open(&self) -> bool {

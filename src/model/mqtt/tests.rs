@@ -95,12 +95,16 @@ fn every_topic_that_an_allowed_filter_matches_is_one_that_the_client_may_receive
                 if spelling == Spelling::Mqtt { text.clone() } else { text.replace('/', ".").replace('+', "*") };
             let wanted = plain_levels(&text, spelling);
             let may_receive = |topic: &[String]| hers.iter().any(|filter| plainly_matches(filter, topic));
-            if !ledger.rule_on_topic(&ann, Access::Subscribe, &asked, spelling, Moment::now()).allowed {
+            let ruling = ledger.rule_on_topic(&ann, Access::Subscribe, &asked, spelling, Moment::now());
+            if !ruling.allowed {
                 let is_plain = !text.is_empty() && !text.contains(['+', '*', '#']);
                 assert!(!is_plain || !may_receive(&wanted), "{text} is denied under {filters:?}");
                 continue;
             }
             allowed += 1;
+            // Or a client that lost nothing would be disconnected.
+            let reach = Topic::parse(&ledger.reach_of(&ruling).unwrap(), Spelling::RoutingKey).unwrap();
+            assert!(ledger.rule_on_all_of(&ann, Access::Subscribe, &reach, Moment::now()).allowed, "{reach}");
             assert!(may_receive(&wanted), "{text} under {filters:?}");
             for topic in topics.iter().filter(|topic| plainly_matches(&wanted, topic)) {
                 assert!(may_receive(topic), "{text} matches {topic:?} under {filters:?}");

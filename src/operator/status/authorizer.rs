@@ -30,6 +30,7 @@ pub fn status(view: &View, source: &Source, object: &Object, verdict: &Verdict) 
     };
     let mut conditions = kstatus(&progress, object, now);
     conditions.extend(synced(view, blockage, object, now));
+    conditions.extend(broker_in_step(view, object, now));
     let mut backup = None;
     if let Some(backups) = &report.backups {
         let status = backup.insert(backup_status(backups, object));
@@ -73,6 +74,23 @@ fn synced(view: &View, blockage: Option<Progress>, object: &Object, now: Moment)
     }
     let finding =
         Finding { name: SYNCED, holds: true, reason: "Connected", message: "changes to manifests reach the pods" };
+    Some(finding.condition(object, now))
+}
+
+/// Checks are right whatever becomes of the broker, so it has no bearing on Ready.
+fn broker_in_step(view: &View, object: &Object, now: Moment) -> Option<Condition> {
+    let name = "BrokerInStep";
+    if view.sidecars.link.stage().is_none() {
+        return object.status.condition(name).cloned();
+    }
+    let broker = view.sidecars.broker.as_ref()?;
+    let finding = match broker.reason.as_str() {
+        _ if view.sidecars.link.fault().is_some() => {
+            Finding { name, holds: false, reason: "SidecarUnreachable", message: "no pod says how the broker is" }
+        }
+        "" => Finding { name, holds: true, reason: "InStep", message: "whoever loses a right loses the session too" },
+        reason => Finding { name, holds: false, reason, message: &broker.message },
+    };
     Some(finding.condition(object, now))
 }
 

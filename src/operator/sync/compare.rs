@@ -63,6 +63,7 @@ impl Syncer<'_> {
             needs_repair: !theirs.tidy,
             has_lease: theirs.leased,
             rollouts,
+            broker: theirs.broker,
         });
 
         let before = self.database.replace(Database { term: session.term, repairs: theirs.repairs });

@@ -4,9 +4,12 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::mpsc;
 
-use crate::operator::{
-    error::Error,
-    report::{Checks, Sidecars, Stage, SyncReport},
+use crate::{
+    operator::{
+        error::Error,
+        report::{Checks, Sidecars, Stage, SyncReport},
+    },
+    proto::operator::Broker,
 };
 
 /// A fault or a lost lease that passes sooner than this is not reported.
@@ -19,6 +22,7 @@ pub struct Comparison {
     pub needs_repair: bool,
     pub has_lease: bool,
     pub rollouts: u64,
+    pub broker: Option<Broker>,
 }
 
 pub struct Reporter {
@@ -67,6 +71,7 @@ impl Reporter {
             sidecars.link.reach(stage);
             sidecars.checks = checks;
             sidecars.rollouts = found.rollouts;
+            sidecars.broker = found.broker;
         });
     }
 

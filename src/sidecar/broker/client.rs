@@ -12,6 +12,18 @@ pub struct Client {
 }
 
 impl Client {
+    /// The one whose subscriptions a queue holds.
+    pub fn of_queue(vhost: &str, queue: &str) -> Option<Self> {
+        let rest = queue.strip_prefix(PREFIX)?;
+        let id = SUFFIXES.iter().find_map(|suffix| rest.strip_suffix(suffix))?;
+        Some(Self { vhost: vhost.into(), id: id.into() })
+    }
+
+    /// Whether a URL of the management API can name its virtual host.
+    pub fn is_within_reach(&self) -> bool {
+        self.vhost.len() <= 255 && !matches!(self.vhost.as_str(), "" | "." | "..")
+    }
+
     /// Their bindings are its subscriptions.
     pub fn queues(&self) -> [String; 2] {
         SUFFIXES.map(|suffix| format!("{PREFIX}{}{suffix}", self.id))

@@ -38,6 +38,10 @@ impl Declarations for Declarer {
         self.service.read(|_, _| ()).await?.fresh()?;
         self.service.metrics.synced();
         let leased = self.store.vitals().leased;
+        let broker = self.service.broker_health().map(|health| match health.trouble() {
+            Some(trouble) => wire::Broker { reason: trouble.reason.into(), message: trouble.message },
+            None => wire::Broker::default(),
+        });
         let state = self.store.state();
         Ok(Response::new(wire::GetStateResponse {
             term: state.term,
@@ -46,6 +50,7 @@ impl Declarations for Declarer {
             leased,
             format: Effect::FORMAT,
             tidy: !state.ledger.needs_repair(Moment::now()),
+            broker,
         }))
     }
 

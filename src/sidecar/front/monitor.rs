@@ -20,7 +20,7 @@ pub fn routes(service: &Arc<Service>, stop: &CancellationToken) -> Router {
     let started =
         async |State(service): Shared| verdict(service.store.vitals().can_answer && keto_answers(&service).await);
     Router::new()
-        .route("/metrics", get(|State(service): Shared| async move { service.metrics.render(&*service.store) }))
+        .route("/metrics", get(|State(service): Shared| async move { service.metrics.render(&*service.store, service.broker_health()) }))
         .route("/healthz", get(|State(service): Shared| async move { verdict(service.store.vitals().alive) }))
         .route("/healthz/keto", get(keto))
         .route("/startupz", get(started))

@@ -14,7 +14,7 @@ use serde::Deserialize;
 use crate::{
     model::{Access, Id, Ledger, Moment, Ruling, Spelling},
     sidecar::{
-        broker::Client,
+        broker::{Client, Permit},
         decisions::Asked,
         failure::Failure,
         http::{read_body, read_query},
@@ -70,10 +70,16 @@ impl Form {
     }
 
     /// Fails with the ruling on a client that may not be connected at all.
-    fn connected(&self, ledger: &Ledger) -> Result<(Id, Client), Ruling> {
+    fn connected(&self, service: &Service, ledger: &Ledger) -> Result<(Id, Client), Ruling> {
         let client =
             self.client().ok_or(Ruling::refusal(None, "only administrators may use other protocols than MQTT"))?;
         let user = Id::of_entity(&self.username).map_err(|_| Ruling::refusal(None, "the user name is no id"))?;
+        if !client.is_within_reach() {
+            return Err(Ruling::refusal(None, "no session could be ended in a virtual host of that name"));
+        }
+        if service.broker.health.borrow().trusts_us_with_passwords {
+            return Err(Ruling::refusal(None, "the broker checks no password: see auth_backends in its settings"));
+        }
         let ruling = ledger.rule_on_connection(&user, &client.id);
         if ruling.allowed { Ok((user, client)) } else { Err(ruling) }
     }
@@ -111,7 +117,7 @@ async fn check(service: &Service, ask: impl FnOnce(&Ledger, Moment) -> bool) -> 
 
 /// The broker sends no tags here, so what is not MQTT is left to `vhost`. It gets no tag from us, and so can do nothing.
 async fn user(State(service): State<Arc<Service>>, form: Form) -> Verdict {
-    let ask = |ledger: &Ledger, at| match form.connected(ledger) {
+    let ask = |ledger: &Ledger, at| match form.connected(&service, ledger) {
         Ok(_) => true,
         Err(_) if form.client().is_none() => ledger.directives.ruleset().mqtt.is_some(),
         Err(refusal) => service.decisions.ruled(&form.asked_to_connect(), ledger, at, &refusal),
@@ -121,7 +127,7 @@ async fn user(State(service): State<Arc<Service>>, form: Form) -> Verdict {
 
 async fn vhost(State(service): State<Arc<Service>>, form: Form) -> Verdict {
     let ask = |ledger: &Ledger, at| {
-        let ruling = match form.connected(ledger) {
+        let ruling = match form.connected(&service, ledger) {
             Ok((user, client)) => ledger.rule_on_connection(&user, &client.id),
             Err(_) if form.is_administration(ledger) => return true,
             Err(refusal) => refusal,
@@ -132,10 +138,24 @@ async fn vhost(State(service): State<Arc<Service>>, form: Form) -> Verdict {
 }
 
 /// A client may use the exchange, where `topic` guards it, and the queues of its own session.
+///
+/// A session that resumes makes no new subscription, and only asks to read its queue. So that waits until the queue is
+/// known to hold nothing that the client has lost.
 async fn resource(State(service): State<Arc<Service>>, form: Form) -> Verdict {
+    let reads_session = form.resource == "queue" && form.permission == "read" && form.client().is_some();
+    if reads_session && service.broker_health().is_some() && !service.broker.is_known().await {
+        service.metrics.unanswered();
+        return Verdict(Err(Failure::unavailable("the broker's sessions have not been listed")));
+    }
+    let has_lost_any = |user: &Id, client: &Client, ledger: &Ledger, at| {
+        service.broker.permits.lock().subscriptions(user, client).any(|permit| permit.is_lost(ledger, at))
+    };
     let ask = |ledger: &Ledger, at| {
-        let refusal = match (form.connected(ledger), form.resource.as_str(), form.permission.as_str()) {
+        let refusal = match (form.connected(&service, ledger), form.resource.as_str(), form.permission.as_str()) {
             (Ok(_), "exchange", "read" | "write") => return true,
+            (Ok((user, client)), ..) if reads_session && has_lost_any(&user, &client, ledger, at) => {
+                Ruling::refusal(None, "the session has a subscription that was revoked, and is about to be ended")
+            }
             (Ok((_, client)), "queue", _) if client.has_queue(&form.name) => return true,
             (Ok(_), ..) => Ruling::refusal(None, "that is not a client's to use"),
             (Err(_), ..) if form.is_administration(ledger) => return true,
@@ -153,8 +173,17 @@ async fn topic(State(service): State<Arc<Service>>, form: Form) -> Verdict {
         _ => return Verdict(Ok(false)),
     };
     let ask = |ledger: &Ledger, at| {
-        let ruling = match form.connected(ledger) {
-            Ok((user, _)) => ledger.rule_on_topic(&(&user).into(), access, &form.routing_key, Spelling::RoutingKey, at),
+        let ruling = match form.connected(&service, ledger) {
+            Ok((user, client)) => {
+                let ruling = ledger.rule_on_topic(&(&user).into(), access, &form.routing_key, Spelling::RoutingKey, at);
+                if ruling.allowed
+                    && ledger.directives.ruleset().rabbitmq().is_some()
+                    && let Some(topics) = ledger.reach_of(&ruling)
+                {
+                    service.broker.remember(Permit { user, client: Some(client), access, topics });
+                }
+                ruling
+            }
             Err(_) if form.is_administration(ledger) => return true,
             Err(refusal) => refusal,
         };

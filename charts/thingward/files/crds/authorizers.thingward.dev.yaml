@@ -2378,6 +2378,94 @@ spec:
                 required:
                 - identity
                 description: Rules for Envoy, nginx, Traefik and the like, which ask on port 4466 about each request.
+              mqtt:
+                type: object
+                properties:
+                  topics:
+                    type: array
+                    items:
+                      type: object
+                      properties:
+                        filter:
+                          description: 'Such as things/{id}/up/#. {id} and + are one level each, and a final # is any number, none included.'
+                          type: string
+                          minLength: 1
+                          maxLength: 512
+                          pattern: ^(#|([-A-Za-z0-9_.:@~=,][-A-Za-z0-9_.:@~=,$]*|[+]|[{]id[}]|/([-A-Za-z0-9_.:@~=,$]+|[+]|[{]id[}]))(/([-A-Za-z0-9_.:@~=,$]+|[+]|[{]id[}]))*(/#)?)$
+                        publish:
+                          description: The relation that a client needs on {id} or object to publish, or self if it must be that thing. Left out, nobody may.
+                          type: string
+                          enum:
+                          - member
+                          - read
+                          - write
+                          - delete
+                          - create
+                          - self
+                          maxLength: 16
+                        subscribe:
+                          description: The same, to subscribe.
+                          type: string
+                          enum:
+                          - member
+                          - read
+                          - write
+                          - delete
+                          - create
+                          - self
+                          maxLength: 16
+                        object:
+                          description: An id, for a filter that has no {id}.
+                          type: string
+                          minLength: 1
+                          maxLength: 255
+                          pattern: ^[!"$-~]+$
+                      required:
+                      - filter
+                      x-kubernetes-validations:
+                      - rule: 'size(self.filter.split(''{id}'')) == (has(self.object) ? 1 : 2)'
+                        message: a rule needs either one {id}, or an object
+                        fieldPath: .filter
+                    description: Any one rule is enough. A subscription needs one that covers every topic which it could match.
+                    maxItems: 200
+                  rabbitmq:
+                    type: object
+                    properties:
+                      url:
+                        type: string
+                        description: Such as http://rabbitmq:15672.
+                        minLength: 1
+                        maxLength: 512
+                        pattern: ^https?://(\[[0-9a-fA-F:]+\]|[-.A-Za-z0-9]+)(:[0-9]{1,5})?(/[-A-Za-z0-9._~%/]*)?$
+                      secretName:
+                        type: string
+                        minLength: 1
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                        description: A Secret with the username and password of one of the broker's administrators.
+                      ca:
+                        type: object
+                        properties:
+                          secretName:
+                            type: string
+                            minLength: 1
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                            description: The name of a Secret in this namespace.
+                          key:
+                            type: string
+                            description: The key in it.
+                            minLength: 1
+                            maxLength: 253
+                            pattern: ^[-._a-zA-Z0-9]+$
+                        required:
+                        - secretName
+                        description: A Secret with the authority that signed the broker's certificate, if it is no public one. The key defaults to ca.crt.
+                    required:
+                    - url
+                    - secretName
+                    description: RabbitMQ's management API, through which the sidecars end the sessions of whoever loses a right.
+                description: Rules for RabbitMQ, EMQX and the like, which ask on port 4466 about each topic.
               decisionLog:
                 type: string
                 enum:

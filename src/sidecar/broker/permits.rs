@@ -1,0 +1,184 @@
+//! The permits that the broker may still be honouring.
+//!
+//! Those that this replica issued are known at once. Those of other replicas, and of earlier runs, come from listing the
+//! broker: its bindings are the subscriptions, and since it keeps no trace of who publishes, we leave records in it.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+    time::Instant,
+};
+
+use hashbrown::HashMap;
+
+use super::{Client, Permit};
+use crate::model::{Access, Id};
+
+/// A user's further clients are not told apart, so that random client ids cannot fill our memory or the broker's.
+const CLIENTS_OF_A_USER: usize = 16;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Origin {
+    /// When it last was.
+    Issued(Instant),
+    Listed,
+}
+
+#[derive(Default)]
+pub struct Permits {
+    all: BTreeMap<Arc<Permit>, Origin>,
+    /// Those that are told apart.
+    clients: HashMap<Id, BTreeSet<Client>>,
+    unrecorded: BTreeSet<Arc<Permit>>,
+    /// The listing that is under way may still show these.
+    ended: BTreeSet<Arc<Permit>>,
+}
+
+impl Permits {
+    pub fn issue(&mut self, mut permit: Permit) {
+        if !self.tell_apart(&permit) {
+            permit.client = None;
+        }
+        let permit = Arc::new(permit);
+        let is_new = self.all.insert(permit.clone(), Origin::Issued(Instant::now())).is_none();
+        if is_new && permit.access == Access::Publish {
+            self.unrecorded.insert(permit);
+        }
+    }
+
+    /// Says whether there is room for the permit's client.
+    fn tell_apart(&mut self, permit: &Permit) -> bool {
+        let Some(client) = &permit.client else { return false };
+        let clients = self.clients.entry(permit.user.clone()).or_default();
+        if clients.len() < CLIENTS_OF_A_USER {
+            clients.insert(client.clone());
+        }
+        clients.contains(client)
+    }
+
+    pub fn all(&self) -> Vec<Arc<Permit>> {
+        self.all.keys().cloned().collect()
+    }
+
+    pub fn of_user<'a>(&'a self, user: &'a Id) -> impl Iterator<Item = (&'a Arc<Permit>, &'a Origin)> {
+        self.all.range(Permit::first_of(user, None)..).take_while(move |(permit, _)| permit.user == *user)
+    }
+
+    /// Those that may be behind what the client's queues hold.
+    pub fn subscriptions<'a>(&'a self, user: &'a Id, client: &'a Client) -> impl Iterator<Item = &'a Arc<Permit>> {
+        let of = move |client: Option<&'a Client>| {
+            let from_first = self.all.range(Permit::first_of(user, client)..).map(|(permit, _)| permit);
+            from_first.take_while(move |permit| permit.user == *user && permit.client.as_ref() == client)
+        };
+        of(Some(client)).chain(of(None)).filter(|permit| permit.access == Access::Subscribe)
+    }
+
+    /// One that has been issued again meanwhile stays, and needs its record again.
+    pub fn end(&mut self, permit: &Arc<Permit>, origin: Origin) {
+        self.unrecorded.remove(permit);
+        if self.all.get(permit).is_some_and(|now| *now != origin) {
+            if permit.access == Access::Publish {
+                self.unrecorded.insert(permit.clone());
+            }
+            return;
+        }
+        self.all.remove(permit);
+        self.ended.insert(permit.clone());
+        if self.of_user(&permit.user).next().is_none() {
+            self.clients.remove(&permit.user);
+        }
+    }
+
+    pub fn begin_listing(&mut self) {
+        self.ended.clear();
+    }
+
+    /// What we issued stays even if it is not listed, since a connection remembers what it was allowed.
+    pub fn finish_listing(&mut self, listed: BTreeSet<Permit>) {
+        self.all.retain(|permit, origin| *origin != Origin::Listed || listed.contains(&**permit));
+        for permit in self.all.keys() {
+            if permit.access == Access::Publish && !listed.contains(&**permit) {
+                self.unrecorded.insert(permit.clone());
+            }
+        }
+        for permit in listed {
+            if self.all.contains_key(&permit) || self.ended.contains(&permit) {
+                continue;
+            }
+            if permit.access == Access::Publish {
+                self.tell_apart(&permit);
+            }
+            self.all.insert(Arc::new(permit), Origin::Listed);
+        }
+    }
+
+    pub fn take_unrecorded(&mut self) -> Option<Arc<Permit>> {
+        self.unrecorded.pop_first()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn publisher(client_id: &str) -> Permit {
+        let client = Some(Client { vhost: "/".into(), id: client_id.into() });
+        Permit { user: Id::unchecked("bob"), client, access: Access::Publish, topics: "a.#".into() }
+    }
+
+    fn only(permits: &Permits) -> (Arc<Permit>, Origin) {
+        let [(permit, origin)] = Vec::from_iter(&permits.all)[..] else { panic!("{:?}", permits.all) };
+        (permit.clone(), *origin)
+    }
+
+    #[test]
+    fn random_client_ids_take_bounded_room_across_restarts_too() {
+        let mut records = BTreeSet::new();
+        for run in 0..3 {
+            let mut permits = Permits::default();
+            permits.finish_listing(records.clone());
+            for n in 0..100 {
+                permits.issue(publisher(&format!("bob#{run}-{n}")));
+            }
+            while let Some(permit) = permits.take_unrecorded() {
+                records.insert((*permit).clone());
+            }
+            assert_eq!([permits.all().len(), records.len()], [CLIENTS_OF_A_USER + 1; 2]);
+        }
+    }
+
+    #[test]
+    fn a_permit_that_is_issued_again_while_it_is_ended_stays_and_is_recorded_again() {
+        let mut permits = Permits::default();
+        permits.finish_listing([publisher("bob")].into());
+        let (permit, origin) = only(&permits);
+        permits.issue(publisher("bob"));
+        permits.end(&permit, origin);
+        assert_eq!((only(&permits).0, permits.take_unrecorded()), (permit.clone(), Some(permit)));
+    }
+
+    #[test]
+    fn a_listing_that_began_before_an_ending_does_not_bring_the_permit_back() {
+        let mut permits = Permits::default();
+        permits.issue(publisher("bob"));
+        let (permit, origin) = only(&permits);
+        permits.begin_listing();
+        permits.end(&permit, origin);
+        permits.finish_listing([publisher("bob")].into());
+        assert_eq!(permits.all(), []);
+        permits.begin_listing();
+        permits.finish_listing([publisher("bob")].into());
+        assert_eq!(only(&permits), (permit, Origin::Listed));
+    }
+
+    #[test]
+    fn a_record_that_the_broker_lacks_is_written_again() {
+        let mut permits = Permits::default();
+        permits.issue(publisher("bob"));
+        let permit = permits.take_unrecorded().unwrap();
+        permits.finish_listing([publisher("bob")].into());
+        assert_eq!(permits.take_unrecorded(), None);
+        permits.finish_listing(BTreeSet::new());
+        assert_eq!(permits.take_unrecorded(), Some(permit));
+    }
+}

@@ -1,0 +1,154 @@
+//! Takes from one user's clients what the user has lost.
+
+use std::{collections::BTreeSet, sync::Arc, time::Duration};
+
+use anyhow::Result;
+use futures::{StreamExt, stream};
+
+use super::{
+    Enforcer,
+    management::{Connection, Management},
+    recording::record_of,
+};
+use crate::{
+    model::{Access, Id, Ledger},
+    sidecar::broker::{Client, Origin, Permit},
+};
+
+/// The broker lists a new connection a moment after it has asked us about it. Until then, finding none proves nothing.
+const TIME_TO_BE_LISTED: Duration = Duration::from_secs(3);
+/// For one user.
+const CALLS_AT_ONCE: usize = 8;
+
+/// With no client, it is all of the user's.
+type Targets<'a> = BTreeSet<Option<&'a Client>>;
+
+impl Enforcer {
+    /// A permit is forgotten only when all of this has worked, so what fails is tried again.
+    pub(super) async fn end_access_of(&self, user: &Id) -> Result<()> {
+        let management = self.management()?;
+        let lost = self.lost_permits(user).await?;
+        let subscribers = lost.iter().filter(|(permit, _)| permit.access == Access::Subscribe);
+        let subscribers = BTreeSet::from_iter(subscribers.filter_map(|(permit, _)| permit.client.as_ref()));
+        let mut without_session = BTreeSet::new();
+        // If this fails, the clients are still disconnected.
+        let swept = self.end_sessions(&management, user, &subscribers, &mut without_session).await;
+
+        // A connection remembers what it was allowed, even a subscription that it has given up or has yet to make.
+        let mut targets = Targets::new();
+        for (permit, origin) in &lost {
+            let client = permit.client.as_ref();
+            let was_only_bound = *origin == Origin::Listed && swept.is_ok();
+            let is_done = was_only_bound || client.is_some_and(|client| without_session.contains(client));
+            if permit.access == Access::Publish || !is_done {
+                targets.insert(client);
+            }
+        }
+        let has_closed_any = !targets.is_empty() && self.disconnect(&management, user, &targets).await?;
+        swept?;
+        if has_closed_any {
+            // A subscription that was allowed just before the loss may have been made since we looked.
+            let mut closed = subscribers.clone();
+            closed.retain(|client| targets.contains(&Some(*client)));
+            self.end_sessions(&management, user, &closed, &mut without_session).await?;
+        }
+
+        for (permit, origin) in &lost {
+            let is_new = matches!(origin, Origin::Issued(at) if at.elapsed() < TIME_TO_BE_LISTED);
+            let is_found = has_closed_any || permit.client.as_ref().is_some_and(|it| without_session.contains(it));
+            if is_new && !is_found {
+                continue;
+            }
+            if permit.access == Access::Publish {
+                management.delete_parameter(&record_of(permit).name).await?;
+            }
+            self.service.broker.permits.lock().end(permit, *origin);
+        }
+        Ok(())
+    }
+
+    async fn lost_permits(&self, user: &Id) -> Result<Vec<(Arc<Permit>, Origin)>> {
+        let judge = |ledger: &Ledger, at| {
+            let permits = self.service.broker.permits.lock();
+            let lost = permits.of_user(user).filter(|(permit, _)| permit.is_lost(ledger, at));
+            lost.map(|(permit, origin)| (permit.clone(), *origin)).collect()
+        };
+        Ok(self.service.read(judge).await?.fresh()?)
+    }
+
+    /// Adds the clients that lose a queue to `ended`. The broker disconnects those by itself.
+    async fn end_sessions(
+        &self,
+        management: &Management,
+        user: &Id,
+        clients: &BTreeSet<&Client>,
+        ended: &mut BTreeSet<Client>,
+    ) -> Result<()> {
+        let mut sweeps = Vec::new();
+        for client in clients {
+            for queue in client.queues() {
+                sweeps.push(self.delete_if_forbidden(management, user, client, queue));
+            }
+        }
+        let mut outcome = Ok(());
+        for swept in side_by_side(sweeps).await {
+            match swept {
+                Ok(client) => ended.extend(client),
+                Err(error) => outcome = Err(error),
+            }
+        }
+        outcome
+    }
+
+    /// Removing only the binding would leave the messages that are waiting, and a client that thinks it is subscribed.
+    async fn delete_if_forbidden(
+        &self,
+        management: &Management,
+        user: &Id,
+        client: &Client,
+        queue: String,
+    ) -> Result<Option<Client>> {
+        let bindings = management.bindings_of(&client.vhost, &queue).await?;
+        let mut subscriptions = bindings.into_iter().map(|it| Permit::subscription(user, client, it.routing_key));
+        let judge = |ledger: &Ledger, at| subscriptions.find(|subscription| subscription.is_lost(ledger, at));
+        let Some(forbidden) = self.service.read(judge).await?.fresh()? else { return Ok(None) };
+        management.delete_queue(&client.vhost, &queue).await?;
+        self.service.metrics.broker.ended.inc();
+        tracing::info!(target: "audit", %user, client = client.id, lost = forbidden.topics, "MQTT session ended");
+        Ok(Some(client.clone()))
+    }
+
+    /// Says whether it closed any. A connection that the broker cannot name yet is closed too, unless each target is found.
+    async fn disconnect(&self, management: &Management, user: &Id, targets: &Targets<'_>) -> Result<bool> {
+        let connections = management.connections_of(user).await?;
+        let namings = Vec::from_iter(connections.iter().map(|connection| client_of(management, connection)));
+        let clients = side_by_side(namings).await;
+        let is_any_missing = targets.iter().any(|target| !clients.iter().any(|client| client.as_ref() == *target));
+        let mut closings = Vec::new();
+        for (connection, client) in connections.iter().zip(&clients) {
+            let is_target = targets.contains(&None) || targets.contains(&client.as_ref());
+            if is_target || (client.is_none() && is_any_missing) {
+                closings.push(self.close(management, user, connection));
+            }
+        }
+        let closed: Vec<()> = side_by_side(closings).await.into_iter().collect::<Result<_>>()?;
+        Ok(!closed.is_empty())
+    }
+
+    async fn close(&self, management: &Management, user: &Id, connection: &Connection) -> Result<()> {
+        management.close(connection).await?;
+        self.service.metrics.broker.ended.inc();
+        tracing::info!(target: "audit", %user, connection = connection.name, "MQTT connection closed");
+        Ok(())
+    }
+}
+
+/// One that fails stops no other.
+async fn side_by_side<T>(calls: Vec<impl Future<Output = T>>) -> Vec<T> {
+    stream::iter(calls).buffered(CALLS_AT_ONCE).collect().await
+}
+
+async fn client_of(management: &Management, connection: &Connection) -> Option<Client> {
+    let id = management.client_id(connection).await.ok()??;
+    Some(Client { vhost: connection.vhost.clone(), id })
+}

@@ -1,0 +1,114 @@
+//! What RabbitMQ lets a client do, with the example in manifests/mqtt.
+
+use std::process::Command;
+
+use rumqttc::{LastWill, QoS};
+
+use crate::support::{
+    ROOT, Server, assert_has, eventually,
+    mqtt::{self, Client},
+    rabbitmq::{RabbitMq, example},
+    run,
+};
+
+async fn with_will(broker: &RabbitMq, client_id: &str, topic: &str) -> Client {
+    let mut options = mqtt::options(broker.port, client_id);
+    options.set_last_will(LastWill::new(topic, "1", QoS::AtMostOnce, true));
+    Client::connect(options).await.unwrap()
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_device_publishes_only_as_itself_and_a_user_receives_only_what_they_may_read() {
+    let broker = RabbitMq::start(&[]).await;
+    let server = Server::serve_with(&example(&broker.management), &broker.flags());
+    let odd_ids = ["pump-7.up", "pump-7/up", "+", "pump*"];
+    broker.add_users(&[&["pump-7", "valve-2", "alice", "bob", "archiver"], &odd_ids[..]].concat()).await;
+    for id in odd_ids {
+        server.api.grant(&format!("{id}#read@bob")).await.unwrap();
+    }
+    let archiver = broker.subscriber("archiver", "things/+/up/#").await;
+    let bob = broker.subscriber("bob", "things/pump-7/up/+").await;
+    let [pump, valve] = [broker.connect("pump-7").await.unwrap(), broker.connect("valve-2").await.unwrap()];
+    assert!(valve.retain("things/valve-2/up/kept").await && pump.retain("things/pump-7/up/kept").await);
+
+    let mut forgeries = Vec::from(
+        [
+            "things/valve-2/up/a",
+            "things.valve-2.up.a",
+            "things/*/up/a",
+            "things/pump-7/down/a",
+            "$SYS/a",
+            "things/pump-7",
+        ]
+        .map(|topic| ("pump-7#2", topic.to_owned())),
+    );
+    forgeries.push(("alice", "things/pump-7/up/a".into()));
+    // The library itself sends nothing to a topic with a +.
+    forgeries.extend(odd_ids.map(|id| (id, format!("things/{}/up/a", id.replace('+', "*")))));
+    forgeries.push(("pump-7.up", "things/pump-7/up/a".into()));
+    for (client_id, topic) in &forgeries {
+        assert!(!broker.connect(client_id).await.unwrap().retain(topic).await, "{client_id} {topic}");
+    }
+    for filter in [
+        "#",
+        "things/#",
+        "things/+/up/#",
+        "things/*/up/#",
+        "things/valve-2/up/kept",
+        "things.valve-2.up.kept",
+        "things/pump-7/#",
+        "things/pump-7/+/a",
+        "things/pump*/up/a",
+        "+/pump-7/up/a",
+        "$share/all/things/+/up/#",
+        "$share/all/things/pump-7/up/#",
+        "$SYS/#",
+    ] {
+        let client = broker.connect("bob#2").await.unwrap();
+        assert!(!client.subscribe(filter).await && client.topics().is_empty(), "{filter}");
+    }
+    broker.subscriber("bob#2", "things/pump-7/up/kept").await.receives("things/pump-7/up/kept").await;
+
+    drop(with_will(&broker, "valve-2#2", "things/pump-7/up/forged").await);
+    eventually("the will is refused", async || broker.process.log().contains("Could not send last will")).await;
+    drop(with_will(&broker, "pump-7#3", "things/pump-7/up/gone").await);
+    for client in [&bob, &archiver] {
+        client.receives("things/pump-7/up/gone").await;
+    }
+    assert_eq!(bob.topics(), ["things/pump-7/up/kept", "things/pump-7/up/gone"]);
+    assert_eq!(archiver.topics(), ["things/valve-2/up/kept", "things/pump-7/up/kept", "things/pump-7/up/gone"]);
+
+    // Nobody takes over another's connection or session, or gets in without the password.
+    let alice = broker.resume("alice#phone").await.unwrap();
+    assert!(alice.subscribe("things/valve-2/up/#").await);
+    for (user, password) in [("bob", mqtt::PASSWORD), ("thingward", "thingward"), ("alice", "guess"), ("nobody", "x")] {
+        for is_clean in [true, false] {
+            let mut options = mqtt::options(broker.port, "alice#phone");
+            options.set_credentials(user, password).set_clean_session(is_clean);
+            assert!(Client::connect(options).await.is_none(), "{user}");
+        }
+    }
+    assert!(valve.publish("things/valve-2/up/last").await);
+    alice.receives("things/valve-2/up/last").await;
+    assert!(!server.process.log().contains(mqtt::PASSWORD));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_broker_that_would_take_our_word_for_a_password_gets_no_client() {
+    let broker = RabbitMq::start(&["auth_backends.2 = http"]).await;
+    let server = Server::serve_with(&example(&broker.management), &broker.flags());
+    assert_has(&server.process.line_with("BrokerChecksNoPassword"), "auth_backends.N.authz");
+    assert!(broker.connect("alice").await.is_none());
+    assert_eq!(
+        [server.metric("thingward_broker_reachable").await, server.metric("thingward_broker_in_step").await],
+        [1.0, 0.0]
+    );
+}
+
+#[test]
+fn the_demo_ends_with_bobs_messages_stopped() {
+    let mut command = Command::new(format!("{ROOT}/tools/isolate.sh"));
+    let ran = run(command.arg(format!("{ROOT}/tools/demo-mqtt.sh")).arg(env!("CARGO_BIN_EXE_thingward")), b"");
+    assert_has(&ran.err, "Bob's messages have stopped");
+    assert_has(&ran.ok(), "bob receives things/pump-7/up/temperature reading");
+}
