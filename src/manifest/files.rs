@@ -31,6 +31,12 @@ pub fn read_spreadsheet(path: &Path, limit_mib: u64) -> Result<File, Diagnostic>
     Ok(decode(path, &bytes, unmarked))
 }
 
+/// For the contents of a Secret, which somebody saved as a file. Nothing if they are neither UTF-8 nor UTF-16.
+pub fn text_of(bytes: &[u8]) -> Option<String> {
+    let file = decode(Path::new(""), bytes, UTF_8);
+    if file.damaged_line.is_none() { Some(file.text) } else { None }
+}
+
 fn read_bytes(path: &Path, limit_mib: u64) -> Result<Vec<u8>, Diagnostic> {
     let limit = limit_mib << 20;
     let read = match fs::metadata(path) {

@@ -28,7 +28,7 @@ async fn ask(server: &Server, token: &str) -> http::Reply {
     server.forward_auth(READ, &[("authorization", &format!("Bearer {token}"))]).await
 }
 
-fn with_secret(jwt: &str, keys: &str) -> (Server, Folder) {
+fn with_secret(jwt: &str, keys: impl AsRef<[u8]>) -> (Server, Folder) {
     let secrets = Folder::with(&[("keys/jwks.json", keys)]);
     let manifests =
         example_with(&format!("jwt: {{issuer: acme, audiences: [web, iot], jwks: {{secretName: keys}}, {jwt}}}"));
@@ -42,7 +42,7 @@ async fn a_token_needs_an_asymmetric_signature_the_issuer_an_audience_and_an_end
     for_encryption["use"] = "enc".into();
     let shared = json!({"kty": "oct", "kid": "c", "k": BASE64.encode("a secret that is long enough for HS256")});
     let keys = json!({"keys": [{"kty": "future"}, shared, for_encryption, signer.public_key()]});
-    let (server, _secrets) = with_secret("", &format!("\u{feff}{keys:#}\r\n"));
+    let (server, _secrets) = with_secret("", format!("\u{feff}{keys:#}\r\n"));
     let good = claims("acme", "bob");
     let with = |name: &str, value: Value| {
         let mut claims = good.clone();
@@ -97,7 +97,7 @@ async fn a_token_needs_an_asymmetric_signature_the_issuer_an_audience_and_an_end
 #[tokio::test]
 async fn a_secrets_keys_are_followed_and_an_address_must_be_verified() {
     let [old, new] = ["old", "new"].map(Signer::new);
-    let (server, secrets) = with_secret("claim: email", &key_set(&[&old]));
+    let (server, secrets) = with_secret("claim: email", key_set(&[&old]));
     let mut claims = claims("acme", "alice");
     claims["email"] = "bob".into();
     let token = old.sign(&claims);
@@ -234,4 +234,13 @@ async fn a_trusted_header_must_hold_one_id_and_the_proxy_must_say_what_was_asked
     assert_eq!(http::send(&server.api.address, "GET /forward-auth", &[bob], String::new()).await.unwrap().status, 400);
     server.reload(&crate::support::read("manifests/gateways/access/fleet.yaml")).await;
     assert_eq!(status(&[bob]).await, 403);
+}
+
+#[tokio::test]
+async fn a_key_set_that_powershell_saved_works() {
+    let signer = Signer::new("a");
+    let keys = format!("\u{feff}{}\r\n", key_set(&[&signer]));
+    let (server, _secrets) = with_secret("", Vec::from_iter(keys.encode_utf16().flat_map(u16::to_le_bytes)));
+    let token = signer.sign(&claims("acme", "bob"));
+    assert_eq!(server.forward_auth(READ, &[("authorization", &token)]).await.status, 200);
 }

@@ -7,6 +7,7 @@ use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
 use crate::{
+    manifest,
     model::{Id, RabbitMq, SecretFile},
     sidecar::{SecretFolder, outbound},
 };
@@ -44,9 +45,10 @@ pub struct Parameter {
 
 /// Without what an editor or `echo` adds.
 fn line(secrets: &SecretFolder, file: &SecretFile) -> Result<String> {
-    let text = String::from_utf8(secrets.read(file)?).ok();
-    let text = text.with_context(|| format!("{} in the Secret {} is not UTF-8", file.key, file.secret_name))?;
-    Ok(text.trim_start_matches('\u{feff}').trim_end_matches(['\r', '\n']).into())
+    let text = manifest::text_of(&secrets.read(file)?);
+    let text =
+        text.with_context(|| format!("{} in the Secret {} is not UTF-8 or UTF-16", file.key, file.secret_name))?;
+    Ok(text.trim_end_matches('\n').into())
 }
 
 async fn parse<T: DeserializeOwned + Send + 'static>(response: Response) -> Result<T> {
