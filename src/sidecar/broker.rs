@@ -8,7 +8,7 @@ mod permits;
 use std::time::Duration;
 
 pub use client::Client;
-pub use health::{Contact, Health};
+pub use health::{Contact, Health, Trouble};
 use parking_lot::Mutex;
 pub use permit::Permit;
 pub use permits::{Origin, Permits};

@@ -95,14 +95,14 @@ async fn a_device_publishes_only_as_itself_and_a_user_receives_only_what_they_ma
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_broker_that_would_take_our_word_for_a_password_gets_no_client() {
-    let broker = RabbitMq::start(&["auth_backends.2 = http"]).await;
-    let server = Server::serve_with(&example(&broker.management), &broker.flags());
-    assert_has(&server.process.line_with("BrokerChecksNoPassword"), "auth_backends.N.authz");
-    assert!(broker.connect("alice").await.is_none());
-    assert_eq!(
-        [server.metric("thingward_broker_reachable").await, server.metric("thingward_broker_in_step").await],
-        [1.0, 0.0]
-    );
+    // With the second, our own administrator cannot log in either.
+    for mistake in ["auth_backends.2 = http", "auth_backends.1.authn = http"] {
+        let broker = RabbitMq::start(&[mistake]).await;
+        let server = Server::serve_with(&example(&broker.management), &broker.flags());
+        assert_has(&server.process.line_with("BrokerChecksNoPassword"), "auth_backends.N.authz");
+        assert!(broker.connect("alice").await.is_none());
+        assert_eq!(server.metric("thingward_broker_in_step").await, 0.0);
+    }
 }
 
 #[test]

@@ -22,6 +22,7 @@ pub struct Health {
 }
 
 /// docs/mqtt.md gives the meaning of each reason.
+#[derive(PartialEq)]
 pub struct Trouble {
     pub reason: &'static str,
     pub message: String,

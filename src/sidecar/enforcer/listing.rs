@@ -10,13 +10,14 @@ use tokio::time::{sleep, timeout};
 
 use super::{Enforcer, management::Binding, recording::permit_in};
 use crate::{
+    backoff::Backoff,
     model::owner_of_client_id,
-    sidecar::broker::{Client, Contact, Permit},
+    sidecar::broker::{Client, Contact, Permit, Trouble},
 };
 
 /// Between listings while nothing changes.
 const PERIOD: Duration = Duration::from_secs(5);
-/// After a change, which lets the endings that it calls for go first. Also between tries.
+/// After a change, which lets the endings that it calls for go first.
 const PAUSE: Duration = Duration::from_millis(300);
 /// Each probe leaves a failed login in the broker's log.
 const PROBE_PERIOD: Duration = Duration::from_secs(60);
@@ -30,21 +31,29 @@ impl Enforcer {
     pub(super) async fn keep_listing(&self) {
         let mut changes = self.service.store.shared().changes();
         let mut probed_at: Option<Instant> = None;
+        let mut backoff = Backoff::up_to(Duration::from_secs(1));
+        let mut last_said = None;
         loop {
             changes.mark_unchanged();
             let started = Instant::now();
-            let listed = self.probe_and_list(&mut probed_at).await;
-            self.report(listed.as_ref().map_or_else(|error| Contact::Failed(format!("{error:#}")), |()| Contact::Made));
-            if listed.is_ok() {
+            let contact = match self.probe_and_list(&mut probed_at).await {
+                Ok(()) => Contact::Made,
+                Err(error) => Contact::Failed(format!("{error:#}")),
+            };
+            let is_listed = contact == Contact::Made;
+            self.report(contact, &mut last_said);
+            if is_listed {
+                backoff.reset();
                 // Listing takes up at most a tenth of the time.
                 sleep(9 * started.elapsed()).await;
                 let _ = timeout(PERIOD, changes.changed()).await;
+                sleep(PAUSE).await;
             } else {
                 // The broker may come back with other settings, and our Secret may have been mended.
                 probed_at = None;
                 *self.management.lock() = None;
+                backoff.wait().await;
             }
-            sleep(PAUSE).await;
         }
     }
 
@@ -52,13 +61,16 @@ impl Enforcer {
         let management = self.management()?;
         let broker = &self.service.broker;
         broker.permits.lock().begin_listing();
-        // This goes first, because a broker that cannot ask us refuses the probe whatever its settings are.
-        let records = management.parameters().await?;
+        let records = management.parameters().await;
         if probed_at.is_none_or(|at| at.elapsed() > PROBE_PERIOD) {
             let does = management.trusts_us_with_passwords().await?;
-            broker.health.send_modify(|health| health.trusts_us_with_passwords = does);
-            *probed_at = Some(Instant::now());
+            // A broker that cannot ask us refuses both calls, whatever its settings are.
+            if does || records.is_ok() {
+                broker.health.send_modify(|health| health.trusts_us_with_passwords = does);
+                *probed_at = Some(Instant::now());
+            }
         }
+        let records = records?;
         let bindings = management.bindings().await?;
         let gather = move || {
             let subscriptions = bindings.into_iter().filter_map(subscription_in);
@@ -71,16 +83,19 @@ impl Enforcer {
         Ok(())
     }
 
-    fn report(&self, contact: Contact) {
-        self.service.broker.health.send_modify(|health| {
-            let is_news = health.contact != contact;
+    fn report(&self, contact: Contact, last_said: &mut Option<Trouble>) {
+        let health = &self.service.broker.health;
+        health.send_modify(|health| {
             health.has_been_listed |= contact == Contact::Made;
             health.contact = contact;
-            match health.trouble() {
-                Some(trouble) if is_news => tracing::warn!(reason = trouble.reason, "{}", trouble.message),
-                None if is_news => tracing::info!("the broker is reachable"),
-                _ => {}
-            }
         });
+        let trouble = health.borrow().trouble();
+        if trouble != *last_said {
+            match &trouble {
+                Some(trouble) => tracing::warn!(reason = trouble.reason, "{}", trouble.message),
+                None => tracing::info!("the broker is in step"),
+            }
+        }
+        *last_said = trouble;
     }
 }

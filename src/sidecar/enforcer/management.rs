@@ -1,7 +1,7 @@
 //! The calls that we make to RabbitMQ's management API.
 
 use anyhow::{Context, Result, ensure};
-use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use reqwest::{Method, RequestBuilder, Response, StatusCode, header::CONTENT_TYPE};
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Value, json};
@@ -14,6 +14,8 @@ use crate::{
 
 /// About a million bindings.
 const LARGEST_REPLY_MIB: usize = 256;
+/// The broker refuses some characters that a URL may hold as they are.
+const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-');
 
 pub struct Management {
     http: reqwest::Client,
@@ -78,8 +80,7 @@ impl Management {
     }
 
     fn request(&self, method: Method, path: &[&str], query: &str) -> RequestBuilder {
-        let path: String =
-            path.iter().map(|part| format!("/{}", utf8_percent_encode(part, NON_ALPHANUMERIC))).collect();
+        let path: String = path.iter().map(|part| format!("/{}", utf8_percent_encode(part, ESCAPED))).collect();
         let url = format!("{}/api{path}{query}", self.url);
         self.http.request(method, url).basic_auth(&self.username, Some(&self.password))
     }
