@@ -28,30 +28,29 @@ impl Enforcer {
     pub(super) async fn end_access_of(&self, user: &Id) -> Result<()> {
         let management = self.management()?;
         let lost = self.lost_permits(user).await?;
+        if lost.is_empty() {
+            return Ok(());
+        }
         let subscribers = lost.iter().filter(|(permit, _)| permit.access == Access::Subscribe);
         let subscribers = BTreeSet::from_iter(subscribers.filter_map(|(permit, _)| permit.client.as_ref()));
         let mut without_session = BTreeSet::new();
-        // If this fails, the clients are still disconnected.
-        let swept = self.end_sessions(&management, user, &subscribers, &mut without_session).await;
+        let is_suspended = self.service.read(|ledger, _| ledger.directives.is_suspended(user)).await?.fresh()?;
 
-        // A connection remembers what it was allowed, even a subscription that it has given up or has yet to make.
-        let mut targets = Targets::new();
-        for (permit, origin) in &lost {
-            let client = permit.client.as_ref();
-            let was_only_bound = *origin == Origin::Listed && swept.is_ok();
-            let is_done = was_only_bound || client.is_some_and(|client| without_session.contains(client));
-            if permit.access == Access::Publish || !is_done {
-                targets.insert(client);
-            }
-        }
-        let has_closed_any = !targets.is_empty() && self.disconnect(&management, user, &targets).await?;
+        // Whichever step fails, the others are still taken.
+        let mut swept = Ok(());
+        let targets = if is_suspended {
+            Targets::from([None])
+        } else {
+            swept = self.end_sessions(&management, user, &subscribers, &mut without_session).await;
+            to_disconnect(&lost, &without_session, &swept)
+        };
+        let closed = self.disconnect(&management, user, &targets).await;
+        // A subscription that was allowed just before the loss may have been made since we looked.
+        let mut unswept = subscribers;
+        unswept.retain(|client| targets.contains(&None) || targets.contains(&Some(*client)));
+        self.end_sessions(&management, user, &unswept, &mut without_session).await?;
         swept?;
-        if has_closed_any {
-            // A subscription that was allowed just before the loss may have been made since we looked.
-            let mut closed = subscribers.clone();
-            closed.retain(|client| targets.contains(&Some(*client)));
-            self.end_sessions(&management, user, &closed, &mut without_session).await?;
-        }
+        let has_closed_any = closed?;
 
         for (permit, origin) in &lost {
             let is_new = matches!(origin, Origin::Issued(at) if at.elapsed() < TIME_TO_BE_LISTED);
@@ -118,19 +117,15 @@ impl Enforcer {
         Ok(Some(client.clone()))
     }
 
-    /// Says whether it closed any. A connection that the broker cannot name yet is closed too, unless each target is found.
+    /// Says whether it closed any.
     async fn disconnect(&self, management: &Management, user: &Id, targets: &Targets<'_>) -> Result<bool> {
-        let connections = management.connections_of(user).await?;
-        let namings = Vec::from_iter(connections.iter().map(|connection| client_of(management, connection)));
-        let clients = side_by_side(namings).await;
-        let is_any_missing = targets.iter().any(|target| !clients.iter().any(|client| client.as_ref() == *target));
-        let mut closings = Vec::new();
-        for (connection, client) in connections.iter().zip(&clients) {
-            let is_target = targets.contains(&None) || targets.contains(&client.as_ref());
-            if is_target || (client.is_none() && is_any_missing) {
-                closings.push(self.close(management, user, connection));
-            }
+        if targets.is_empty() {
+            return Ok(false);
         }
+        let connections = management.connections_of(user).await?;
+        let chosen =
+            if targets.contains(&None) { connections } else { only_of(management, connections, targets).await };
+        let closings = Vec::from_iter(chosen.iter().map(|connection| self.close(management, user, connection)));
         let closed: Vec<()> = side_by_side(closings).await.into_iter().collect::<Result<_>>()?;
         Ok(!closed.is_empty())
     }
@@ -141,6 +136,37 @@ impl Enforcer {
         tracing::info!(target: "audit", %user, connection = connection.name, "MQTT connection closed");
         Ok(())
     }
+}
+
+/// A connection remembers what it was allowed, even a subscription that it has given up or has yet to make.
+fn to_disconnect<'a>(
+    lost: &'a [(Arc<Permit>, Origin)],
+    without_session: &BTreeSet<Client>,
+    swept: &Result<()>,
+) -> Targets<'a> {
+    let mut targets = Targets::new();
+    for (permit, origin) in lost {
+        let client = permit.client.as_ref();
+        let was_only_bound = *origin == Origin::Listed && swept.is_ok();
+        let is_done = was_only_bound || client.is_some_and(|client| without_session.contains(client));
+        if permit.access == Access::Publish || !is_done {
+            targets.insert(client);
+        }
+    }
+    targets
+}
+
+/// A connection that the broker cannot name yet counts too, unless each target is found.
+async fn only_of(management: &Management, connections: Vec<Connection>, targets: &Targets<'_>) -> Vec<Connection> {
+    let namings = Vec::from_iter(connections.iter().map(|connection| client_of(management, connection)));
+    let clients = side_by_side(namings).await;
+    let is_any_missing = targets.iter().any(|target| !clients.iter().any(|client| client.as_ref() == *target));
+    let is_chosen = |client: &Option<Client>| match client {
+        Some(client) => targets.contains(&Some(client)),
+        None => is_any_missing,
+    };
+    let named = connections.into_iter().zip(&clients);
+    named.filter(|(_, client)| is_chosen(client)).map(|(connection, _)| connection).collect()
 }
 
 /// One that fails stops no other.
