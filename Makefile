@@ -52,9 +52,10 @@ test-servers: tools ## Test sidecars against real Keto and PostgreSQL, and the p
 test-cluster: tools ## Test on a throw-away cluster; ONLY=name picks some
 	tests=$(call built,test --test cluster) && $(on_cluster) $(BINARY) $$tests --test-threads 3 $(ONLY)
 
-test-slow: tools ## Fuzz, test upgrades, nodes and CloudNativePG, and kill things for ten minutes; ONLY=name picks some
+test-slow: tools ## Fuzz, test upgrades, nodes, CloudNativePG and rmqtt, and kill things for ten minutes; ONLY=name picks some
 	$(if $(ONLY),,$(MAKE) fuzz)
 	@tools/build-go.sh cloudnativepg
+	@tools/build-rmqtt.sh
 	THINGWARD_RELEASE=$$(tools/build-release.sh $(FIRST_RELEASE)) && export THINGWARD_RELEASE && \
 	  tests=$(call built,test --test slow) && $(on_cluster) $(BINARY) $$tests --nocapture --test-threads 1 $(ONLY)
 

@@ -4,6 +4,7 @@
 mod cloudnativepg;
 mod mixed_releases;
 mod nodes;
+mod rmqtt;
 mod soak;
 #[path = "../support/mod.rs"]
 mod support;
