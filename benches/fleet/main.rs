@@ -8,12 +8,15 @@ mod cluster;
 mod declared;
 mod failover;
 mod files;
+mod gateway;
 mod huge;
 mod in_process;
 mod lists;
 mod load;
+mod mqtt;
 mod openfga;
 mod peers;
+mod permissive;
 mod report;
 mod rivals;
 mod shapes;
@@ -47,6 +50,9 @@ fn main() {
         ["declared"] => one_thread().block_on(declared::run()),
         ["huge"] => one_thread().block_on(huge::run()),
         ["files"] => one_thread().block_on(files::run()),
+        ["gateway"] => one_thread().block_on(gateway::run()),
+        ["mqtt"] => one_thread().block_on(mqtt::run()),
+        ["permissive", address] => one_thread().block_on(permissive::serve(address)),
         ["failover"] => many_threads().block_on(failover::run()),
         ["cluster"] => many_threads().block_on(cluster::run()),
         ["empty", "one", address] => one_thread().block_on(peers::serve_nothing(address)),

@@ -34,6 +34,9 @@ impl Authorization for Nothing {
     async fn explain(&self, _: Request<v1::ExplainRequest>) -> Reply<v1::ExplainResponse> {
         Err(Status::unimplemented(""))
     }
+    async fn explain_attempt(&self, _: Request<v1::ExplainAttemptRequest>) -> Reply<v1::ExplainAttemptResponse> {
+        Err(Status::unimplemented(""))
+    }
     async fn list_objects(&self, _: Request<v1::ListObjectsRequest>) -> Reply<v1::ListObjectsResponse> {
         Err(Status::unimplemented(""))
     }
