@@ -2,20 +2,12 @@
 
 use std::process::Command;
 
-use rumqttc::{LastWill, QoS};
-
 use crate::support::{
     ROOT, Server, assert_has, eventually,
     mqtt::{self, Client},
     rabbitmq::{RabbitMq, example},
     run,
 };
-
-async fn with_will(broker: &RabbitMq, client_id: &str, topic: &str) -> Client {
-    let mut options = mqtt::options(broker.port, client_id);
-    options.set_last_will(LastWill::new(topic, "1", QoS::AtMostOnce, true));
-    Client::connect(options).await.unwrap()
-}
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_device_publishes_only_as_itself_and_a_user_receives_only_what_they_may_read() {
@@ -69,9 +61,9 @@ async fn a_device_publishes_only_as_itself_and_a_user_receives_only_what_they_ma
     }
     broker.subscriber("bob#2", "things/pump-7/up/kept").await.receives("things/pump-7/up/kept").await;
 
-    drop(with_will(&broker, "valve-2#2", "things/pump-7/up/forged").await);
+    drop(broker.with_will("valve-2#2", "things/pump-7/up/forged").await);
     eventually("the will is refused", async || broker.process.log().contains("Could not send last will")).await;
-    drop(with_will(&broker, "pump-7#3", "things/pump-7/up/gone").await);
+    drop(broker.with_will("pump-7#3", "things/pump-7/up/gone").await);
     for client in [&bob, &archiver] {
         client.receives("things/pump-7/up/gone").await;
     }

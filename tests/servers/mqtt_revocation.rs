@@ -17,6 +17,7 @@ use crate::support::{
 /// Well within the second of silence after which the broker would ask again.
 const BUSY: Duration = Duration::from_millis(50);
 const READINGS: &str = "things/pump-7/up/#";
+const WILL: &str = "things/pump-7/down/will";
 const MARKER: &str = "things/valve-2/up/marker";
 
 /// Each way in which a user can be using the rights to read and write pump-7.
@@ -37,7 +38,9 @@ impl Uses {
         }
         let resumed = broker.resume(&format!("{user}#resumed")).await.unwrap();
         let subscriber = broker.subscriber(&format!("{user}#live"), READINGS).await;
-        let mut publisher = broker.connect(&format!("{user}#busy")).await.unwrap();
+        let mut publisher = broker.with_will(&format!("{user}#busy"), WILL).await;
+        // Now the broker remembers that the will's topic is allowed, and would send the will without asking.
+        assert!(publisher.publish(WILL).await);
         let order = format!("things/pump-7/down/{}", hex::encode(user));
         publisher.keep_publishing(&order, BUSY);
         pump.receives(&order).await;
@@ -150,6 +153,8 @@ async fn each_kind_of_loss_stops_a_subscriber_a_publisher_and_a_session_and_nobo
     eventually("only the pump's record is left", async || broker.records().await.matches("thingward.").count() == 1)
         .await;
     assert!(!alice.is_closed() && !pump.is_closed() && is_in_step(&asked).await);
+    let on_the_wills_topic = pump.topics().into_iter().filter(|topic| topic == WILL).count();
+    assert_eq!(on_the_wills_topic, users.len(), "each user sent one message there, and no will");
 }
 
 #[tokio::test(flavor = "multi_thread")]

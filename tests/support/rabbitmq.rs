@@ -3,6 +3,7 @@
 use std::process::Command;
 
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use rumqttc::{LastWill, QoS};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
@@ -94,6 +95,12 @@ impl RabbitMq {
         let mut options = mqtt::options(self.port, client_id);
         options.set_clean_session(false);
         Client::connect(options).await
+    }
+
+    pub async fn with_will(&self, client_id: &str, topic: &str) -> Client {
+        let mut options = mqtt::options(self.port, client_id);
+        options.set_last_will(LastWill::new(topic, "1", QoS::AtMostOnce, true));
+        Client::connect(options).await.unwrap()
     }
 
     pub async fn subscriber(&self, client_id: &str, filter: &str) -> Client {
