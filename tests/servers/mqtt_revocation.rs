@@ -219,6 +219,32 @@ async fn a_loss_outlasts_our_restart_and_the_brokers_absence_and_nothing_new_is_
     assert!(!alice.is_closed() && !pump.is_closed());
 }
 
+#[tokio::test(flavor = "multi_thread")]
+async fn a_loss_while_the_broker_is_down_reaches_the_sessions_that_it_comes_back_with() {
+    let (stack, mut broker) = tokio::join!(Stack::start(), RabbitMq::start(&[]));
+    let asked = stack.leased_sidecar(&stack.url, &stack.keto.write.address, &broker.flags()).await;
+    Declarer::start(&asked.api, &example(&broker.management)).await;
+    broker.add_users(&["ann", "pump-7", "valve-2", "alice"]).await;
+    asked.api.write(&[&rights_of("ann")[..], &["valve-2#read@ann".into()]].concat(), &[]).await.unwrap();
+    let alice = broker.resume("alice#away").await.unwrap();
+    assert!(alice.subscribe(READINGS).await);
+    alice.leave().await;
+    let pump = broker.subscriber("pump-7", "things/pump-7/down/#").await;
+    let uses = Uses::start(&broker, "ann", &pump).await;
+
+    broker.stop();
+    asked.api.write(&[], &rights_of("ann")).await.unwrap();
+    eventually("it shows", async || asked.metric("thingward_broker_reachable").await == 0.0).await;
+    broker.start_again().await;
+
+    uses.sessions_hold_nothing(&broker, &broker.connect("pump-7").await.unwrap()).await;
+    let alice = broker.resume("alice#away").await.unwrap();
+    for topic in ["things/pump-7/up/before", "things/pump-7/up/after"] {
+        alice.receives(topic).await;
+    }
+    eventually("it is in step", async || is_in_step(&asked).await).await;
+}
+
 /// Whether a session was kept from its client, messages and all.
 async fn is_refused(client: Option<Client>) -> bool {
     let Some(client) = client else { return true };

@@ -20,6 +20,7 @@ pub struct RabbitMq {
     /// Where it asks. Nothing need listen there yet.
     pub authorizer: String,
     pub process: Process,
+    command: Command,
     http: reqwest::Client,
     secrets: Folder,
     secrets_path: String,
@@ -35,15 +36,20 @@ pub fn encoded(text: &str) -> String {
     utf8_percent_encode(text, NON_ALPHANUMERIC).to_string()
 }
 
+async fn launch(command: &mut Command) -> Process {
+    let process = Process::start(command);
+    eventually("RabbitMQ starts", async || process.log().contains("startup complete")).await;
+    process
+}
+
 impl RabbitMq {
     pub async fn start(more_settings: &[&str]) -> Self {
         let port = next_ports(4);
         let authorizer = format!("127.0.0.1:{}", port + 3);
         let folder = TempDir::new().unwrap();
         let mut command = Command::new(format!("{ROOT}/tools/rabbitmq.sh"));
-        let process =
-            Process::start(command.arg(folder.path()).args([&authorizer, &port.to_string()]).args(more_settings));
-        eventually("RabbitMQ starts", async || process.log().contains("startup complete")).await;
+        command.arg(folder.path()).args([&authorizer, &port.to_string()]).args(more_settings);
+        let process = launch(&mut command).await;
         let secrets = Folder::with(&[
             ("rabbitmq-admin/username", "thingward\n"),
             ("rabbitmq-admin/password", "\u{feff}thingward\r\n"),
@@ -53,11 +59,22 @@ impl RabbitMq {
             management: format!("127.0.0.1:{}", port + 1),
             authorizer,
             process,
+            command,
             http: http::client().build().unwrap(),
             secrets_path: secrets.0.path().to_str().unwrap().into(),
             secrets,
             _folder: folder,
         }
+    }
+
+    pub fn stop(&mut self) {
+        self.process.signal("TERM");
+        self.process.child.wait().unwrap();
+    }
+
+    /// With the users and sessions that it had.
+    pub async fn start_again(&mut self) {
+        self.process = launch(&mut self.command).await;
     }
 
     /// For the server that it is to ask.
