@@ -24,8 +24,10 @@ go_bin() { echo "$CACHE/go/$1-$(cat "$ROOT/tools/go/$1"/* | sha256sum | cut -c1-
 
 for module in "$ROOT"/tools/go/*/; do PATH=$(go_bin "$(basename "$module")"):$PATH; done
 WHEELS=$CACHE/wheels-$(sha256sum <"$ROOT/tools/wheels.txt" | cut -c1-12)
+TRAEFIK_VERSION=3.7.1
+TRAEFIK=$CACHE/traefik-$TRAEFIK_VERSION
 RMQTT_VERSION=0.24.0
 RMQTT=$CACHE/rmqtt-$RMQTT_VERSION
-PATH=$WHEELS/bin:$RMQTT/bin:$PATH
+PATH=$WHEELS/bin:$TRAEFIK/bin:$RMQTT/bin:$PATH
 POSTGRES_HOME=$(find /usr/lib/postgresql -mindepth 1 -maxdepth 1 2>/dev/null | sort -V | tail -n 1 || true)
 export POSTGRES_HOME PATH=$PATH:/usr/sbin:/sbin${POSTGRES_HOME:+:$POSTGRES_HOME/bin}
