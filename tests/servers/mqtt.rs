@@ -6,6 +6,7 @@ use crate::support::{
     ROOT, Server, assert_has, eventually,
     mqtt::{self, Client},
     rabbitmq::{RabbitMq, example},
+    relay::{Mode, Relay},
     run,
 };
 
@@ -95,6 +96,24 @@ async fn a_broker_that_would_take_our_word_for_a_password_gets_no_client() {
         assert!(broker.connect("alice").await.is_none());
         assert_eq!(server.metric("thingward_broker_in_step").await, 0.0);
     }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_subscriber_that_waits_for_our_first_listing_does_not_hold_it_up() {
+    let broker = RabbitMq::start(&[]).await;
+    let management = Relay::to(&broker.management).await;
+    management.set(Mode::Stalled);
+    let _server = Server::serve_with(&example(&management.address), &broker.flags());
+    broker.add_users(&["alice"]).await;
+    let alice = broker.resume("alice").await.unwrap();
+    let let_us_list = async {
+        // The broker makes the queue, and then asks whether she may read it.
+        let has_queue = async || !broker.call("GET /queues/%2F/mqtt-subscription-aliceqos1", None).await.is_null();
+        eventually("she waits", has_queue).await;
+        management.set(Mode::Open);
+    };
+    let (is_subscribed, ()) = tokio::join!(alice.subscribe("things/pump-7/up/#"), let_us_list);
+    assert!(is_subscribed);
 }
 
 #[test]

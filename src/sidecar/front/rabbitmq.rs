@@ -5,7 +5,8 @@ use std::sync::Arc;
 use axum::{
     Router,
     extract::{FromRequest, Request, State},
-    http::{Method, StatusCode},
+    http::{HeaderValue, Method, StatusCode, header::CONNECTION},
+    middleware,
     response::{IntoResponse, Response},
     routing::{MethodFilter, on},
 };
@@ -31,7 +32,17 @@ pub fn routes(service: &Arc<Service>) -> Router {
         .route("/mqtt/rabbitmq/vhost", on(methods, vhost))
         .route("/mqtt/rabbitmq/resource", on(methods, resource))
         .route("/mqtt/rabbitmq/topic", on(methods, topic))
+        .route_layer(middleware::map_response_with_state(service.clone(), close_until_listed))
         .with_state(service.clone())
+}
+
+/// The broker queues its questions on the connections that we leave open. One that waits in `resource` for our first
+/// listing would hold up those that the listing itself causes, since the broker asks us about its administrators too.
+async fn close_until_listed(State(service): State<Arc<Service>>, mut response: Response) -> Response {
+    if service.broker_health().is_some_and(|health| !health.has_been_listed) {
+        response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+    }
+    response
 }
 
 #[derive(Default, Deserialize)]
