@@ -43,7 +43,8 @@ wait_for "Bob received" has_lines bob.txt 3
 
 say "Editing fleet.yaml, so that Bob's Policy is about valve-2 instead"
 sed -i 's/objects: \[{thing: pump-7}\]/objects: [{thing: valve-2}]/' access/fleet.yaml
-wait_for "Bob's session ended" grep "MQTT session ended" thingward.log
+# On RabbitMQ 4, a session that is not persistent can be ended only by closing its connection.
+wait_for "Bob's session ended" grep -E "MQTT (session ended|connection closed)" thingward.log
 say "Thingward has ended Bob's session"
 bobs=$(wc -l <bob.txt)
 wait_for "Alice went on receiving" has_lines alice.txt $(($(wc -l <alice.txt) + 4))

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Becomes Debian's RabbitMQ, with the example's settings and its data in a folder. Run it under isolate.sh.
 # It listens for MQTT on PORT, and for management on the next port, as the user thingward with the password thingward.
+# With THINGWARD_RABBITMQ=4 it is conda-forge's RabbitMQ 4, which install-conda.sh installs.
 # Usage: rabbitmq.sh FOLDER AUTHORIZER PORT [SETTING...]
 set -euo pipefail
 # shellcheck source=tools/common.sh
@@ -22,4 +23,7 @@ export RABBITMQ_NODENAME=rabbit$port@localhost RABBITMQ_DIST_PORT=$((port + 2))
 # Without this, its script stays as a parent, and killing that would leave the broker running.
 export RUNNING_UNDER_SYSTEMD=true
 cd "$folder"
+if [ "${THINGWARD_RABBITMQ:-}" = 4 ]; then
+  PATH=$RABBITMQ_4/bin:$PATH exec "$RABBITMQ_4/lib/rabbitmq/sbin/rabbitmq-server"
+fi
 exec /usr/lib/rabbitmq/bin/rabbitmq-server

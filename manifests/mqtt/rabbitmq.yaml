@@ -20,7 +20,7 @@ spec:
       containers:
         - name: rabbitmq
           # The release that Thingward is tested with.
-          image: rabbitmq:3.10-management
+          image: rabbitmq:4.2-management
           env:
             - {name: RABBITMQ_DEFAULT_USER, valueFrom: {secretKeyRef: {name: rabbitmq-admin, key: username}}}
             - {name: RABBITMQ_DEFAULT_PASS, valueFrom: {secretKeyRef: {name: rabbitmq-admin, key: password}}}

@@ -63,7 +63,8 @@ async fn a_device_publishes_only_as_itself_and_a_user_receives_only_what_they_ma
     broker.subscriber("bob#2", "things/pump-7/up/kept").await.receives("things/pump-7/up/kept").await;
 
     drop(broker.with_will("valve-2#2", "things/pump-7/up/forged").await);
-    eventually("the will is refused", async || broker.process.log().contains("Could not send last will")).await;
+    let refusal = "access to topic 'things.pump-7.up.forged'";
+    eventually("the will is refused", async || broker.process.log().contains(refusal)).await;
     drop(broker.with_will("pump-7#3", "things/pump-7/up/gone").await);
     for client in [&bob, &archiver] {
         client.receives("things/pump-7/up/gone").await;

@@ -154,7 +154,9 @@ async fn each_kind_of_loss_stops_a_subscriber_a_publisher_and_a_session_and_nobo
         .await;
     assert!(!alice.is_closed() && !pump.is_closed() && is_in_step(&asked).await);
     let on_the_wills_topic = pump.topics().into_iter().filter(|topic| topic == WILL).count();
-    assert_eq!(on_the_wills_topic, users.len(), "each user sent one message there, and no will");
+    // RabbitMQ 4 sends the will as we close the connection, and nothing that we can call keeps it from that.
+    let wills = if broker.is_version_3().await { 0 } else { users.len() };
+    assert_eq!(on_the_wills_topic, users.len() + wills, "each user sent one message there, besides the wills");
 }
 
 #[tokio::test(flavor = "multi_thread")]

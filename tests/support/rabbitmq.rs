@@ -1,4 +1,4 @@
-//! Debian's RabbitMQ, with the example's settings from manifests/mqtt.
+//! RabbitMQ, with the example's settings from manifests/mqtt.
 
 use std::process::Command;
 
@@ -43,11 +43,21 @@ async fn launch(command: &mut Command) -> Process {
 }
 
 impl RabbitMq {
+    /// Debian's, unless the environment has THINGWARD_RABBITMQ=4.
     pub async fn start(more_settings: &[&str]) -> Self {
+        Self::start_with(&[], more_settings).await
+    }
+
+    pub async fn start_version_4() -> Self {
+        Self::start_with(&[("THINGWARD_RABBITMQ", "4")], &[]).await
+    }
+
+    async fn start_with(environment: &[(&str, &str)], more_settings: &[&str]) -> Self {
         let port = next_ports(4);
         let authorizer = format!("127.0.0.1:{}", port + 3);
         let folder = TempDir::new().unwrap();
         let mut command = Command::new(format!("{ROOT}/tools/rabbitmq.sh"));
+        command.envs(environment.iter().copied());
         command.arg(folder.path()).args([&authorizer, &port.to_string()]).args(more_settings);
         let process = launch(&mut command).await;
         let secrets = Folder::with(&[
@@ -94,6 +104,10 @@ impl RabbitMq {
             return Value::Null;
         }
         serde_json::from_slice(&response.error_for_status().unwrap().bytes().await.unwrap()).unwrap_or_default()
+    }
+
+    pub async fn is_version_3(&self) -> bool {
+        self.call("GET /overview", None).await["rabbitmq_version"].as_str().unwrap().starts_with("3.")
     }
 
     pub async fn add_users(&self, names: &[impl AsRef<str>]) {
