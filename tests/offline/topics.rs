@@ -107,6 +107,7 @@ async fn rabbitmq_lets_a_client_use_only_its_own_session_and_emqx_never_gets_an_
     for (resource, name, permission, allowed) in [
         ("queue", "mqtt-subscription-bobqos1", "read", true),
         ("queue", "mqtt-will-bob", "configure", true),
+        ("queue", "mqtt-will-bob", "read", false),
         ("exchange", "amq.topic", "write", true),
         ("exchange", "amq.topic", "configure", false),
         ("queue", "mqtt-subscription-aliceqos1", "read", false),

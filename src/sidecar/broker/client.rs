@@ -29,8 +29,12 @@ impl Client {
         SUFFIXES.map(|suffix| format!("{PREFIX}{}{suffix}", self.id))
     }
 
-    /// From MQTT 5 on, a delayed will waits in a queue too.
     pub fn has_queue(&self, name: &str) -> bool {
-        self.queues().iter().any(|queue| queue == name) || name.strip_prefix("mqtt-will-") == Some(&self.id)
+        self.queues().iter().any(|queue| queue == name) || self.has_will_queue(name)
+    }
+
+    /// From MQTT 5 on, a delayed will waits in a queue too.
+    pub fn has_will_queue(&self, name: &str) -> bool {
+        name.strip_prefix("mqtt-will-") == Some(&self.id)
     }
 }

@@ -164,6 +164,10 @@ async fn resource(State(service): State<Arc<Service>>, form: Form) -> Verdict {
     let ask = |ledger: &Ledger, at| {
         let refusal = match (form.connected(&service, ledger), form.resource.as_str(), form.permission.as_str()) {
             (Ok(_), "exchange", "read" | "write") => return true,
+            // The broker asks to read that queue only when it makes it. Later it sends the will without asking.
+            (Ok((_, client)), "queue", "read") if client.has_will_queue(&form.name) => {
+                Ruling::refusal(None, "a delayed will could be sent after the right to publish it was lost")
+            }
             (Ok((user, client)), ..) if reads_session && has_lost_any(&user, &client, ledger, at) => {
                 Ruling::refusal(None, "the session has a subscription that was revoked, and is about to be ended")
             }
