@@ -6,7 +6,8 @@ use crate::support::{
     Server,
     api::settings,
     eventually, everywhere,
-    stack::{Postgres, Stack, insert_by_sql},
+    keto::migrate,
+    stack::{Postgres, Stack, insert_by_sql, prepare},
 };
 
 fn stored_revocations(sidecar: &Server) -> usize {
@@ -18,9 +19,12 @@ fn stored_revocations(sidecar: &Server) -> usize {
 async fn a_keto_on_the_network_of_a_dropped_database_revokes_nothing_and_is_restarted() {
     let old = Stack::start().await;
     let first = old.first_sidecar().await;
-    let Stack { keto: mut old_keto, postgres, .. } = old;
+    let Stack { keto: mut old_keto, postgres, url } = old;
     postgres.psql("postgres", "DROP DATABASE keto WITH (FORCE); CREATE DATABASE keto OWNER keto");
     std::fs::rename(postgres.folder.path().join("keto.json"), postgres.folder.path().join("old.json")).unwrap();
+    // The migration Job does this before a new Keto starts. Otherwise that Keto and `first` could each make a network.
+    migrate(&url);
+    prepare(&url, "tests").ok();
     let new = Stack::on(postgres).await;
     let second = new.first_sidecar().await;
     second.api.grant("t#read@u").await.unwrap();

@@ -1,18 +1,10 @@
 //! One table of database URLs, for Keto and for us.
 
-use std::process::Command;
-
 use crate::support::{
-    assert_has, run,
-    stack::{PASSWORD, Postgres, Stack, keto_command, prepare},
+    assert_has,
+    keto::migrate,
+    stack::{PASSWORD, Postgres, Stack, prepare},
 };
-
-fn migrate(url: &str) {
-    let config = tempfile::Builder::new().suffix(".json").tempfile().unwrap();
-    std::fs::write(&config, r#"{"namespaces": []}"#).unwrap();
-    let mut keto: Command = keto_command();
-    run(keto.env("DSN", url).args(["migrate", "up", "--yes", "--config"]).arg(config.path()), b"").ok();
-}
 
 /// Keto makes its tables wherever it takes a URL to lead. We must then put our triggers on those, and on no others.
 #[tokio::test(flavor = "multi_thread")]

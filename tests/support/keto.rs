@@ -15,6 +15,12 @@ pub fn keto_command() -> Command {
     Command::new(std::env::var("KETO_BIN").unwrap_or_else(|_| "keto".into()))
 }
 
+pub fn migrate(url: &str) {
+    let config = tempfile::Builder::new().suffix(".json").tempfile().unwrap();
+    fs::write(&config, r#"{"namespaces": []}"#).unwrap();
+    run(keto_command().env("DSN", url).args(["migrate", "up", "--yes", "--config"]).arg(config.path()), b"").ok();
+}
+
 pub struct Keto {
     pub process: Process,
     pub read: Api,
