@@ -22,7 +22,6 @@ pub async fn run(store: Arc<KetoStore>) {
         while !examine(&store, &mut strikes).await {
             tokio::time::sleep(PAUSE).await;
         }
-        store.health.lock().keto = KetoHealth::Trusted;
     }
 }
 

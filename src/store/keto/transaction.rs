@@ -20,6 +20,7 @@ use crate::{
             write_service_client::WriteServiceClient,
         },
     },
+    store::KetoHealth,
 };
 
 /// Bytes of text in a row. A longer one could take a call past Keto's limit on the size of a message.
@@ -110,7 +111,10 @@ impl Transaction {
             (mirror.evidence.take(), mirror.revision)
         };
         match (reply, evidence) {
-            (Ok(()), Some(evidence)) if evidence.has_receipt => self.complete(store, evidence).await,
+            (Ok(()), Some(evidence)) if evidence.has_receipt => {
+                store.health.lock().keto = KetoHealth::Trusted;
+                self.complete(store, evidence).await
+            }
             (Ok(()), Some(_)) => Outcome::NoEffect("Keto said OK, but has not written to our database".into()),
             (Ok(()), None) => Outcome::Unknown("the change log began anew".into()),
             // Its commit may not have reached the standby.
