@@ -35,16 +35,19 @@ async fn it_follows_our_answers_and_never_goes_on_to_a_source_that_allows_all() 
         ("rmqtt-acl.toml", "rules = [['allow', 'all']]"),
     ]);
     let _broker = Process::start(Command::new("rmqttd").current_dir(folder.0.path()));
-    eventually("rmqtt starts", async || Client::connect(options(port, "bob")).await.is_some()).await;
-    let connect = async |client_id| Client::connect(options(port, client_id)).await.unwrap();
+    // Each connection has a client id of its own, since rmqtt refuses one whose last connection is just closing.
+    let try_to_connect =
+        async |user: &str| Client::connect(options(port, &format!("{user}#{}", fastrand::u64(..)))).await;
+    eventually("rmqtt starts", async || try_to_connect("bob").await.is_some()).await;
+    let connect = async |user| try_to_connect(user).await.unwrap();
 
     let [bob, archiver, pump] = [connect("bob").await, connect("archiver").await, connect("pump-7").await];
     assert!(bob.subscribe("things/pump-7/up/#").await && archiver.subscribe("things/+/up/#").await);
     for filter in ["#", "things/+/up/#", "things/valve-2/up/#", "$SYS/#", "$share/all/things/+/up/#"] {
-        assert!(!connect("bob#2").await.subscribe(filter).await, "{filter}");
+        assert!(!connect("bob").await.subscribe(filter).await, "{filter}");
     }
-    for client_id in ["valve-2", "alice"] {
-        let forger = connect(client_id).await;
+    for user in ["valve-2", "alice"] {
+        let forger = connect(user).await;
         forger.publish("things/pump-7/up/forged").await;
         forger.is_disconnected().await;
     }
@@ -58,13 +61,13 @@ async fn it_follows_our_answers_and_never_goes_on_to_a_source_that_allows_all() 
     sidecar.api.grant("valve-2#read@bob").await.unwrap();
     assert!(bob.subscribe("things/valve-2/up/#").await);
     sidecar.api.revoke("valve-2#read@bob").await.unwrap();
-    assert!(!connect("bob#2").await.subscribe("things/valve-2/up/#").await);
+    assert!(!connect("bob").await.subscribe("things/valve-2/up/#").await);
     assert!(connect("valve-2").await.publish("things/valve-2/up/b").await);
     bob.receives("things/valve-2/up/b").await;
 
     database.set(Mode::Cut);
     eventually("the sidecar cannot know", async || sidecar.api.check("pump-7#read@bob").await.is_err()).await;
-    assert!(!connect("bob#2").await.subscribe("things/pump-7/up/#").await);
+    assert!(!connect("bob").await.subscribe("things/pump-7/up/#").await);
     drop(sidecar);
-    assert!(!connect("bob#2").await.subscribe("things/pump-7/up/#").await);
+    assert!(!connect("bob").await.subscribe("things/pump-7/up/#").await);
 }
