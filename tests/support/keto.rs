@@ -45,7 +45,7 @@ impl Keto {
             "log": {"level": "error"},
         });
         fs::write(config, settings.to_string()).unwrap();
-        run(keto_command().args(["migrate", "up", "--yes", "--config"]).arg(config), b"").ok();
+        migrate(url);
         let [read, write, ..] = ports.map(|port| Api::at(&format!("127.0.0.1:{port}")));
         let keto = Self { process: serve(config), read, write, config: config.into() };
         keto.until_ready().await;
