@@ -2566,11 +2566,11 @@ spec:
                       type: object
                       properties:
                         filter:
-                          description: 'Such as things/{id}/up/#. + is one level, and a final # is any number, none included. {id} is one level, or a part of one, as in tele/dev-{id}.'
+                          description: 'Such as things/{id}/up/#. + is one level, and a final # is any number, none included. {id} is one level, or a part of one, as in tele/dev-{id}. A first level that begins with $ is matched only by a filter that spells it out.'
                           type: string
                           minLength: 1
                           maxLength: 512
-                          pattern: ^(#|([-A-Za-z0-9_.:@~=,][-A-Za-z0-9_.:@~=,$]*([{]id[}][-A-Za-z0-9_.:@~=,$]*)?|[+]|[{]id[}][-A-Za-z0-9_.:@~=,$]*|/([-A-Za-z0-9_.:@~=,$]+|[+]|[-A-Za-z0-9_.:@~=,$]*[{]id[}][-A-Za-z0-9_.:@~=,$]*))(/([-A-Za-z0-9_.:@~=,$]+|[+]|[-A-Za-z0-9_.:@~=,$]*[{]id[}][-A-Za-z0-9_.:@~=,$]*))*(/#)?)$
+                          pattern: ^(#|([-A-Za-z0-9_.:@~=,][-A-Za-z0-9_.:@~=,$]*([{]id[}][-A-Za-z0-9_.:@~=,$]*)?|[+]|[{]id[}][-A-Za-z0-9_.:@~=,$]*|[$][-A-Za-z0-9_.:@~=,$]*|/([-A-Za-z0-9_.:@~=,$]+|[+]|[-A-Za-z0-9_.:@~=,$]*[{]id[}][-A-Za-z0-9_.:@~=,$]*))(/([-A-Za-z0-9_.:@~=,$]+|[+]|[-A-Za-z0-9_.:@~=,$]*[{]id[}][-A-Za-z0-9_.:@~=,$]*))*(/#)?)$
                         publish:
                           description: The relation or action that a client needs on {id} or object to publish, or self if it must be that thing. Left out, nobody may.
                           type: string
@@ -2599,7 +2599,7 @@ spec:
                       - rule: 'size(self.filter.split(''{id}'')) == (has(self.object) ? 1 : 2)'
                         message: a rule needs either one {id}, or an object
                         fieldPath: .filter
-                    description: Any one rule is enough. A subscription needs one that covers every topic which it could match.
+                    description: Any one rule is enough. Except on Mosquitto, a subscription needs one that covers every topic which it could match.
                     maxItems: 200
                   rabbitmq:
                     type: object
@@ -2638,7 +2638,21 @@ spec:
                     - url
                     - secretName
                     description: RabbitMQ's management API, through which the sidecars end the sessions of whoever loses a right.
-                description: Rules for RabbitMQ, EMQX and the like, which ask on port 4466 about each topic.
+                  mode:
+                    type: string
+                    enum:
+                    - Enforce
+                    - Audit
+                    description: Audit lets through what would be denied, and logs it. Defaults to Enforce.
+                    maxLength: 1024
+                  clientIds:
+                    type: string
+                    enum:
+                    - Own
+                    - Any
+                    description: 'Own, the default: a client id is its user''s id, alone or followed by # and more. Any: it may be anything, so one user can end or take over another''s session.'
+                    maxLength: 1024
+                description: 'Rules for Mosquitto, RabbitMQ, EMQX and the like: which right each topic needs.'
               decisionLog:
                 type: string
                 enum:

@@ -1451,9 +1451,26 @@ spec:
                     type: array
                 type: object
               mqtt:
-                description: Rules for RabbitMQ, EMQX and the like, which ask on port
-                  4466 about each topic.
+                description: 'Rules for Mosquitto, RabbitMQ, EMQX and the like: which
+                  right each topic needs.'
                 properties:
+                  clientIds:
+                    description: 'Own, the default: a client id is its user''s id,
+                      alone or followed by # and more. Any: it may be anything, so
+                      one user can end or take over another''s session.'
+                    enum:
+                    - Own
+                    - Any
+                    maxLength: 1024
+                    type: string
+                  mode:
+                    description: Audit lets through what would be denied, and logs
+                      it. Defaults to Enforce.
+                    enum:
+                    - Enforce
+                    - Audit
+                    maxLength: 1024
+                    type: string
                   rabbitmq:
                     description: RabbitMQ's management API, through which the sidecars
                       end the sessions of whoever loses a right.
@@ -1496,17 +1513,19 @@ spec:
                     - secretName
                     type: object
                   topics:
-                    description: Any one rule is enough. A subscription needs one
-                      that covers every topic which it could match.
+                    description: Any one rule is enough. Except on Mosquitto, a subscription
+                      needs one that covers every topic which it could match.
                     items:
                       properties:
                         filter:
                           description: 'Such as things/{id}/up/#. + is one level,
                             and a final # is any number, none included. {id} is one
-                            level, or a part of one, as in tele/dev-{id}.'
+                            level, or a part of one, as in tele/dev-{id}. A first
+                            level that begins with $ is matched only by a filter that
+                            spells it out.'
                           maxLength: 512
                           minLength: 1
-                          pattern: ^(#|([-A-Za-z0-9_.:@~=,][-A-Za-z0-9_.:@~=,$]*([{]id[}][-A-Za-z0-9_.:@~=,$]*)?|[+]|[{]id[}][-A-Za-z0-9_.:@~=,$]*|/([-A-Za-z0-9_.:@~=,$]+|[+]|[-A-Za-z0-9_.:@~=,$]*[{]id[}][-A-Za-z0-9_.:@~=,$]*))(/([-A-Za-z0-9_.:@~=,$]+|[+]|[-A-Za-z0-9_.:@~=,$]*[{]id[}][-A-Za-z0-9_.:@~=,$]*))*(/#)?)$
+                          pattern: ^(#|([-A-Za-z0-9_.:@~=,][-A-Za-z0-9_.:@~=,$]*([{]id[}][-A-Za-z0-9_.:@~=,$]*)?|[+]|[{]id[}][-A-Za-z0-9_.:@~=,$]*|[$][-A-Za-z0-9_.:@~=,$]*|/([-A-Za-z0-9_.:@~=,$]+|[+]|[-A-Za-z0-9_.:@~=,$]*[{]id[}][-A-Za-z0-9_.:@~=,$]*))(/([-A-Za-z0-9_.:@~=,$]+|[+]|[-A-Za-z0-9_.:@~=,$]*[{]id[}][-A-Za-z0-9_.:@~=,$]*))*(/#)?)$
                           type: string
                         object:
                           description: An id, for a filter that has no {id}.

@@ -130,7 +130,8 @@ impl Fields {
                 declared((hosts, methods, path, relation, allow, object));
             }
         }
-        if let Some(Mqtt { topics, rabbitmq }) = mqtt {
+        if let Some(Mqtt { topics, rabbitmq, mode, client_ids }) = mqtt {
+            declared((mode, client_ids));
             if let Some(RabbitMq { url, secret_name, ca }) = rabbitmq {
                 declared((url, secret_name, ca));
             }

@@ -8,7 +8,9 @@ use std::{sync::Arc, time::Instant};
 
 use decision_log::DecisionLogger;
 use metrics::Metrics;
-use thingward_engine::{Caller, Context, Index, Moment, Survey, SurveyState, Tuple, Write};
+use thingward_engine::{
+    Asked, Caller, Context, Decision, Index, Moment, RequestDetails, Survey, SurveyState, Tuple, Write,
+};
 use tokio::sync::Semaphore;
 use upstream::Upstream;
 
@@ -121,6 +123,14 @@ impl Service {
     /// Answers one question within `check`, and logs the decision.
     pub fn allows(&self, via: &'static str, index: &Index, context: Context, question: &Tuple) -> bool {
         self.decision_log.checked(via, index, context, question, index.allows(question, context))
+    }
+
+    /// Logs a decision about an MQTT client within `check`, and says whether the broker is to let it through.
+    pub fn passes(&self, asked: &Asked, index: &Index, at: Moment, decision: &Decision) -> bool {
+        let audited = decision.is_waived_by(index.directives.rules().mqtt_mode());
+        self.metrics.audited.inc_by(audited.into());
+        self.decision_log.decided_in_mode(asked, index, at.into(), decision, audited, RequestDetails::default());
+        decision.allowed || audited
     }
 
     /// For questions whose cost grows with the answer. They run a few at a time, off the threads that serve checks.

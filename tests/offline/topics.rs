@@ -34,18 +34,23 @@ async fn rabbitmq(server: &Server, route: &str, form: &[(&str, &str)]) -> bool {
     posted.body == "allow"
 }
 
-/// The answer of the command line and of both brokers' routes, which must agree.
-async fn may(server: &Server, text: &str) -> bool {
+/// Those of the command line, EMQX and RabbitMQ.
+async fn answers(server: &Server, text: &str) -> [bool; 3] {
     let [user, action, topic] = Vec::from_iter(text.split(' '))[..] else { panic!("{text}") };
     let key = topic.replace('/', ".").replace('+', "*");
     let permission = if action == "publish" { "write" } else { "read" };
     let form =
         [("username", user), ("variable_map.client_id", user), ("permission", permission), ("routing_key", &key)];
-    let answers = [
+    [
         server.cli(&format!("check id/{text}")).code == 0,
         emqx(server, text).await,
         rabbitmq(server, "topic", &form).await,
-    ];
+    ]
+}
+
+/// The answer on which all must agree.
+async fn may(server: &Server, text: &str) -> bool {
+    let answers = answers(server, text).await;
     assert_eq!(answers, [answers[0]; 3], "{text}");
     answers[0]
 }
@@ -66,8 +71,6 @@ async fn each_dialect_gives_the_same_answer_and_self_is_only_for_a_thing() {
         ("archiver subscribe things/valve-2/up/a", true),
         ("ghost publish things/ghost/up/a", false),
         ("bob publish things/bob/up/a", false),
-        ("a.b publish things/a.b/up/a", false),
-        ("bob subscribe things/a.b/up/a", false),
         ("bob subscribe things/+/up/a", false),
         ("bob subscribe things/*/up/a", false),
         ("bob subscribe things/pump-7/#", false),
@@ -91,6 +94,77 @@ async fn each_dialect_gives_the_same_answer_and_self_is_only_for_a_thing() {
     server.reload(&resource("Thing", "pump-7", "")).await;
     assert!(!may(&server, "pump-7 publish things/pump-7/up").await);
     assert!(!rabbitmq(&server, "user", &[("username", "bob")]).await);
+}
+
+#[tokio::test]
+async fn a_dot_limits_ids_only_on_rabbitmq_and_explain_says_where_brokers_differ() {
+    let server = Server::serve(&example());
+    server.api.write(&["a.b#read@bob", "c*#read@bob"], &[]).await.unwrap();
+    for text in ["a.b publish things/a.b/up/a", "bob subscribe things/a.b/up/a", "bob subscribe things/c*/up/a"] {
+        assert_eq!(answers(&server, text).await, [true, true, false], "{text}");
+        assert_has(&server.cli(&format!("explain {text}")).out, "RabbitMQ denies this, since it takes a . for a /");
+    }
+    for filter in ["things/+/up/#", "#", "$share/g/things/pump-7/up/#"] {
+        let checked = server.cli(&format!("check bob subscribe {filter}"));
+        assert_eq!(checked.code, 1);
+        assert_has(&checked.err, "note: Mosquitto allows this, since");
+    }
+    let explained: Value = serde_json::from_str(&server.cli("explain bob subscribe # -o json").out).unwrap();
+    assert_eq!(explained["otherAnswers"][0]["broker"], "Mosquitto");
+    for filter in ["$share/g/things/+/up/#", "things/valve-2/up/#", "other/#", "things/pump-7/up/#"] {
+        assert!(!server.cli(&format!("explain bob subscribe {filter}")).out.contains("Mosquitto"), "{filter}");
+    }
+}
+
+#[tokio::test]
+async fn only_a_filter_that_spells_out_a_dollar_matches_it() {
+    let rules = "    topics:
+      - {filter: '$aws/things/{id}/shadow/#', publish: self, subscribe: read}
+      - {filter: '{id}/loose', subscribe: read}
+      - {filter: '#', subscribe: member, object: ingest}
+";
+    let server = Server::serve(&example().replace("    topics:\n", rules));
+    server.api.grant("$aws#read@bob").await.unwrap();
+    for (text, allowed) in [
+        ("pump-7 publish $aws/things/pump-7/shadow/update", true),
+        ("bob subscribe $aws/things/pump-7/shadow/#", true),
+        ("bob subscribe $aws/things/valve-2/shadow/#", false),
+        ("bob subscribe $aws/loose", false),
+        ("archiver subscribe $aws/things/pump-7/shadow/update", false),
+        ("archiver subscribe $SYS/#", false),
+        ("archiver subscribe +/elsewhere", true),
+    ] {
+        assert_eq!(may(&server, text).await, allowed, "{text}");
+    }
+    assert_eq!(answers(&server, "archiver subscribe #").await, [true, true, false]);
+    let shared = Folder::with(&[("a.yaml", example().replace("things/+/up/#", "$share/g/things/+/up/#"))]);
+    assert_has(&shared.run("validate -f a.yaml").all(), "matches nothing: leave out $share");
+}
+
+#[tokio::test]
+async fn audit_lets_clients_through_and_logs_them_but_opens_no_other_protocol_or_queue() {
+    let audit = example().replace("  decisionLog: All\n  mqtt:", "  mqtt:\n    mode: Audit\n    clientIds: Any");
+    let server = Server::serve(&audit);
+    assert_eq!(answers(&server, "bob publish things/pump-7/up/a").await, [false, true, true]);
+    assert!(rabbitmq(&server, "vhost", &[("username", "no id"), ("client_id", "a")]).await);
+    assert!(!rabbitmq(&server, "vhost", &[("username", "bob")]).await);
+    let others = [("resource", "queue"), ("name", "mqtt-subscription-aliceqos1"), ("permission", "read")];
+    assert!(
+        !rabbitmq(&server, "resource", &[&others[..], &[("username", "bob"), ("client_id", "bob")]].concat()).await
+    );
+    assert_has(&server.process.line_with(r#""via":"emqx""#), r#""allowed":false,"rule":"mqtt.topics[0]""#);
+    assert_has(&server.process.line_with(r#""via":"rabbitmq""#), r#""audited":true"#);
+    assert_eq!(server.metric("thingward_mqtt_auditing").await, 1.0);
+    assert_has(&server.cli("check bob publish things/pump-7/up/a").err, "mqtt.mode is Audit");
+
+    server.reload(&audit.replace("mode: Audit", "mode: Enforce")).await;
+    assert!(!may(&server, "bob publish things/pump-7/up/a").await);
+    assert!(rabbitmq(&server, "vhost", &[("username", "bob"), ("client_id", "any name")]).await);
+    let folder = Folder::with(&[("old.yaml", example()), ("new.yaml", audit)]);
+    assert_has(&folder.run("validate --strict -f new.yaml").err, "Audit denies nothing");
+    let differences = folder.run("diff old.yaml new.yaml").out;
+    assert!(differences.starts_with("! authorizer/authz: mqtt.mode is now Audit"), "{differences}");
+    assert_has(&differences, "! authorizer/authz: mqtt.clientIds is now Any");
 }
 
 #[tokio::test]
@@ -151,11 +225,13 @@ the client is not that thing
         ("new.yaml", example().replace("publish: write", "publish: read") + &dotted),
         ("a.cases", "denied: [thing/pump-7 publish things/valve-3/up]".into()),
     ]);
-    let validated = folder.run("validate --strict -f new.yaml");
+    folder.run("validate --strict -f new.yaml").ok();
+    folder.write("rabbitmq.yaml", example().replace("# rabbitmq:", "rabbitmq:") + &dotted);
+    let validated = folder.run("validate --strict -f rabbitmq.yaml");
     assert_has(&validated.out, "1 warning");
     assert_has(
         &validated.err,
-        "a broker would split meter.north or take it for a wildcard, so things/{id}/up/# gives no",
+        "RabbitMQ would split meter.north or take it for a wildcard, so things/{id}/up/# gives no",
     );
     assert_has(
         &folder.run("diff old.yaml new.yaml").out,

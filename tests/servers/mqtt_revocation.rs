@@ -6,7 +6,7 @@ use crate::support::{
     Server,
     declarer::Declarer,
     eventually,
-    mqtt::Client,
+    mqtt::{self, Client},
     policy,
     rabbitmq::{RabbitMq, example},
     relay::{Mode, Relay},
@@ -305,4 +305,42 @@ async fn is_refused(client: Option<Client>) -> bool {
     let Some(client) = client else { return true };
     client.until("it was closed or got a message", |seen| seen.is_closed || !seen.topics.is_empty()).await;
     client.topics().is_empty()
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn enforcing_ends_what_audit_let_through_and_any_client_id_is_still_revoked_after_our_restart() {
+    let broker = RabbitMq::start(&["collect_statistics_interval = 500"]).await;
+    broker.add_users(&["pump-7", "valve-2", "alice", "bob"]).await;
+    let shadows = "topics:\n      - {filter: '$aws/things/{id}/shadow/#', publish: self, subscribe: read}";
+    let any = example(&broker.management).replace("topics:", &format!("clientIds: Any\n    {shadows}"));
+    let server = Server::serve_with(&any.replace("clientIds:", "mode: Audit\n    clientIds:"), &broker.flags());
+    let connect = async |user: &str, client_id: &str| {
+        let mut options = mqtt::options(broker.port, client_id);
+        options.set_credentials(user, mqtt::PASSWORD).set_clean_session(false);
+        Client::connect(options).await
+    };
+    let [wall, phone, snoop] = [("alice", "wall display"), ("bob", "phone"), ("bob", "snoop")]
+        .map(|(user, client_id)| connect(user, client_id));
+    let [wall, phone, snoop] = [wall.await.unwrap(), phone.await.unwrap(), snoop.await.unwrap()];
+    assert!(wall.subscribe("$aws/things/valve-2/shadow/#").await && phone.subscribe(READINGS).await);
+    assert!(snoop.subscribe(MARKER).await);
+    let mut forger = connect("bob", "forger").await.unwrap();
+    forger.keep_publishing(MARKER, BUSY);
+    snoop.receives(MARKER).await;
+
+    server.reload(&any).await;
+    snoop.is_disconnected().await;
+    forger.is_disconnected().await;
+    let valve = broker.connect("valve-2").await.unwrap();
+    assert!(valve.publish("$aws/things/valve-2/shadow/update").await);
+    wall.receives("$aws/things/valve-2/shadow/update").await;
+    assert!(!phone.is_closed());
+
+    wall.leave().await;
+    assert!(valve.publish("$aws/things/valve-2/shadow/waiting").await);
+    broker.can_name(&["phone"]).await;
+    drop(server);
+    let _server = Server::serve_with(&any.replace("{thing: pump-7}", "{id: nothing}"), &broker.flags());
+    phone.is_disconnected().await;
+    assert!(connect("bob", "wall display").await.is_none(), "Bob may not have what waits in Alice's session");
 }

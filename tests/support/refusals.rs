@@ -35,7 +35,7 @@ pub fn refused() -> Vec<(String, Vec<&'static str>)> {
         (authorizer("mqtt: {rabbitmq: {url: 'amqp://rabbitmq', secretName: a}}"), vec!["spec.mqtt.rabbitmq.url"]),
         (authorizer("mqtt: {rabbitmq: {url: 'http://rabbitmq'}}"), vec!["secretName"]),
         (topic("filter: 'a/#/{id}'"), vec!["topics[0].filter"]),
-        (topic("filter: '$SYS/{id}'"), vec!["topics[0].filter"]),
+        (topic("filter: '$SYS-{id}'"), vec!["topics[0].filter"]),
         (topic("filter: 'a/*/{id}'"), vec!["topics[0].filter"]),
         (identity(""), vec!["spec.gateway.identity", "exactly one of jwt and header"]),
         (identity("header: a, jwt: {issuer: 'https://a', audiences: [b]}"), vec!["exactly one of jwt and header"]),

@@ -2,6 +2,7 @@
 
 pub mod attempt;
 pub mod headers;
+pub mod record;
 pub mod request;
 mod topic;
 

@@ -29,10 +29,11 @@ mod rules;
 mod tests;
 mod tuple;
 
-pub use decision::attempt::Attempt;
+pub use decision::attempt::{Attempt, Dissent};
 pub use decision::{
     Basis, Decision,
     headers::{GROUPS_HEADER, HttpRequest, SUBJECT_HEADER},
+    record::{Asked, Budget, Record, RequestDetails},
     request::{Demand, NO_GATEWAY},
 };
 pub use fact::change::{Change, Direction};
@@ -55,15 +56,19 @@ pub use query::external::Context;
 pub use query::near_miss::NearMiss;
 pub use query::page::{Page, page};
 pub use query::stored::Filter;
-pub use rules::gateway::{Gateway, Mode, Preflight};
+pub use rules::gateway::{Gateway, Preflight};
 pub use rules::identity::{Identity, Jwt};
-pub use rules::mqtt::{Access, Requirement, Spelling, Topic, TopicFilter, TopicRule, fits_a_level, owner_of_client_id};
+pub use rules::mode::Mode;
+pub use rules::mqtt::{
+    Access, ClientIds, Mqtt, RabbitMq, Requirement, Spelling, Topic, TopicFilter, TopicRule, owner_of_client_id,
+    shared_filter,
+};
 pub use rules::name::RuleName;
 pub use rules::route::{
     Allow, Guard, HOST_RULE, HOST_SYNTAX, METHODS, Pattern, Route, TrailingSlash, host_in, overlap::Hidden, path_of,
 };
 pub use rules::secret::SecretFile;
-pub use rules::{DecisionLog, Mqtt, RabbitMq, Rules};
+pub use rules::{DecisionLog, Rules};
 pub use tuple::external::ExternalGroups;
 pub use tuple::id::{Id, Malformed};
 pub use tuple::moment::Moment;

@@ -7,6 +7,7 @@
 
 pub mod gateway;
 pub mod identity;
+pub mod mode;
 pub mod mqtt;
 pub mod name;
 pub mod route;
@@ -17,7 +18,7 @@ use std::collections::BTreeSet;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{Gateway, Jwt, Mode, Route, SecretFile, TopicRule};
+use crate::{ClientIds, Gateway, Jwt, Mode, Mqtt, RabbitMq, Route, SecretFile, TopicRule};
 
 /// The default is the least of all values, and allows nothing.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -38,38 +39,22 @@ pub enum DecisionLog {
     All,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct Mqtt {
-    pub topics: Vec<TopicRule>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub rabbitmq: Option<RabbitMq>,
-}
-
-/// How to reach RabbitMQ's management API.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub struct RabbitMq {
-    pub url: String,
-    pub secret_name: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub ca: Option<SecretFile>,
-}
-
-impl RabbitMq {
-    /// The user name, and the password.
-    pub fn credentials(&self) -> [SecretFile; 2] {
-        ["username", "password"].map(|key| SecretFile { secret_name: self.secret_name.clone(), key: key.into() })
-    }
-}
-
 impl Rules {
     pub fn need_format_3(&self) -> bool {
         self.gateway.as_ref().is_some_and(Gateway::needs_format_3)
-            || self.topics().iter().any(TopicRule::needs_format_3)
+            || self.mqtt.as_ref().is_some_and(Mqtt::needs_format_3)
     }
 
     pub fn gateway_mode(&self) -> Mode {
         self.gateway.as_ref().map_or(Mode::Enforce, |gateway| gateway.mode)
+    }
+
+    pub fn mqtt_mode(&self) -> Mode {
+        self.mqtt.as_ref().map_or(Mode::Enforce, |mqtt| mqtt.mode)
+    }
+
+    pub fn client_ids(&self) -> ClientIds {
+        self.mqtt.as_ref().map_or(ClientIds::Own, |mqtt| mqtt.client_ids)
     }
 
     pub fn issuers(&self) -> &[Jwt] {
@@ -143,6 +128,9 @@ mod tests {
             (r#""relation":"read""#, r#""allow":"Anyone""#),
             (r#""/{id}""#, r#""/{id}:go""#),
             ("t/{id}", "t/a-{id}"),
+            ("t/{id}", "$aws/{id}"),
+            (r#"]},"decisionLog""#, r#"],"mode":"Audit"},"decisionLog""#),
+            (r#"]},"decisionLog""#, r#"],"clientIds":"Any"},"decisionLog""#),
             (r#"]},"mqtt""#, r#"],"mode":"Audit"},"mqtt""#),
             (r#"]},"mqtt""#, r#"],"preflight":"Allow"},"mqtt""#),
             (r#"]},"mqtt""#, r#"],"trailingSlash":"Ignore"},"mqtt""#),

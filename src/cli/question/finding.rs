@@ -11,7 +11,10 @@ use super::{
     query::{About, Query},
 };
 use crate::{
-    cli::{output::note, target::Session},
+    cli::{
+        output::{lines, note},
+        target::Session,
+    },
     manifest::printable,
     proto::{set_text, v1},
 };
@@ -90,8 +93,20 @@ impl<'a> Finding<'a> {
         arguments.extend(&object);
         self.session.note_unknown(&arguments).await;
         if self.decision.as_ref().is_some_and(|decision| decision.audited) {
-            note("note", "gateway.mode is Audit, so a gateway would log this and let it through");
+            let (field, asker) = match self.query.about {
+                About::Attempt(_, Attempt::Topic { .. }) => ("mqtt", "broker"),
+                _ => ("gateway", "gateway"),
+            };
+            note("note", &format!("{field}.mode is Audit, so a {asker} would log this and let it through"));
         }
+    }
+
+    /// A sentence for each broker that would answer otherwise.
+    pub fn other_answers(&self) -> Vec<String> {
+        let sentence = |v1::BrokerAnswer { broker, allowed, reason }: &v1::BrokerAnswer| {
+            printable(&format!("{broker} {} this, since {reason}", if *allowed { "allows" } else { "denies" }))
+        };
+        self.decision.iter().flat_map(|decision| &decision.other_answers).map(sentence).collect()
     }
 
     pub fn text(&self) -> String {
@@ -105,15 +120,18 @@ impl<'a> Finding<'a> {
                 text += &format!("{}\n", printable(&decision.reason));
             }
         }
-        text + &self.right.as_ref().map(Explanation::text).unwrap_or_default()
+        text += &self.right.as_ref().map(Explanation::text).unwrap_or_default();
+        text + &lines(self.other_answers().iter().map(|sentence| format!("{sentence}.")))
     }
 
     pub fn json(&self) -> Value {
         let right = self.right.as_ref().map(Explanation::json);
         let Some(decision) = &self.decision else { return right.unwrap_or_default() };
         let given = |text: &String| Some(text.clone()).filter(|text| !text.is_empty());
+        let answer = |it: &v1::BrokerAnswer| json!({"broker": it.broker, "allowed": it.allowed, "reason": it.reason});
         json!({
             "allowed": decision.allowed,
+            "otherAnswers": Vec::from_iter(decision.other_answers.iter().map(answer)),
             "audited": decision.audited,
             "rule": given(&decision.rule),
             "reason": given(&decision.reason),

@@ -68,5 +68,8 @@ async fn may_attempt(session: &Session, query: &Query) -> Result<bool> {
             note("note", &printable(&decision.reason));
         }
     }
+    for sentence in finding.other_answers() {
+        note("note", &sentence);
+    }
     Ok(finding.allowed())
 }

@@ -99,9 +99,16 @@ fn broker_in_step(view: &View, object: &Object, now: Moment) -> Option<Condition
 /// The pods do as the spec says, so it has no bearing on Ready.
 fn auditing(view: &View, source: &Source, object: &Object, now: Moment) -> Option<Condition> {
     let Ok(Spec::Authorizer(spec)) = &view.known.catalog.resource(source)?.spec else { return None };
-    let message = "gateway.mode is Audit, so requests that would be denied are logged and let through";
-    let finding = Readiness { name: "Auditing", holds: true, reason: "GatewayInAudit", message };
-    (spec.gateway.as_ref()?.mode == Mode::Audit).then(|| finding.condition(object, now))
+    let is_gateway_audited = spec.gateway.as_ref().is_some_and(|gateway| gateway.mode == Mode::Audit);
+    let is_mqtt_audited = spec.mqtt.as_ref().is_some_and(|mqtt| mqtt.mode == Mode::Audit);
+    let (reason, fields) = match (is_gateway_audited, is_mqtt_audited) {
+        (true, true) => ("GatewayInAudit", "gateway.mode and mqtt.mode are"),
+        (true, false) => ("GatewayInAudit", "gateway.mode is"),
+        (false, true) => ("MqttInAudit", "mqtt.mode is"),
+        (false, false) => return None,
+    };
+    let message = format!("{fields} Audit, so what would be denied is logged and let through");
+    Some(Readiness { name: "Auditing", holds: true, reason, message: &message }.condition(object, now))
 }
 
 fn backup_status(backups: &Backups, object: &Object) -> BackupStatus {

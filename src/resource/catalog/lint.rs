@@ -2,6 +2,7 @@
 
 mod exposure;
 mod gateway;
+mod mqtt;
 
 use thingward_engine::{Id, Kind, Moment, Relation, Source};
 
@@ -16,6 +17,7 @@ impl Catalog {
     pub fn hidden_rules(&self, source: &Source) -> Vec<Problem> {
         let Some(Spec::Authorizer(spec)) = self.spec(source) else { return Vec::new() };
         let mut problems: Vec<_> = spec.gateway.iter().flat_map(Gateway::hidden_routes).collect();
+        problems.extend(spec.mqtt.iter().flat_map(Mqtt::idle_topics));
         let of_topics = spec.mqtt.iter().flat_map(Mqtt::relations);
         for (path, relation) in spec.gateway.iter().flat_map(Gateway::relations).chain(of_topics) {
             if !relation.is_of_keto() && !self.roles.actions().contains(relation) {

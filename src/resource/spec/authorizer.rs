@@ -70,7 +70,7 @@ pub struct AuthorizerSpec {
     pub platform: Option<Platform>,
     /// Rules for Envoy, nginx, Traefik and the like, which ask on port 4466 about each request.
     pub gateway: Option<Gateway>,
-    /// Rules for RabbitMQ, EMQX and the like, which ask on port 4466 about each topic.
+    /// Rules for Mosquitto, RabbitMQ, EMQX and the like: which right each topic needs.
     pub mqtt: Option<Mqtt>,
     /// Which answers the sidecars log. None, the default; Denials; or All.
     pub decision_log: DecisionLog,

@@ -2,7 +2,9 @@
 
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::Deserialize;
-use thingward_engine::{self as engine, Access, Id, Kind, Relation, Requirement, TopicFilter, TopicRule, fits_a_level};
+use thingward_engine::{
+    self as engine, Access, ClientIds, Id, Kind, Mode, Relation, Requirement, Spelling, TopicFilter, TopicRule,
+};
 
 use super::{
     gateway::route::{ONE_OBJECT, has_one_object},
@@ -14,13 +16,21 @@ use crate::resource::{
 };
 
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
 pub struct Mqtt {
-    /// Any one rule is enough. A subscription needs one that covers every topic which it could match.
+    /// Any one rule is enough. Except on Mosquitto, a subscription needs one that covers every topic which it could match.
     #[serde(default)]
     #[schemars(length(max = 200))]
     pub topics: Vec<TopicSpec>,
     /// RabbitMQ's management API, through which the sidecars end the sessions of whoever loses a right.
     pub rabbitmq: Option<RabbitMq>,
+    /// Audit lets through what would be denied, and logs it. Defaults to Enforce.
+    #[serde(default)]
+    pub mode: Mode,
+    /// Own, the default: a client id is its user's id, alone or followed by # and more. Any: it may be anything, so one
+    /// user can end or take over another's session.
+    #[serde(default)]
+    pub client_ids: ClientIds,
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
@@ -39,7 +49,7 @@ pub struct RabbitMq {
 #[schemars(transform = one_object)]
 pub struct TopicSpec {
     /// Such as things/{id}/up/#. + is one level, and a final # is any number, none included. {id} is one level, or a
-    /// part of one, as in tele/dev-{id}.
+    /// part of one, as in tele/dev-{id}. A first level that begins with $ is matched only by a filter that spells it out.
     #[schemars(with = "String", length(min = 1, max = 512), pattern(TopicFilter::SYNTAX))]
     pub filter: TopicFilter,
     /// The relation or action that a client needs on {id} or object to publish, or self if it must be that thing.
@@ -88,7 +98,8 @@ impl Mqtt {
             secret_name: secret_name.0.clone(),
             ca: ca.as_ref().map(|ca| ca.file("ca.crt")),
         });
-        engine::Mqtt { topics: self.topics.iter().map(TopicSpec::to_engine).collect(), rabbitmq }
+        let topics = self.topics.iter().map(TopicSpec::to_engine).collect();
+        engine::Mqtt { topics, rabbitmq, mode: self.mode, client_ids: self.client_ids }
     }
 
     /// What each rule asks for, with its field.
@@ -105,11 +116,13 @@ impl Mqtt {
 
     /// For a resource whose id cannot fill the `{id}` that is meant for it.
     pub fn mistake_in_id(&self, kind: Kind, id: &Id) -> Option<Problem> {
-        if fits_a_level(id) {
-            return None;
-        }
+        let broker = match self.rabbitmq {
+            _ if !Spelling::Mqtt.fits_a_level(id) => "a broker",
+            Some(_) if !Spelling::RoutingKey.fits_a_level(id) => "RabbitMQ",
+            _ => return None,
+        };
         let filter = &self.topics.iter().find(|topic| topic.is_about(kind))?.filter;
-        let message = format!("a broker would split {id} or take it for a wildcard, so {filter} gives no right on it");
+        let message = format!("{broker} would split {id} or take it for a wildcard, so {filter} gives no right on it");
         Some(Problem::at(&["spec", "id"], message))
     }
 }

@@ -8,7 +8,8 @@ use std::{
 use axum::http::StatusCode;
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use thingward_engine::{
-    Basis, Decision, Demand, ExternalGroups, GROUPS_HEADER, Gateway, HttpRequest, Index, Moment, NO_GATEWAY, path_of,
+    Asked, Basis, Decision, Demand, ExternalGroups, GROUPS_HEADER, Gateway, HttpRequest, Index, Moment, NO_GATEWAY,
+    RequestDetails, path_of,
 };
 
 use super::{
@@ -18,10 +19,7 @@ use super::{
 use crate::sidecar::{
     failure::Failure,
     net::memory,
-    service::{
-        Answer, Service,
-        decision_log::{Asked, RequestDetails},
-    },
+    service::{Answer, Service},
 };
 
 const GROUPS_LEFT_OUT: &str =
@@ -133,15 +131,15 @@ impl Admitter {
             (None, Demand::Impossible(decision)) if decision.basis == Basis::Forged => decision,
             (None, _) => Decision::refusal(None, unidentified.map_or("", Unidentified::why)),
         };
+        let audited = decision.is_waived_by(gateway.mode);
         let details = RequestDetails {
             host: gateway.has_hosts().then(|| host.into()),
-            audited: decision.is_waived_by(gateway.mode),
             groups_left_out: person.is_some_and(|person| person.groups_left_out),
         };
-        metrics.audited.inc_by(details.audited.into());
+        metrics.audited.inc_by(audited.into());
         metrics.without_groups.inc_by(details.groups_left_out.into());
         let mut admission = match unidentified {
-            _ if decision.allowed || details.audited => Admission::allowed(person),
+            _ if decision.allowed || audited => Admission::allowed(person),
             Some(Unidentified::CannotKnow) => return Err(Failure::unavailable("the issuer's keys are not known")),
             Some(Unidentified::Refused(why)) => {
                 metrics.unidentified.inc();
@@ -154,7 +152,7 @@ impl Admitter {
             admission.headers.extend(groups_header(index, context.external_groups));
         }
         let asked = Asked { subject: person.map(|person| person.id.as_str()), ..asked };
-        self.service.decision_log.decided_request(&asked, index, context, &decision, details);
+        self.service.decision_log.decided_in_mode(&asked, index, context, &decision, audited, details);
         Ok((admission, unidentified.is_none().then_some(decision.allowed)))
     }
 }

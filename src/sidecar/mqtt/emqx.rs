@@ -7,13 +7,9 @@ use std::sync::Arc;
 use axum::{Json, Router, body::Body, extract::State, routing::any};
 use serde::Deserialize;
 use serde_json::{Value, json};
-use thingward_engine::{Access, Decision, Id, Index, Spelling};
+use thingward_engine::{Access, Asked, Id, Index, Spelling};
 
-use crate::sidecar::{
-    failure::Failure,
-    net::http::read_json,
-    service::{Service, decision_log::Asked},
-};
+use crate::sidecar::{failure::Failure, net::http::read_json, service::Service};
 
 pub fn routes(service: &Arc<Service>) -> Router {
     Router::new().route("/mqtt/emqx", any(answer)).with_state(service.clone())
@@ -47,9 +43,9 @@ async fn is_allowed(service: &Service, body: Body) -> Result<bool, Failure> {
     let ask = |index: &Index, at| {
         let decision = match &user {
             Some(user) => index.decide_topic(&user.into(), access, &topic, Spelling::Mqtt, at),
-            None => Decision::refusal(None, "the user name is no id"),
+            None => index.decide_nameless(),
         };
-        [service.decision_log.decided(&asked, index, at, &decision)]
+        [service.passes(&asked, index, at, &decision)]
     };
     Ok(service.check(ask).await?.value == [true])
 }

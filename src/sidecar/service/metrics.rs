@@ -103,6 +103,7 @@ pub struct Metrics {
     pub without_groups: Counter,
     pub audited: Counter,
     auditing: Gauge,
+    mqtt_auditing: Gauge,
     pub broker: BrokerMetrics,
     pub dropped_decisions: Counter,
     writes: Counters<1>,
@@ -136,6 +137,7 @@ impl Metrics {
             ),
             audited: register(to, "audited_requests", "Requests that only Audit let through", Counter::default()),
             auditing: register(to, "gateway_auditing", "Whether gateway.mode is Audit", Gauge::default()),
+            mqtt_auditing: register(to, "mqtt_auditing", "Whether mqtt.mode is Audit", Gauge::default()),
             broker: BrokerMetrics::new(to),
             dropped_decisions: register(
                 to,
@@ -213,7 +215,9 @@ impl Metrics {
         self.ready.set(vitals.can_answer.into());
         self.loads.inner().store(vitals.loads, Relaxed);
         self.evictions.inner().store(memory::evictions(), Relaxed);
-        self.auditing.set((store.state().index.directives.rules().gateway_mode() == Mode::Audit).into());
+        let rules = store.state().index.directives.rules().clone();
+        self.auditing.set((rules.gateway_mode() == Mode::Audit).into());
+        self.mqtt_auditing.set((rules.mqtt_mode() == Mode::Audit).into());
         self.tuples.set(store.state().index.tuple_count() as i64);
         self.runtime_grants.set(store.state().index.runtime_grant_count() as i64);
         probes::metrics(&self.registry)

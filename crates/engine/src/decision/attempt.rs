@@ -2,8 +2,8 @@
 
 use super::headers::split_url;
 use crate::{
-    Access, Context, Decision, ExternalGroups, HttpRequest, Id, Index, METHODS, Malformed, NO_GATEWAY, Spelling,
-    Subject,
+    Access, Context, Decision, ExternalGroups, HttpRequest, Id, Index, METHODS, Malformed, Mode, Moment, NO_GATEWAY,
+    Spelling, Subject, shared_filter,
 };
 
 #[derive(Clone)]
@@ -67,7 +67,50 @@ impl Attempt {
     }
 }
 
+/// A broker whose answer is not that of `Index::decide`.
+pub struct Dissent {
+    pub broker: &'static str,
+    pub allowed: bool,
+    pub why: &'static str,
+}
+
 impl Index {
+    /// The mode of the rules that are for such an attempt.
+    pub fn mode_for(&self, attempt: &Attempt) -> Mode {
+        match attempt {
+            Attempt::Request { .. } => self.directives.rules().gateway_mode(),
+            Attempt::Topic { .. } => self.directives.rules().mqtt_mode(),
+        }
+    }
+
+    /// Where brokers differ. `decide` answers as one that takes a topic as it is written, and checks a subscription once.
+    pub fn dissents(&self, subject: &Subject, attempt: &Attempt, at: Moment) -> Vec<Dissent> {
+        let Attempt::Topic { access, topic } = attempt else { return Vec::new() };
+        if subject.plain_id().is_some_and(Id::is_reserved) {
+            return Vec::new();
+        }
+        let mut answers = Vec::new();
+        if *access == Access::Subscribe {
+            let why = match shared_filter(topic) {
+                Some(_) => "it has shared subscriptions, and one rule covers this one",
+                None => "it checks each message, and delivers only those that the client may have",
+            };
+            let allowed = self.decide_filtered_subscription(subject, topic, at).allowed;
+            answers.push(Dissent { broker: "Mosquitto", allowed, why });
+        }
+        let key = Spelling::RoutingKey.of_client(topic);
+        let why = if topic.contains(['.', '*']) {
+            "it takes a . for a /, and a * for a +"
+        } else {
+            "its wildcards also match a first level that begins with $"
+        };
+        let allowed = self.decide_topic(subject, *access, &key, Spelling::RoutingKey, at).allowed;
+        answers.push(Dissent { broker: "RabbitMQ", allowed, why });
+        let usual = self.decide(subject, attempt, at).allowed;
+        answers.retain(|answer| answer.allowed != usual);
+        answers
+    }
+
     pub fn decide<'a>(&self, subject: &Subject, attempt: &Attempt, context: impl Into<Context<'a>>) -> Decision {
         let context = context.into();
         if subject.plain_id().is_some_and(Id::is_reserved) {

@@ -4,23 +4,50 @@
 mod tests;
 
 use crate::{
-    Access, Basis, Decision, Id, Index, Kind, Moment, Relation, Requirement, RuleName, Spelling, Subject, Topic, Tuple,
-    fits_a_level, owner_of_client_id, rules::mqtt::Cover,
+    Access, Basis, ClientIds, Decision, Id, Index, Kind, Moment, Relation, Requirement, RuleName, Spelling, Subject,
+    Topic, TopicRule, Tuple, owner_of_client_id, rules::mqtt::Filling, shared_filter,
 };
 
 const NO_MQTT: &str = "the Authorizer has no mqtt rules";
+const SUSPENDED: &str = "the client is suspended";
+
+/// A rule that is for some of the topics that a client asks about.
+struct Candidate<'a> {
+    name: RuleName,
+    rule: &'a TopicRule,
+    requirement: &'a Requirement,
+    id: Filling<'a>,
+    /// Whether it is for all of them.
+    is_whole: bool,
+}
 
 impl Index {
     pub fn decide_connection(&self, user: &Id, client_id: &str) -> Decision {
-        if self.directives.rules().mqtt.is_none() {
+        let rules = self.directives.rules();
+        if rules.mqtt.is_none() {
             Decision::without_rules(NO_MQTT)
-        } else if owner_of_client_id(client_id).as_ref() != Some(user) {
+        } else if rules.client_ids() == ClientIds::Own && owner_of_client_id(client_id) != Some(user.as_str()) {
             Decision::refusal(None, "the client id must be the user's id, alone or followed by # and more")
         } else if self.directives.is_suspended(user) {
-            Decision::refusal(None, "the client is suspended")
+            Decision::refusal(None, SUSPENDED)
         } else {
             Decision { allowed: true, rule: None, basis: Basis::Connection }
         }
+    }
+
+    /// For a client whose user name is missing, or is no id.
+    pub fn decide_nameless(&self) -> Decision {
+        match self.directives.rules().mqtt {
+            Some(_) => Decision::refusal(None, "the user name is no id"),
+            None => Decision::without_rules(NO_MQTT),
+        }
+    }
+
+    fn topic<'a>(&self, text: &'a str, spelling: Spelling) -> Result<Topic<'a>, Decision> {
+        if self.directives.rules().mqtt.is_none() {
+            return Err(Decision::without_rules(NO_MQTT));
+        }
+        Topic::parse(text, spelling).map_err(|why| Decision::refusal(None, why))
     }
 
     pub fn decide_topic(
@@ -31,11 +58,8 @@ impl Index {
         spelling: Spelling,
         at: Moment,
     ) -> Decision {
-        if self.directives.rules().mqtt.is_none() {
-            return Decision::without_rules(NO_MQTT);
-        }
-        match Topic::parse(text, spelling) {
-            Err(why) => Decision::refusal(None, why),
+        match self.topic(text, spelling) {
+            Err(refusal) => refusal,
             Ok(topic) if access == Access::Publish && topic.has_wildcard() => {
                 Decision::refusal(None, "nothing can be published to a wildcard")
             }
@@ -43,32 +67,72 @@ impl Index {
         }
     }
 
-    /// Whether one rule allows every topic that `topic` matches. A denial names the first rule that came near.
+    /// Whether one rule allows every topic that `topic` matches.
     pub fn decide_all_of(&self, subject: &Subject, access: Access, topic: &Topic, at: Moment) -> Decision {
-        let mut first_denial = None;
-        for (index, rule) in self.directives.rules().topics().iter().enumerate() {
-            let Some(requirement) = rule.requirement(access) else { continue };
-            let name = RuleName::Topic(index);
-            let object = match rule.filter.cover(topic) {
-                Cover::No => continue,
-                Cover::Yes { id: Some(id) } => Id::of_entity(id).ok().filter(fits_a_level),
-                Cover::Yes { id: None } => rule.object.clone(),
-            };
-            let decision = match (object, requirement) {
-                (None, _) => {
-                    Decision::refusal(Some(name), "what stands for {id} is no id, a reserved one, or has a dot")
-                }
-                (Some(thing), Requirement::Oneself) => self.decide_being(subject, thing, name, at),
-                (Some(object), Requirement::Relation(relation)) => {
-                    Decision::by_right(self, name, Tuple::new(&object, relation.clone(), subject.clone()), at.into())
-                }
-            };
-            if decision.allowed {
-                return decision;
-            }
-            first_denial.get_or_insert(decision);
+        if access == Access::Subscribe
+            && let Some(rule) = self.dollar_rule_caught_by(topic)
+        {
+            let why = "RabbitMQ would also deliver this rule's topics, though they begin with $";
+            return Decision::refusal(Some(rule), why);
         }
-        first_denial.unwrap_or_else(|| Decision::refusal(None, "no one rule covers every topic that this could be"))
+        let covering = self.candidates(access, topic).filter(|candidate| candidate.is_whole);
+        let decisions = covering.map(|candidate| self.decide_by(&candidate, subject, topic.spelling, at));
+        best_of(decisions, "no one rule covers every topic that this could be")
+    }
+
+    /// For a broker that goes on to ask about each delivery. It is enough that some topic could be allowed.
+    ///
+    /// A shared subscription needs them all, since a message that its member is denied is lost to the whole group.
+    pub fn decide_filtered_subscription(&self, subject: &Subject, text: &str, at: Moment) -> Decision {
+        if let Some(filter) = shared_filter(text) {
+            return self.decide_topic(subject, Access::Subscribe, filter, Spelling::Mqtt, at);
+        }
+        let topic = match self.topic(text, Spelling::Mqtt) {
+            Ok(topic) => topic,
+            Err(refusal) => return refusal,
+        };
+        let candidates = self.candidates(Access::Subscribe, &topic);
+        let decisions = candidates.map(|candidate| self.decide_by(&candidate, subject, Spelling::Mqtt, at));
+        best_of(decisions, "no rule is for any topic that this could be")
+    }
+
+    fn candidates<'a>(&'a self, access: Access, topic: &Topic<'a>) -> impl Iterator<Item = Candidate<'a>> {
+        self.directives.rules().topics().iter().enumerate().filter_map(move |(index, rule)| {
+            let requirement = rule.requirement(access)?;
+            let overlap = rule.filter.overlap(topic)?;
+            let name = RuleName::Topic(index);
+            Some(Candidate { name, rule, requirement, id: overlap.id, is_whole: overlap.is_whole })
+        })
+    }
+
+    /// A rule for topics that begin with `$`, if a wildcard would bring its messages.
+    fn dollar_rule_caught_by(&self, topic: &Topic) -> Option<RuleName> {
+        if !topic.begins_with_wildcard() {
+            return None;
+        }
+        let mut publishing = self.candidates(Access::Publish, topic);
+        Some(publishing.find(|candidate| candidate.rule.filter.begins_with_dollar())?.name)
+    }
+
+    fn decide_by(&self, candidate: &Candidate, subject: &Subject, spelling: Spelling, at: Moment) -> Decision {
+        let name = candidate.name;
+        let object = match candidate.id {
+            Filling::Nothing => candidate.rule.object.clone(),
+            Filling::Text(id) => Id::of_entity(id).ok().filter(|id| spelling.fits_a_level(id)),
+            Filling::Wildcard if self.is_suspended(subject) => return Decision::refusal(Some(name), SUSPENDED),
+            Filling::Wildcard => {
+                let basis = Basis::Open("each message is checked, and only those that it may have are delivered");
+                return Decision { allowed: true, rule: Some(name), basis };
+            }
+        };
+        match (object, candidate.requirement) {
+            (None, _) => Decision::refusal(Some(name), "what stands for {id} is no id, or a reserved one"),
+            (Some(thing), Requirement::Oneself) => self.decide_being(subject, thing, name, at),
+            (Some(object), Requirement::Relation(relation)) => {
+                let question = Tuple { object, relation: relation.clone(), subject: subject.clone() };
+                Decision::by_right(self, name, question, at.into())
+            }
+        }
     }
 
     /// All the topics that a decision's rule allows on the same basis, as RabbitMQ writes them.
@@ -100,4 +164,16 @@ impl Index {
             }
         }
     }
+}
+
+/// The first that allows. A denial names the first rule that came near.
+fn best_of(decisions: impl Iterator<Item = Decision>, why_none: &'static str) -> Decision {
+    let mut first_denial = None;
+    for decision in decisions {
+        if decision.allowed {
+            return decision;
+        }
+        first_denial.get_or_insert(decision);
+    }
+    first_denial.unwrap_or_else(|| Decision::refusal(None, why_none))
 }

@@ -5,15 +5,58 @@ mod topic;
 
 use std::fmt;
 
-pub use filter::Cover;
-pub use filter::TopicFilter;
+pub use filter::{Filling, TopicFilter};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-pub use topic::{Spelling, Topic, fits_a_level};
+pub use topic::{Spelling, Topic, shared_filter};
 
-use crate::{Id, Relation};
+use super::mode::is_default;
+use crate::{Id, Mode, Relation, SecretFile};
 
 /// A broker makes the name of a queue of it, which may have 255 bytes.
 const LONGEST_CLIENT_ID: usize = 230;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Mqtt {
+    pub topics: Vec<TopicRule>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rabbitmq: Option<RabbitMq>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub mode: Mode,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub client_ids: ClientIds,
+}
+
+impl Mqtt {
+    pub(super) fn needs_format_3(&self) -> bool {
+        !is_default(&(self.mode, self.client_ids)) || self.topics.iter().any(TopicRule::needs_format_3)
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema)]
+pub enum ClientIds {
+    #[default]
+    Own,
+    Any,
+}
+
+/// How to reach RabbitMQ's management API.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct RabbitMq {
+    pub url: String,
+    pub secret_name: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ca: Option<SecretFile>,
+}
+
+impl RabbitMq {
+    /// The user name, and the password.
+    pub fn credentials(&self) -> [SecretFile; 2] {
+        ["username", "password"].map(|key| SecretFile { secret_name: self.secret_name.clone(), key: key.into() })
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -62,9 +105,11 @@ pub struct TopicRule {
 }
 
 impl TopicRule {
-    pub(super) fn needs_format_3(&self) -> bool {
+    fn needs_format_3(&self) -> bool {
         let mut relations = Access::ALL.into_iter().filter_map(|access| self.requirement(access)?.relation());
-        self.filter.has_text_around_id() || relations.any(|relation| !relation.is_of_keto())
+        self.filter.has_text_around_id()
+            || self.filter.begins_with_dollar()
+            || relations.any(|relation| !relation.is_of_keto())
     }
 
     pub fn requirement(&self, access: Access) -> Option<&Requirement> {
@@ -88,9 +133,9 @@ impl fmt::Display for TopicRule {
 }
 
 /// A client id is its user's id, alone or followed by `#` and more. No id holds a `#`, so no two users can share one.
-pub fn owner_of_client_id(client_id: &str) -> Option<Id> {
+pub fn owner_of_client_id(client_id: &str) -> Option<&str> {
     let is_plain = client_id.len() <= LONGEST_CLIENT_ID && client_id.bytes().all(|byte| byte.is_ascii_graphic());
     let owner = client_id.split('#').next().filter(|_| is_plain)?;
     // No URL of a broker's management API can name a user who is a dot segment.
-    if matches!(owner, "." | "..") { None } else { Id::of_entity(owner).ok() }
+    (!matches!(owner, "" | "." | "..") && !Id::RESERVED.contains(&owner)).then_some(owner)
 }

@@ -2,7 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use thingward_engine::{Declaration, Effect, Gateway, Guard, Identity, Index, Jwt, Mode, Preflight, Route, Source};
+use thingward_engine::{
+    ClientIds, Declaration, Effect, Gateway, Guard, Identity, Index, Jwt, Mode, Preflight, Route, Rules, Source,
+};
 
 /// In the order in which they are listed.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
@@ -36,8 +38,8 @@ pub fn between(old: &Index, new: &Index) -> Vec<Opening> {
                     ("anybody in the external group ", member.name.to_string(), " is now a member"),
                 );
             }
-            Effect::Rules(rules) if let Some(gateway) = &rules.gateway => {
-                for (sort, words) in of_gateway(old.directives.rules().gateway.as_ref(), gateway) {
+            Effect::Rules(rules) => {
+                for (sort, words) in of_rules(old.directives.rules(), rules) {
                     add(sort, words);
                 }
             }
@@ -45,6 +47,18 @@ pub fn between(old: &Index, new: &Index) -> Vec<Opening> {
         }
     }
     openings.sort();
+    openings
+}
+
+fn of_rules(old: &Rules, new: &Rules) -> Vec<(Sort, Words)> {
+    let mut openings = new.gateway.as_ref().map(|new| of_gateway(old.gateway.as_ref(), new)).unwrap_or_default();
+    if new.mqtt_mode() == Mode::Audit && old.mqtt_mode() != Mode::Audit {
+        openings.push((Sort::Audit, ("", "mqtt.mode".into(), " is now Audit, so ANY client may use ANY topic")));
+    }
+    if new.client_ids() == ClientIds::Any && old.client_ids() != ClientIds::Any {
+        let effect = " is now Any, so a client may end or take over another's session";
+        openings.push((Sort::Identity, ("", "mqtt.clientIds".into(), effect)));
+    }
     openings
 }
 

@@ -127,10 +127,12 @@ fn fields_of(Rules { gateway, mqtt, decision_log }: &Rules) -> Vec<(String, Valu
             fields.push((RuleName::Route(position).to_string(), route.to_string().into()));
         }
     }
-    if let Some(Mqtt { topics, rabbitmq }) = mqtt {
+    if let Some(Mqtt { topics, rabbitmq, mode, client_ids }) = mqtt {
         // Clients may connect even with no rule.
         fields.push(("mqtt".into(), "set".into()));
         fields.push(("mqtt.rabbitmq".into(), json!(rabbitmq)));
+        fields.extend(unless_default("mqtt.mode", mode));
+        fields.extend(unless_default("mqtt.clientIds", client_ids));
         for (position, topic) in topics.iter().enumerate() {
             fields.push((RuleName::Topic(position).to_string(), topic.to_string().into()));
         }

@@ -2,7 +2,10 @@
 
 use k8s_openapi::{api::networking::v1::NetworkPolicyPeer, apimachinery::pkg::apis::meta::v1::LabelSelector};
 
-use crate::resource::{AuthorizerSpec, FieldPath, Problem, spec::gateway::Gateway};
+use crate::resource::{
+    AuthorizerSpec, FieldPath, Problem,
+    spec::{gateway::Gateway, mqtt::Mqtt},
+};
 
 fn selects_all(selector: &LabelSelector) -> bool {
     selector.match_labels.as_ref().is_none_or(|labels| labels.is_empty())
@@ -18,6 +21,7 @@ fn is_everybody(peer: &NetworkPolicyPeer) -> bool {
 impl AuthorizerSpec {
     pub fn advice(&self) -> Vec<Problem> {
         let mut problems = self.gateway.as_ref().map(Gateway::advice).unwrap_or_default();
+        problems.extend(self.mqtt.as_ref().and_then(Mqtt::advice));
         for (index, peer) in self.keto_writers().unwrap_or_default().iter().enumerate() {
             if is_everybody(peer) {
                 let path = FieldPath::of(&["spec", "platform", "ketoWrites", "from"]).index(index);

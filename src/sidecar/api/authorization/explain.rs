@@ -1,6 +1,8 @@
 //! The reasons for an answer.
 
-use thingward_engine::{Attempt, Basis, Context, Grant, Id, Index, NearMiss, Period, Source, Subject, Tuple, page};
+use thingward_engine::{
+    Attempt, Basis, Context, Dissent, Grant, Id, Index, NearMiss, Period, Source, Subject, Tuple, page,
+};
 
 use crate::proto::{expiry_text, start_text, v1};
 
@@ -94,9 +96,11 @@ pub fn explain_attempt(
     context: Context,
 ) -> v1::ExplainAttemptResponse {
     let decision = index.decide(subject, attempt, context);
-    let is_request = matches!(attempt, Attempt::Request { .. });
+    let answer =
+        |Dissent { broker, allowed, why }| v1::BrokerAnswer { broker: broker.into(), allowed, reason: why.into() };
     v1::ExplainAttemptResponse {
-        audited: is_request && decision.is_waived_by(index.directives.rules().gateway_mode()),
+        audited: decision.is_waived_by(index.mode_for(attempt)),
+        other_answers: index.dissents(subject, attempt, context.at).into_iter().map(answer).collect(),
         allowed: decision.allowed,
         has_rules: !matches!(decision.basis, Basis::NoRules(_)),
         rule: decision.rule.map(|rule| rule.to_string()).unwrap_or_default(),

@@ -4,17 +4,13 @@ use std::sync::Arc;
 
 use axum::extract::State;
 use serde_json::{Value, json};
-use thingward_engine::{Decision, ExternalGroups, Index, Moment, Relation, Tuple};
+use thingward_engine::{Asked, Decision, ExternalGroups, Index, Moment, Relation, Tuple};
 
 use super::{
     Reply, reply,
     request::{self, Body, Entity, misfit, object, optional_object},
 };
-use crate::sidecar::{
-    failure::Failure,
-    limits,
-    service::{Service, decision_log::Asked},
-};
+use crate::sidecar::{failure::Failure, limits, service::Service};
 
 const VIA: &str = "authzen";
 

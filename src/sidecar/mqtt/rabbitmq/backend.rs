@@ -11,7 +11,7 @@ use axum::{
     routing::{MethodFilter, on},
 };
 use serde::Deserialize;
-use thingward_engine::{Access, Decision, Id, Index, Moment, Spelling};
+use thingward_engine::{Access, Asked, ClientIds, Decision, Id, Index, Mode, Moment, Spelling};
 
 use super::broker::{Broker, Client, Permit};
 use crate::sidecar::{
@@ -20,7 +20,7 @@ use crate::sidecar::{
         http::{read_body, read_query},
         memory,
     },
-    service::{Service, decision_log::Asked},
+    service::Service,
 };
 
 const VIA: &str = "rabbitmq";
@@ -81,19 +81,36 @@ impl Form {
         Some(Client { vhost: self.vhost.clone(), id: id.clone() })
     }
 
-    /// Fails with the decision on a client that may not be connected at all.
-    fn connected(&self, broker: &Broker, index: &Index) -> Result<(Id, Client), Decision> {
+    /// Fails with the decision on a client that no mode lets in.
+    fn mqtt_client(&self, broker: &Broker) -> Result<Client, Decision> {
         let client =
             self.client().ok_or(Decision::refusal(None, "only administrators may use other protocols than MQTT"))?;
-        let user = Id::of_entity(&self.username).map_err(|_| Decision::refusal(None, "the user name is no id"))?;
         if !client.is_within_reach() {
             return Err(Decision::refusal(None, "no session could be ended in a virtual host of that name"));
         }
         if broker.health.borrow().trusts_us_with_passwords {
             return Err(Decision::refusal(None, "the broker checks no password: see auth_backends in its settings"));
         }
-        let decision = index.decide_connection(&user, &client.id);
-        if decision.allowed { Ok((user, client)) } else { Err(decision) }
+        Ok(client)
+    }
+
+    fn user(&self) -> Option<Id> {
+        Id::of_entity(&self.username).ok()
+    }
+
+    fn decide_connection(&self, client: &Client, index: &Index) -> Decision {
+        self.user().map_or_else(|| index.decide_nameless(), |user| index.decide_connection(&user, &client.id))
+    }
+
+    /// Fails with the decision on a client that may not be connected at all.
+    fn connected(&self, broker: &Broker, index: &Index) -> Result<Client, Decision> {
+        let client = self.mqtt_client(broker)?;
+        let decision = self.decide_connection(&client, index);
+        if decision.allowed || decision.is_waived_by(index.directives.rules().mqtt_mode()) {
+            Ok(client)
+        } else {
+            Err(decision)
+        }
     }
 
     /// The broker's own administrators manage it, and we end sessions as one of them.
@@ -138,13 +155,12 @@ async fn user(State(broker): State<Arc<Broker>>, form: Form) -> BackendReply {
 }
 
 async fn vhost(State(broker): State<Arc<Broker>>, form: Form) -> BackendReply {
-    let ask = |index: &Index, at| {
-        let decision = match form.connected(&broker, index) {
-            Ok((user, client)) => index.decide_connection(&user, &client.id),
-            Err(_) if form.is_administration(index) => return true,
-            Err(refusal) => refusal,
-        };
-        broker.service.decision_log.decided(&form.asked_to_connect(), index, at, &decision)
+    let ask = |index: &Index, at| match form.mqtt_client(&broker) {
+        Ok(client) => {
+            broker.service.passes(&form.asked_to_connect(), index, at, &form.decide_connection(&client, index))
+        }
+        Err(_) if form.is_administration(index) => true,
+        Err(refusal) => broker.service.decision_log.decided(&form.asked_to_connect(), index, at, &refusal),
     };
     check(&broker.service, ask).await
 }
@@ -174,10 +190,15 @@ impl ResourceUse {
 /// A client may use the exchange, and the queues of its own session. Fails with why it may not.
 fn judge_resource(broker: &Broker, form: &Form, index: &Index, at: Moment) -> Result<(), Decision> {
     let refusal = |why| Err(Decision::refusal(None, why));
-    let (user, client) = form.connected(broker, index)?;
-    let has_lost_any = || broker.permits.lock().subscriptions(&user, &client).any(|permit| permit.is_lost(index, at));
+    let client = form.connected(broker, index)?;
+    let has_lost_any = || form.user().is_some_and(|user| broker.resumes_what_is_lost(&user, &client, index, at));
     match ResourceUse::in_form(form) {
         ResourceUse::Exchange => Ok(()),
+        ResourceUse::ReadQueue
+            if client.has_queue(&form.name) && index.directives.rules().mqtt_mode() == Mode::Audit =>
+        {
+            Ok(())
+        }
         // The broker asks to read that queue only when it makes it. Later it sends the will without asking.
         ResourceUse::ReadQueue if client.has_will_queue(&form.name) => {
             refusal("a delayed will could be sent after the right to publish it was lost")
@@ -213,22 +234,42 @@ async fn topic(State(broker): State<Arc<Broker>>, form: Form) -> BackendReply {
         "read" => Access::Subscribe,
         _ => return BackendReply(Ok(false)),
     };
+    let asked = form.asked(access.as_str(), &form.routing_key);
     let ask = |index: &Index, at| {
-        let decision = match form.connected(&broker, index) {
-            Ok((user, client)) => {
-                let decision = index.decide_topic(&(&user).into(), access, &form.routing_key, Spelling::RoutingKey, at);
-                if decision.allowed
-                    && index.directives.rules().rabbitmq().is_some()
-                    && let Some(topics) = index.reach_of(&decision)
-                {
-                    broker.remember(Permit { user, client: Some(client), access, topics });
-                }
-                decision
-            }
+        let client = match form.connected(&broker, index) {
+            Ok(client) => client,
             Err(_) if form.is_administration(index) => return true,
-            Err(refusal) => refusal,
+            Err(refusal) => return broker.service.decision_log.decided(&asked, index, at, &refusal),
         };
-        broker.service.decision_log.decided(&form.asked(access.as_str(), &form.routing_key), index, at, &decision)
+        let Some(user) = form.user() else { return broker.service.passes(&asked, index, at, &index.decide_nameless()) };
+        let decision = index.decide_topic(&(&user).into(), access, &form.routing_key, Spelling::RoutingKey, at);
+        let passes = broker.service.passes(&asked, index, at, &decision);
+        let rules = index.directives.rules();
+        if passes && rules.rabbitmq().is_some() {
+            if access == Access::Subscribe && rules.client_ids() == ClientIds::Any {
+                broker.permits.lock().add_to_session(&client, &form.routing_key);
+            }
+            let topics = topics_of_permit(index, &decision, access, &form.routing_key);
+            broker.remember(Permit { user, client: Some(client), access, topics });
+        }
+        passes
     };
     check(&broker.service, ask).await
+}
+
+/// All that the rule allows, so that a client has few permits.
+fn topics_of_permit(index: &Index, decision: &Decision, access: Access, asked: &str) -> String {
+    match index.reach_of(decision).filter(|_| decision.allowed) {
+        // Only `Audit` let it through, so the permit is lost once the rules are enforced.
+        None => "#".into(),
+        // That wildcard would count as a subscription to the topics that begin with `$`.
+        Some(reach) if access == Access::Subscribe && reach.starts_with(['*', '#']) && has_dollar_rule(index) => {
+            asked.into()
+        }
+        Some(reach) => reach,
+    }
+}
+
+fn has_dollar_rule(index: &Index) -> bool {
+    index.directives.rules().topics().iter().any(|rule| rule.filter.begins_with_dollar())
 }

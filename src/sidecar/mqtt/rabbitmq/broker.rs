@@ -12,7 +12,7 @@ pub use health::{BrokerHealth, BrokerProblem, Contact};
 use parking_lot::Mutex;
 pub use permit::Permit;
 pub use permits::{Origin, Permits};
-use thingward_engine::Access;
+use thingward_engine::{Access, Id, Index, Moment};
 use tokio::{
     sync::{Notify, watch},
     time::timeout,
@@ -63,6 +63,17 @@ impl Broker {
         if is_recorded {
             self.unrecorded.notify_one();
         }
+    }
+
+    /// Whether a session may hold messages that the user who is taking it up may not have.
+    pub fn resumes_what_is_lost(&self, user: &Id, client: &Client, index: &Index, at: Moment) -> bool {
+        let mut permits = self.permits.lock();
+        permits.inherit(user, client);
+        let is_any_lost = permits.subscriptions(user, client).any(|permit| permit.is_lost(index, at));
+        if is_any_lost {
+            self.unjudged.notify_one();
+        }
+        is_any_lost
     }
 
     /// Whether its sessions have been listed since we started. Just after its start or ours, that is moments away.

@@ -7,6 +7,7 @@ mod ending;
 mod judging;
 mod listing;
 mod management;
+mod owners;
 mod recording;
 
 use std::{sync::Arc, time::Duration};

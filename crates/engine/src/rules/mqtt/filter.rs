@@ -11,79 +11,136 @@ const ID: &str = "{id}";
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
-pub struct TopicFilter(String);
+pub struct TopicFilter {
+    text: String,
+    /// Without a final `#`.
+    levels: Vec<Level>,
+    /// The same, as RabbitMQ divides them.
+    routing_key: Vec<Level>,
+    /// With `mqtt.sparkplug` set, RabbitMQ writes a first level such as `spBv1.0` as `spBv1___0`.
+    sparkplug_key: Option<Vec<Level>>,
+}
 
-pub enum Cover<'a> {
-    No,
-    Yes { id: Option<&'a str> },
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+enum Level {
+    Any,
+    Text(String),
+    Id { before: String, after: String },
+}
+
+/// What stands for `{id}`.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Filling<'a> {
+    /// The filter has no `{id}`.
+    Nothing,
+    Text(&'a str),
+    Wildcard,
+}
+
+/// How a rule's filter meets a client's, if some topic matches both.
+pub struct Overlap<'a> {
+    pub id: Filling<'a>,
+    /// Whether the rule's matches every topic that the client's does, with one id.
+    pub is_whole: bool,
 }
 
 impl TopicFilter {
     pub const SYNTAX: &str = concat!(
         r"^(#|([-A-Za-z0-9_.:@~=,][-A-Za-z0-9_.:@~=,$]*([{]id[}][-A-Za-z0-9_.:@~=,$]*)?|[+]|[{]id[}][-A-Za-z0-9_.:@~=,$]*",
-        r"|/([-A-Za-z0-9_.:@~=,$]+|[+]|[-A-Za-z0-9_.:@~=,$]*[{]id[}][-A-Za-z0-9_.:@~=,$]*))",
+        r"|[$][-A-Za-z0-9_.:@~=,$]*|/([-A-Za-z0-9_.:@~=,$]+|[+]|[-A-Za-z0-9_.:@~=,$]*[{]id[}][-A-Za-z0-9_.:@~=,$]*))",
         r"(/([-A-Za-z0-9_.:@~=,$]+|[+]|[-A-Za-z0-9_.:@~=,$]*[{]id[}][-A-Za-z0-9_.:@~=,$]*))*(/#)?)$"
     );
     pub const RULE: &str = "is not a filter such as things/{id}/up/#: each level is plain text, which may hold {id}, \
-                            or +, or at the end #, and the first has no $ in front";
+                            or +, or at the end #, and a first level with $ in front has no {id}";
 
     pub(super) fn has_text_around_id(&self) -> bool {
-        self.0.split('/').any(|level| level != ID && level.contains(ID))
+        self.text.split('/').any(|level| level != ID && level.contains(ID))
     }
 
-    /// Its levels as the broker that asks about `topic` divides them, without a final `#`.
-    fn levels<'a>(&'a self, topic: &'a Topic) -> impl Iterator<Item = &'a str> {
-        let separators: &[char] = match topic.spelling {
-            Spelling::Mqtt => &['/'],
-            Spelling::RoutingKey => &['/', '.'],
-        };
-        let (first, rest) = match (self.0.split_once('/'), topic.levels.first()) {
-            (Some((ours, rest)), Some(Some(theirs)))
-                if topic.spelling == Spelling::RoutingKey && is_escaped_as(ours, theirs) =>
-            {
-                (Some(theirs.as_str()), rest)
-            }
-            _ => (None, self.0.as_str()),
-        };
-        first.into_iter().chain(rest.split(separators)).filter(|level| *level != "#")
+    pub fn begins_with_dollar(&self) -> bool {
+        self.text.starts_with('$')
+    }
+
+    /// No topic has that for its first level, so such a filter matches nothing.
+    pub fn begins_with_share(&self) -> bool {
+        self.text.split('/').next() == Some("$share")
     }
 
     pub(crate) fn routing_key_for(&self, id: &Id) -> String {
-        self.0.replace('/', ".").replace('+', "*").replace(ID, id.as_str())
+        Spelling::RoutingKey.of_client(&self.text).replace(ID, id.as_str())
     }
 
     fn is_open(&self) -> bool {
-        self.0.ends_with('#')
+        self.text.ends_with('#')
     }
 
-    /// Whether it matches every topic that `topic` does. A wildcard never fills `{id}`.
-    pub(crate) fn cover<'a>(&self, topic: &'a Topic) -> Cover<'a> {
-        let mut theirs = topic.levels.iter().map(Option::as_deref);
-        let mut id = None;
-        for ours in self.levels(topic) {
-            match (ours, theirs.next()) {
-                ("+", Some(_)) => {}
-                (_, Some(Some(text))) if let Some((before, after)) = ours.split_once(ID) => {
-                    id = text.strip_prefix(before).and_then(|rest| rest.strip_suffix(after));
-                    if id.is_none() {
-                        return Cover::No;
-                    }
+    /// As the broker that asks about `topic` divides them.
+    fn levels_for(&self, topic: &Topic) -> &[Level] {
+        match (topic.spelling, &self.sparkplug_key) {
+            (Spelling::Mqtt, _) => &self.levels,
+            (Spelling::RoutingKey, Some(escaped))
+                if let Some(Level::Text(first)) = escaped.first()
+                    && topic.levels().next() == Some(Some(first)) =>
+            {
+                escaped
+            }
+            (Spelling::RoutingKey, _) => &self.routing_key,
+        }
+    }
+
+    /// In MQTT no wildcard matches a first level that begins with `$`. To RabbitMQ, a client's does.
+    fn agrees_on_dollar(&self, topic: &Topic) -> bool {
+        match topic.spelling {
+            Spelling::RoutingKey if topic.begins_with_wildcard() => true,
+            Spelling::Mqtt | Spelling::RoutingKey => self.begins_with_dollar() == topic.begins_with_dollar(),
+        }
+    }
+
+    pub(crate) fn overlap<'a>(&self, topic: &Topic<'a>) -> Option<Overlap<'a>> {
+        if !self.agrees_on_dollar(topic) {
+            return None;
+        }
+        let mut overlap = Overlap { id: Filling::Nothing, is_whole: self.is_open() || !topic.is_open };
+        let mut theirs = topic.levels();
+        for ours in self.levels_for(topic) {
+            let text = match theirs.next() {
+                Some(text) => text,
+                None if topic.is_open => {
+                    overlap.is_whole = false;
+                    None
                 }
-                (_, Some(Some(text))) if text == ours => {}
-                _ => return Cover::No,
+                None => return None,
+            };
+            match (ours, text) {
+                (Level::Any, _) => {}
+                (Level::Text(ours), Some(text)) if ours == text => {}
+                (Level::Text(_), Some(_)) => return None,
+                (Level::Text(_), None) => overlap.is_whole = false,
+                (Level::Id { before, after }, Some(text)) => {
+                    overlap.id = Filling::Text(text.strip_prefix(before.as_str())?.strip_suffix(after.as_str())?);
+                }
+                (Level::Id { .. }, None) => overlap = Overlap { id: Filling::Wildcard, is_whole: false },
             }
         }
-        let goes_on = topic.is_open || theirs.next().is_some();
-        if goes_on && !self.is_open() { Cover::No } else { Cover::Yes { id } }
+        (self.is_open() || theirs.next().is_none()).then_some(overlap)
     }
 }
 
-/// With `mqtt.sparkplug` set, RabbitMQ writes a first level such as `spBv1.0` as `spBv1___0`.
-fn is_escaped_as(level: &str, written: &str) -> bool {
+fn levels(text: &str, separators: &[char]) -> Vec<Level> {
+    let level = |text: &str| match text.split_once(ID) {
+        Some((before, after)) => Level::Id { before: before.into(), after: after.into() },
+        None if text == "+" => Level::Any,
+        None => Level::Text(text.into()),
+    };
+    text.split(separators).filter(|text| *text != "#").map(level).collect()
+}
+
+/// The filter with the dot of its first level escaped, if that is a version of Sparkplug.
+fn escaped_for_sparkplug(filter: &str) -> Option<String> {
+    let (first, rest) = filter.split_once('/')?;
+    let (major, minor) = first.strip_prefix("spBv").or_else(|| first.strip_prefix("spAv"))?.split_once('.')?;
     let is_number = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
-    let version = level.strip_prefix("spBv").or_else(|| level.strip_prefix("spAv"));
-    let Some((major, minor)) = version.and_then(|version| version.split_once('.')) else { return false };
-    is_number(major) && is_number(minor) && written == level.replace('.', "___")
+    (is_number(major) && is_number(minor)).then(|| format!("{}/{rest}", first.replace('.', "___")))
 }
 
 fn is_level(level: &str) -> bool {
@@ -97,17 +154,23 @@ impl FromStr for TopicFilter {
     fn from_str(text: &str) -> Result<Self, Malformed> {
         let closed = text.strip_suffix("/#").unwrap_or(text);
         let has_good_levels = closed.strip_prefix('/').unwrap_or(closed).split('/').all(is_level);
-        if text == "#" || (has_good_levels && !text.starts_with('$')) {
-            Ok(Self(text.into()))
-        } else {
-            Err(Malformed::new(text, Self::RULE))
+        let first = text.split('/').next().unwrap_or_default();
+        let has_id_after_dollar = first.starts_with('$') && first.contains(ID);
+        if text != "#" && (!has_good_levels || has_id_after_dollar) {
+            return Err(Malformed::new(text, Self::RULE));
         }
+        Ok(Self {
+            text: text.into(),
+            levels: levels(text, &['/']),
+            routing_key: levels(text, &['/', '.']),
+            sparkplug_key: escaped_for_sparkplug(text).map(|escaped| levels(&escaped, &['/', '.'])),
+        })
     }
 }
 
 impl fmt::Display for TopicFilter {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
+        f.write_str(&self.text)
     }
 }
 
@@ -121,6 +184,6 @@ impl TryFrom<String> for TopicFilter {
 
 impl From<TopicFilter> for String {
     fn from(filter: TopicFilter) -> Self {
-        filter.0
+        filter.text
     }
 }

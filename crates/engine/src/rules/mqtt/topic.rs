@@ -1,8 +1,9 @@
 //! A topic, or a filter of topics, as a client gives it.
 
-use std::fmt;
-
 use crate::Id;
+
+/// What a shared subscription begins with. The group's name and the filter follow.
+const SHARE: &str = "$share/";
 
 /// How a broker writes topics when it asks us.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -13,10 +14,10 @@ pub enum Spelling {
 }
 
 impl Spelling {
-    pub(super) fn separator(self) -> &'static str {
+    fn separator(self) -> char {
         match self {
-            Self::Mqtt => "/",
-            Self::RoutingKey => ".",
+            Self::Mqtt => '/',
+            Self::RoutingKey => '.',
         }
     }
 
@@ -26,60 +27,83 @@ impl Spelling {
             Self::RoutingKey => "*",
         }
     }
+
+    /// Whether such a broker takes the character for plain text within a level.
+    fn is_plain(self, byte: u8) -> bool {
+        match byte {
+            b'/' | b'+' | b'#' => false,
+            b'.' | b'*' => self == Self::Mqtt,
+            _ => true,
+        }
+    }
+
+    /// Whether such a broker takes the id for one plain level.
+    pub fn fits_a_level(self, id: &Id) -> bool {
+        id.as_str().bytes().all(|byte| self.is_plain(byte))
+    }
+
+    /// What such a broker says for a topic as its client wrote it.
+    pub fn of_client(self, topic: &str) -> String {
+        topic.replace('/', &self.separator().to_string()).replace('+', self.wildcard())
+    }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Topic {
-    /// Nothing stands for any one level.
-    pub(super) levels: Vec<Option<String>>,
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Topic<'a> {
+    /// Without a final `#`.
+    levels: &'a str,
     /// Whether it ends in `#`, which is any number of levels, none included.
     pub(super) is_open: bool,
-    pub(super) spelling: Spelling,
+    has_wildcard: bool,
+    pub(crate) spelling: Spelling,
 }
 
-/// Whether every broker takes the id for one plain level.
-pub fn fits_a_level(id: &Id) -> bool {
-    !id.as_str().contains(['/', '.', '+', '*'])
+/// The filter of a shared subscription, such as `a/#` in `$share/workers/a/#`.
+pub fn shared_filter(text: &str) -> Option<&str> {
+    Some(text.strip_prefix(SHARE)?.split_once('/')?.1)
 }
 
-impl Topic {
+impl<'a> Topic<'a> {
     /// Fails with why the topic is refused.
-    pub fn parse(text: &str, spelling: Spelling) -> Result<Self, &'static str> {
+    pub fn parse(text: &'a str, spelling: Spelling) -> Result<Self, &'static str> {
         if text.is_empty() || text.contains(|it: char| it.is_control() || it == char::REPLACEMENT_CHARACTER) {
             return Err("the topic is empty, has a control character, or is not UTF-8");
         }
-        if text.starts_with('$') {
-            return Err("a topic that starts with $ is the broker's own");
-        }
-        let mut topic = Self { levels: Vec::new(), is_open: false, spelling };
-        for level in text.split(spelling.separator()) {
+        let closed = match text.strip_suffix('#') {
+            // Every topic has a first level.
+            Some("") => Some(spelling.wildcard()),
+            Some(start) => start.strip_suffix(spelling.separator()),
+            None => None,
+        };
+        let is_open = closed.is_some();
+        let mut topic = Self { levels: closed.unwrap_or(text), is_open, has_wildcard: is_open, spelling };
+        for (position, level) in topic.levels().enumerate() {
             match level {
-                _ if topic.is_open => return Err("# can only be the last level"),
-                "#" => topic.is_open = true,
-                _ if level == spelling.wildcard() => topic.levels.push(None),
-                _ if level.contains(['#', '+', '*', '/']) => return Err("a level holds a wildcard of some broker's"),
-                _ => topic.levels.push(Some(level.into())),
+                None => topic.has_wildcard = true,
+                Some("#") => return Err("# can only be the last level"),
+                Some("$share") if position == 0 => return Err("a shared subscription is no topic"),
+                Some(text) if text.bytes().all(|byte| spelling.is_plain(byte)) => {}
+                Some(_) => return Err("a level holds a wildcard"),
             }
-        }
-        // Every topic has a first level.
-        if topic.levels.is_empty() {
-            topic.levels.push(None);
         }
         Ok(topic)
     }
 
-    pub fn has_wildcard(&self) -> bool {
-        self.is_open || self.levels.contains(&None)
+    /// Nothing stands for any one level.
+    pub(super) fn levels(&self) -> impl Iterator<Item = Option<&'a str>> + use<'a> {
+        let wildcard = self.spelling.wildcard();
+        self.levels.split(self.spelling.separator()).map(move |level| (level != wildcard).then_some(level))
     }
-}
 
-impl fmt::Display for Topic {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut levels: Vec<_> =
-            self.levels.iter().map(|it| it.as_deref().unwrap_or(self.spelling.wildcard())).collect();
-        if self.is_open {
-            levels.push("#");
-        }
-        f.write_str(&levels.join(self.spelling.separator()))
+    pub fn has_wildcard(&self) -> bool {
+        self.has_wildcard
+    }
+
+    pub(crate) fn begins_with_wildcard(&self) -> bool {
+        self.has_wildcard && self.levels().next() == Some(None)
+    }
+
+    pub(super) fn begins_with_dollar(&self) -> bool {
+        self.levels.starts_with('$')
     }
 }

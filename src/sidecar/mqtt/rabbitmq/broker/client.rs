@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 const PREFIX: &str = "mqtt-subscription-";
 const SUFFIXES: [&str; 2] = ["qos0", "qos1"];
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Client {
     pub vhost: String,
     pub id: String,

@@ -1,7 +1,7 @@
 //! Something that the broker was told once, and goes on allowing without asking again.
 
 use serde::{Deserialize, Serialize};
-use thingward_engine::{Access, Id, Index, Moment, Spelling, Topic};
+use thingward_engine::{Access, Id, Index, Mode, Moment, Spelling, Topic};
 
 use super::Client;
 
@@ -26,7 +26,11 @@ impl Permit {
         Self { user: user.clone(), client: client.cloned(), access: Access::Publish, topics: String::new() }
     }
 
+    /// Under `Audit` none is.
     pub fn is_lost(&self, index: &Index, at: Moment) -> bool {
+        if index.directives.rules().mqtt_mode() == Mode::Audit {
+            return false;
+        }
         let Ok(topics) = Topic::parse(&self.topics, Spelling::RoutingKey) else { return true };
         !index.decide_all_of(&(&self.user).into(), self.access, &topics, at).allowed
     }

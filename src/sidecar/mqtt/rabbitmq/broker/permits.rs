@@ -24,6 +24,8 @@ pub enum Origin {
     Listed,
 }
 
+type Sessions = HashMap<Client, BTreeSet<String>>;
+
 #[derive(Default)]
 pub struct Permits {
     all: BTreeMap<Arc<Permit>, Origin>,
@@ -34,6 +36,10 @@ pub struct Permits {
     ended: BTreeSet<Arc<Permit>>,
     /// Ended on the nodes that could be reached, and waiting for the others.
     postponed: BTreeSet<Arc<Permit>>,
+    /// Under `clientIds: Any`, the subscriptions of each session. They become those of whoever takes it up.
+    sessions: Sessions,
+    /// Those that we have allowed since the last listing began, which it may lack.
+    newest_sessions: Sessions,
 }
 
 impl Permits {
@@ -46,6 +52,29 @@ impl Permits {
         let is_new = self.all.insert(permit.clone(), Origin::Issued(Instant::now())).is_none();
         if is_new && permit.access == Access::Publish {
             self.unrecorded.insert(permit);
+        }
+    }
+
+    pub fn add_to_session(&mut self, client: &Client, topics: &str) {
+        for sessions in [&mut self.sessions, &mut self.newest_sessions] {
+            sessions.entry(client.clone()).or_default().insert(topics.into());
+        }
+    }
+
+    pub fn replace_sessions(&mut self, listed: Sessions) {
+        self.sessions = listed;
+        for (client, subscriptions) in &self.newest_sessions {
+            self.sessions.entry(client.clone()).or_default().extend(subscriptions.iter().cloned());
+        }
+    }
+
+    /// For a user who is about to resume a session that may have been another's.
+    pub fn inherit(&mut self, user: &Id, client: &Client) {
+        for topics in self.sessions.get(client).cloned().unwrap_or_default() {
+            let permit = Permit::subscription(user, client, topics);
+            self.issue(permit.clone());
+            // If its client is not told apart, this is still needed to delete the session.
+            self.all.entry(Arc::new(permit)).or_insert(Origin::Listed);
         }
     }
 
@@ -102,6 +131,9 @@ impl Permits {
             return;
         }
         self.all.remove(permit);
+        if let Some(subscriptions) = permit.client.as_ref().and_then(|client| self.sessions.get_mut(client)) {
+            subscriptions.remove(&permit.topics);
+        }
         self.ended.insert(permit.clone());
         if self.of_user(&permit.user).next().is_none() {
             self.clients.remove(&permit.user);
@@ -110,6 +142,7 @@ impl Permits {
 
     pub fn begin_listing(&mut self) {
         self.ended.clear();
+        self.newest_sessions.clear();
     }
 
     /// What we issued stays even if it is not listed, since a connection remembers what it was allowed.

@@ -6,13 +6,16 @@ use std::{
 };
 
 use anyhow::Result;
-use thingward_engine::owner_of_client_id;
-use tokio::time::{sleep, timeout};
+use thingward_engine::ClientIds;
+use tokio::{
+    task::spawn_blocking,
+    time::{sleep, timeout},
+};
 
-use super::{Revoker, management::Binding, recording::permit_in};
+use super::{Revoker, owners::Subscriptions, recording::permit_in};
 use crate::{
     backoff::Backoff,
-    sidecar::mqtt::rabbitmq::broker::{BrokerProblem, Client, Contact, Permit},
+    sidecar::mqtt::rabbitmq::broker::{BrokerProblem, Contact, Permit},
 };
 
 /// Between listings while nothing changes.
@@ -23,11 +26,6 @@ const PERIOD_WITH_NODE_AWAY: Duration = Duration::from_millis(500);
 const PAUSE: Duration = Duration::from_millis(300);
 /// Each probe leaves a failed login in the broker's log.
 const PROBE_PERIOD: Duration = Duration::from_secs(60);
-
-fn subscription_in(binding: Binding) -> Option<Permit> {
-    let client = Client::of_queue(&binding.vhost, &binding.destination)?;
-    Some(Permit::subscription(&owner_of_client_id(&client.id)?, &client, binding.routing_key))
-}
 
 impl Revoker {
     pub async fn keep_listing(&self) {
@@ -77,12 +75,17 @@ impl Revoker {
         let mut nodes_away = nodes_away?;
         let records = management.parameters().await?;
         let bindings = management.bindings().await?;
+        let client_ids = self.service.store.state().index.directives.rules().client_ids();
+        let subscriptions = spawn_blocking(move || Subscriptions::of(bindings, client_ids)).await?;
+        let logins = if subscriptions.need_logins() { management.logins().await? } else { Vec::new() };
         nodes_away.extend(management.nodes_away().await?);
         let gather = move || {
-            let subscriptions = bindings.into_iter().filter_map(subscription_in);
-            BTreeSet::from_iter(records.into_iter().filter_map(permit_in).chain(subscriptions))
+            let mut listed = subscriptions.permits(&logins);
+            listed.extend(records.into_iter().filter_map(permit_in));
+            (listed, (client_ids == ClientIds::Any).then_some(subscriptions.by_session))
         };
-        let listed = tokio::task::spawn_blocking(gather).await?;
+        let (listed, sessions) = spawn_blocking(gather).await?;
+        broker.permits.lock().replace_sessions(sessions.unwrap_or_default());
         self.take_in(listed, nodes_away);
         Ok(())
     }

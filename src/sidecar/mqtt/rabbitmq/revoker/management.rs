@@ -43,6 +43,21 @@ pub struct Connection {
     pub vhost: String,
 }
 
+/// A connection as the broker's statistics have it.
+#[derive(Deserialize)]
+pub struct Login {
+    pub vhost: String,
+    pub user: String,
+    #[serde(default)]
+    client_properties: Value,
+}
+
+impl Login {
+    pub fn client_id(&self) -> Option<&str> {
+        self.client_properties["client_id"].as_str()
+    }
+}
+
 #[derive(Deserialize)]
 struct Node {
     name: String,
@@ -100,8 +115,8 @@ impl Management {
     }
 
     /// One that grows with the fleet, and that the broker cannot page.
-    async fn get_long_list<T: DeserializeOwned + Send + 'static>(&self, name: &str) -> Result<Vec<T>> {
-        parse(self.request(Method::GET, &[name], "").timeout(TIME_FOR_A_LIST).send().await?).await
+    async fn get_long_list<T: DeserializeOwned + Send + 'static>(&self, name: &str, query: &str) -> Result<Vec<T>> {
+        parse(self.request(Method::GET, &[name], query).timeout(TIME_FOR_A_LIST).send().await?).await
     }
 
     async fn get_if_there<T: DeserializeOwned + Send + 'static>(
@@ -130,7 +145,7 @@ impl Management {
     }
 
     pub async fn bindings(&self) -> Result<Vec<Binding>> {
-        Ok(subscriptions(self.get_long_list("bindings").await?))
+        Ok(subscriptions(self.get_long_list("bindings", "").await?))
     }
 
     pub async fn bindings_of(&self, vhost: &str, queue: &str) -> Result<Vec<Binding>> {
@@ -152,12 +167,16 @@ impl Management {
         Ok(details.and_then(|details| Some(details["client_properties"]["client_id"].as_str()?.into())))
     }
 
+    pub async fn logins(&self) -> Result<Vec<Login>> {
+        self.get_long_list("connections", "?columns=vhost,user,client_properties").await
+    }
+
     pub async fn close(&self, connection: &Connection) -> Result<()> {
         self.delete(&["connections", &connection.name], "?disable_stats=true").await
     }
 
     pub async fn parameters(&self) -> Result<Vec<Parameter>> {
-        self.get_long_list("global-parameters").await
+        self.get_long_list("global-parameters", "").await
     }
 
     pub async fn set_parameter(&self, Parameter { name, value }: &Parameter) -> Result<()> {

@@ -1,0 +1,164 @@
+//! A line of the decision log. docs/reference/security.md says what each field means.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Context, Decision, DecisionLog, Index, Moment, RuleName, Source, Tuple};
+
+/// Characters of a text that a client chose.
+const LONGEST_TEXT: usize = 512;
+
+/// Who asked what. It may hold no token and no query.
+pub struct Asked<'a> {
+    /// The API that was asked.
+    pub via: &'static str,
+    pub subject: Option<&'a str>,
+    pub action: &'a str,
+    pub target: &'a str,
+}
+
+/// What only a gateway's request has.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+pub struct RequestDetails {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub host: Option<String>,
+    /// The issuer did not put the subject's groups in the token.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub groups_left_out: bool,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+pub struct Record {
+    timestamp: String,
+    /// As in the other logs, where it tells the sorts of line apart.
+    target: String,
+    via: String,
+    /// The remote replica that decided.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    replica: Option<String>,
+    subject: Option<String>,
+    action: String,
+    on: String,
+    allowed: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    rule: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    right: Option<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    granted_by: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    external_group: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reason: Option<String>,
+    /// It would be denied, and `Audit` lets it through.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub audited: bool,
+    #[serde(flatten)]
+    details: RequestDetails,
+}
+
+impl DecisionLog {
+    pub fn wants(self, allowed: bool) -> bool {
+        match self {
+            Self::None => false,
+            Self::Denials => !allowed,
+            Self::All => true,
+        }
+    }
+}
+
+/// How many lines may be made in each second.
+pub struct Budget {
+    lines_a_second: usize,
+    since: Moment,
+    spent: usize,
+}
+
+impl Budget {
+    pub fn new(lines_a_second: usize) -> Self {
+        Self { lines_a_second, since: Moment::DAWN, spent: 0 }
+    }
+
+    /// Says whether there was room for one more.
+    pub fn spend(&mut self, now: Moment) -> bool {
+        if now.0.abs_diff(self.since.0) >= 1000 {
+            self.since = now;
+            self.spent = 0;
+        }
+        let has_room = self.spent < self.lines_a_second;
+        self.spent += usize::from(has_room);
+        has_room
+    }
+}
+
+/// JSON leaves some characters as they are that a terminal would act on.
+fn shown(text: &str) -> String {
+    text.chars().take(LONGEST_TEXT).map(|it| if it.is_control() { char::REPLACEMENT_CHARACTER } else { it }).collect()
+}
+
+impl Record {
+    fn of(asked: &Asked, at: Moment) -> Self {
+        Self {
+            timestamp: at.to_string(),
+            target: "decision".into(),
+            via: asked.via.into(),
+            subject: asked.subject.map(shown),
+            action: shown(asked.action),
+            on: shown(asked.target),
+            ..Self::default()
+        }
+    }
+
+    /// For a plain question.
+    pub fn of_check(via: &'static str, index: &Index, context: Context, question: &Tuple, allowed: bool) -> Self {
+        let subject = question.subject.to_string();
+        let asked =
+            Asked { via, subject: Some(&subject), action: question.relation.word(), target: question.object.as_str() };
+        let mut record = Self { allowed, ..Self::of(&asked, context.at) };
+        record.add_right(index, context, question);
+        record
+    }
+
+    pub fn of_decision(asked: &Asked, index: &Index, context: Context, decision: &Decision) -> Self {
+        let rule = decision.rule.as_ref().map(RuleName::to_string);
+        let reason = decision.reason().map(String::from);
+        let mut record = Self { allowed: decision.allowed, rule, reason, ..Self::of(asked, context.at) };
+        if let Some(question) = decision.question() {
+            record.add_right(index, context, question);
+        } else if decision.allowed {
+            record.granted_by.extend(decision.object().and_then(|thing| index.source_of(thing)).map(Source::to_string));
+        }
+        record
+    }
+
+    pub fn with(self, details: RequestDetails) -> Self {
+        Self { details: RequestDetails { host: details.host.as_deref().map(shown), ..details }, ..self }
+    }
+
+    /// Reads one that a remote replica has sent. Whatever it holds, it cannot pass for another sort of line.
+    pub fn from_replica(json: &str, replica: &str) -> Option<Self> {
+        let record: Self = serde_json::from_str(json).ok()?;
+        let is_printable = !serde_json::json!(record).to_string().contains(char::is_control);
+        is_printable.then(|| Self { target: "decision".into(), replica: Some(shown(replica)), ..record })
+    }
+
+    fn add_right(&mut self, index: &Index, context: Context, question: &Tuple) {
+        self.right = Some(question.to_string());
+        if !self.allowed {
+            return;
+        }
+        for tuple in index.path(question, context).unwrap_or_default() {
+            let provenance = index.provenance(&tuple);
+            let mut declarer = provenance.declarers_in_force(context.at).next().map(|(source, _)| source);
+            if let Some((name, source)) = index.joined_by(&tuple, context) {
+                self.external_group = Some(shown(name));
+                declarer = Some(source);
+            }
+            let grantor = declarer.map_or_else(|| "runtime".into(), Source::to_string);
+            if self.granted_by.last() != Some(&grantor) {
+                self.granted_by.push(grantor);
+            }
+        }
+    }
+}
