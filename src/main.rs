@@ -1,9 +1,8 @@
 //! Thingward decides who may read, write or delete the things of an IoT platform.
 //!
 //! Imports point down this list, never up: `cli`, `operator`, `sidecar`, `store`, `manifest`, `resource`, `proto`.
-//! The rest are small helpers that import none of these. What is allowed is decided in the crate `thingward_engine`.
+//! `probes` is a small helper that imports none of these. What is allowed is decided in the crate `thingward_engine`.
 
-mod backoff;
 mod cli;
 #[cfg(test)]
 #[path = "../tests/support/fuzz.rs"]
@@ -15,7 +14,6 @@ mod proto;
 mod resource;
 mod sidecar;
 mod store;
-mod tls;
 
 /// A check makes a few dozen small allocations, on which the system's allocator spent a sixth of its time.
 #[global_allocator]

@@ -11,6 +11,7 @@ mod mqtt;
 pub mod net;
 mod page_token;
 mod ports;
+mod replication;
 mod secrets;
 mod service;
 
@@ -97,5 +98,5 @@ pub fn in_process(service: &Arc<Service>) -> io::Result<net::client::Connection>
         tokio::spawn(net::listen::greet(theirs, routes.clone(), None, CancellationToken::new()));
         async { Ok(ours) }
     };
-    Ok(net::client::Connection::new(dial, None))
+    Ok(net::client::Connection::new(thingward_link::dial::over(dial, None)))
 }

@@ -3,17 +3,23 @@
 mod audit;
 pub mod keto;
 mod memory;
+pub mod remotes;
 mod shared;
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use async_trait::async_trait;
 pub use memory::MemoryStore;
 use parking_lot::RwLockReadGuard;
 pub use shared::Shared;
 use thingward_engine::{Caller, Index, Moment, Operation, Refusal, Write};
+use thingward_link::backoff::Backoff;
 
-use crate::backoff::Backoff;
+/// How long after sending a heartbeat a replica may answer from memory.
+const LEASE: Duration = Duration::from_secs(1);
 
 #[derive(Default)]
 pub struct State {
@@ -81,6 +87,9 @@ pub trait Store: Send + Sync {
 
     /// Returns, with the number of runtime grants that it ended, once no replica gives the old answer.
     async fn write(&self, write: Write) -> Result<u64, Error>;
+
+    /// Until when a remote replica may answer, since until then no write can return without our knowledge.
+    fn lends_until(&self) -> Option<Instant>;
 
     fn vitals(&self) -> Vitals;
 }

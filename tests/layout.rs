@@ -13,6 +13,7 @@ use regex::Regex;
 /// From the top down. A module that is not listed is below them all.
 const BINARY: [&str; 7] = ["cli", "operator", "sidecar", "store", "manifest", "resource", "proto"];
 const ENGINE: [&str; 8] = ["plan", "decision", "query", "index", "graph", "fact", "rules", "tuple"];
+const PLUGIN: [&str; 5] = ["ffi", "plugin", "follower", "replica", "options"];
 
 /// From the crate's root, such as `["sidecar", "net", "Listener"]`.
 type Name = Vec<String>;
@@ -158,7 +159,9 @@ fn leads(edges: &BTreeMap<(Name, Name), String>, start: &Name, end: &Name) -> bo
 
 #[test]
 fn imports_point_down_and_form_no_circle() {
-    let faults = [Crate::read("src").faults(&BINARY), Crate::read("crates/engine/src").faults(&ENGINE)].concat();
+    let crates: [(&str, &[&str]); 4] =
+        [("src", &BINARY), ("crates/engine/src", &ENGINE), ("crates/link/src", &[]), ("crates/mosquitto/src", &PLUGIN)];
+    let faults = crates.map(|(folder, layers)| Crate::read(folder).faults(layers)).concat();
     assert!(faults.is_empty(), "\n{}", faults.join("\n"));
 }
 

@@ -31,15 +31,6 @@ pub fn start(format: LogFormat) {
     }
 }
 
-/// A day is 24 hours.
-pub fn duration(text: &str) -> anyhow::Result<std::time::Duration> {
-    let length = match text.parse::<jiff::SignedDuration>() {
-        Ok(length) => length,
-        Err(_) => text.parse::<jiff::Span>()?.to_duration(jiff::SpanRelativeTo::days_are_24_hours())?,
-    };
-    Ok(length.try_into()?)
-}
-
 /// Cancelled by SIGTERM or SIGINT.
 pub fn stop_signal() -> io::Result<CancellationToken> {
     let mut terminate = signal(SignalKind::terminate())?;

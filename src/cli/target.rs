@@ -6,20 +6,17 @@ pub mod scope;
 
 use std::{collections::HashMap, path::PathBuf, sync::Arc};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use cluster::Token;
 use scope::{Files, Scope};
 use thingward_engine::{FIRST_FORMAT, Moment, ROLES_FORMAT, Source};
+use thingward_link::dial::{Address, describe};
 use tonic::{Code, Status};
-use url::{Host, Url};
 
 use crate::{
     manifest::{Manifests, Place},
     proto::v1,
-    sidecar::{
-        self, Secrets, Service,
-        net::client::{ClientTls, Connection, describe},
-    },
+    sidecar::{self, Secrets, Service, net::client::Connection},
     store::MemoryStore,
 };
 
@@ -72,30 +69,15 @@ impl Server {
         }
     }
 
-    fn dial(&self, text: &str) -> Result<Connection> {
-        let full = if text.contains("://") { text.into() } else { format!("http://{text}") };
-        let url = Url::parse(&full).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
-        let url = url.context("--server takes a URL such as http://127.0.0.1:4466")?;
-        let host = match url.host() {
-            Some(Host::Ipv6(address)) => address.to_string(),
-            _ => url.host_str().unwrap_or_default().into(),
+    fn dial(&self, url: &str) -> Result<Connection> {
+        let address = Address {
+            url: url.into(),
+            tls_ca: self.tls_ca.clone(),
+            tls_cert: self.tls_cert.clone(),
+            tls_key: self.tls_key.clone(),
+            tls_server_name: self.tls_server_name.clone(),
         };
-        let read = |path: &Option<PathBuf>| {
-            let read = |path| std::fs::read(path).with_context(|| format!("cannot read {path:?}"));
-            path.as_ref().map(read).transpose()
-        };
-        let ca = read(&self.tls_ca)?;
-        let chain = read(&self.tls_cert)?;
-        let key = read(&self.tls_key)?;
-        let tls = match url.scheme() {
-            "https" => {
-                let name = self.tls_server_name.as_ref().unwrap_or(&host);
-                Some(ClientTls::new(name, ca.as_deref(), chain.as_deref().zip(key.as_deref()))?)
-            }
-            _ if ca.is_some() || chain.is_some() => bail!("the --tls flags need a URL that starts with https://"),
-            _ => None,
-        };
-        Ok(Connection::tcp(host, url.port_or_known_default().unwrap_or_default(), tls))
+        Ok(Connection::new(address.channel()?))
     }
 }
 

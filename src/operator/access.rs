@@ -7,6 +7,7 @@ use std::cmp::Reverse;
 use k8s_openapi::api::core::v1::{Pod, Secret, Service};
 use kube::{Api, Client, ResourceExt, api::ListParams};
 use serde_json::Value;
+use thingward_link::dial::ClientTls;
 
 use super::{
     build::{
@@ -15,7 +16,6 @@ use super::{
     },
     error::Error,
 };
-use crate::sidecar::net::client::ClientTls;
 
 pub struct SidecarAccess {
     client: Client,

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use futures::{FutureExt, future::select_ok};
+use thingward_link::dial;
 use tokio::time::timeout;
 
 use super::{
@@ -101,7 +102,8 @@ async fn credentials(access: &SidecarAccess, tls: Option<&TlsSecrets>) -> Result
 
 async fn greet(address: &str, credentials: &Credentials) -> Result<Sidecar, Error> {
     let tls = credentials.certificates.as_ref().map(Certificates::client).transpose()?;
-    let mut sidecar = Connection::tcp(address.into(), API_PORT, tls).with_tokens(&credentials.tokens)?.declarations();
+    let mut sidecar =
+        Connection::new(dial::tcp(address.into(), API_PORT, tls)).with_tokens(&credentials.tokens)?.declarations();
     call(sidecar.get_state(GetStateRequest {})).await?;
     Ok(sidecar)
 }

@@ -1,6 +1,6 @@
 //! Why a call to the API server or a sidecar failed.
 
-use crate::sidecar::net::client::describe;
+use thingward_link::dial::describe;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {

@@ -14,6 +14,7 @@ use board::Board;
 use futures::{FutureExt, StreamExt, future::BoxFuture, stream::FuturesUnordered};
 use hashbrown::HashSet;
 use thingward_engine::{Moment, Source};
+use thingward_link::backoff::Backoff;
 use tokio::sync::{mpsc, watch};
 use view::View;
 use write::{Next, StatusDraft};
@@ -25,7 +26,6 @@ use super::{
     namespace::{Known, Namespace, Updates, Urgency},
     report::{SyncReport, Workloads},
 };
-use crate::backoff::Backoff;
 
 const AT_ONCE: usize = 4;
 

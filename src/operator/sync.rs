@@ -18,6 +18,7 @@ use outbox::{Batch, Outbox};
 use reporter::Reporter;
 use serde_json::Value;
 use thingward_engine::{Declaration, Kind};
+use thingward_link::backoff::Backoff;
 use tokio::sync::{mpsc, watch};
 
 use super::{
@@ -29,7 +30,7 @@ use super::{
     namespace::{Departed, Known, Namespace, Update, Updates, Urgency, Version},
     report::{Stage, SyncReport, Workloads},
 };
-use crate::{backoff::Backoff, proto::operator as wire};
+use crate::proto::operator as wire;
 
 /// How often the database is compared with the manifests.
 const POLL: Duration = Duration::from_secs(2);

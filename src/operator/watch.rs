@@ -20,6 +20,7 @@ use kube::{
 use outage::Outage;
 use parking_lot::Mutex;
 use thingward_engine::{Kind, Source};
+use thingward_link::backoff::Backoff;
 use tokio::time::timeout;
 
 use super::{
@@ -32,10 +33,7 @@ use super::{
     namespace::Namespace,
     observation::Observation,
 };
-use crate::{
-    backoff::Backoff,
-    resource::{LATER_KINDS, plural},
-};
+use crate::resource::{LATER_KINDS, plural};
 
 /// Each watch is ended and resumed this often, which bounds how long a stalled one goes unnoticed.
 pub const RENEWED_EVERY: Duration = Duration::from_secs(15);

@@ -28,6 +28,7 @@ use memory::Memory;
 use restart::Restart;
 use serde_json::json;
 use step::Step;
+use thingward_link::backoff::Backoff;
 use tokio::sync::watch;
 
 use super::{
@@ -37,10 +38,7 @@ use super::{
     reason::{Progress, Reason},
     report::Workloads,
 };
-use crate::{
-    backoff::Backoff,
-    resource::{AuthorizerSpec, Spec},
-};
+use crate::resource::{AuthorizerSpec, Spec};
 
 /// How often Secrets are looked at, and anything else that no watch reports.
 const POLL: Duration = Duration::from_secs(10);

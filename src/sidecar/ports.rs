@@ -17,6 +17,7 @@ use super::{
         rabbitmq::{self, broker::Broker},
     },
     net::http::Scheme,
+    replication,
     service::Service,
 };
 use crate::store::keto::KetoStore;
@@ -44,6 +45,7 @@ impl Ports {
             .merge(gateway::http::routes(&self.admitter))
             .merge(rabbitmq::backend::routes(&self.broker))
             .merge(emqx::routes(service))
+            .merge(replication::routes(service, &self.stop))
             .merge(authzen::routes(service, scheme))
             .merge(keto::read_routes(service))
             .merge(health::routes(service, &self.stop))

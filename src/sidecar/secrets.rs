@@ -6,6 +6,7 @@ pub mod reload;
 use reload::Reloading;
 use ring::digest::{Digest, SHA256, digest};
 use subtle::{Choice, ConstantTimeEq};
+use thingward_link::token;
 
 use super::{SecretFolder, failure::Failure};
 
@@ -15,12 +16,8 @@ pub struct Tokens(Vec<Digest>);
 
 impl Tokens {
     /// One token a line.
-    pub fn lines(text: &str) -> impl Iterator<Item = &str> {
-        text.lines().map(str::trim).filter(|line| !line.is_empty())
-    }
-
     pub fn parse(text: &str) -> Self {
-        Self(Self::lines(text).map(|token| digest(&SHA256, token.as_bytes())).collect())
+        Self(token::lines(text).map(|token| digest(&SHA256, token.as_bytes())).collect())
     }
 
     /// Compares hashes, so that the time taken tells neither a token's content nor its length.
@@ -34,6 +31,8 @@ impl Tokens {
 pub struct Secrets {
     pub platform: Reloading<Tokens>,
     pub operator: Reloading<Tokens>,
+    /// For remote replicas, which may follow and nothing else.
+    pub replica: Reloading<Tokens>,
     /// The key that signs users' tokens. An empty one admits nobody.
     pub signing_key: Reloading<Vec<u8>>,
     pub named_by_rules: SecretFolder,
@@ -45,6 +44,7 @@ impl Default for Secrets {
         Self {
             platform: none(),
             operator: none(),
+            replica: none(),
             signing_key: Reloading::fixed(Vec::new()),
             named_by_rules: SecretFolder::default(),
         }

@@ -40,10 +40,8 @@ use tokio::{
 };
 use tonic::transport::Channel;
 
-use super::{Error, Freshness, KetoHealth, Shared, Store, Vitals};
+use super::{Error, Freshness, KetoHealth, LEASE, Shared, Store, Vitals};
 
-/// How long after sending a heartbeat a replica may answer from memory.
-const LEASE: Duration = Duration::from_secs(1);
 /// How long a caller waits for the database before it is told UNAVAILABLE.
 const PATIENCE: Duration = Duration::from_secs(3);
 /// Under `serveStaleFor`, how long the database may be silent before checks stop waiting for it. A lease outlasts this.
@@ -154,7 +152,9 @@ impl KetoStore {
     async fn spread(&self, revision: u64, committed: Instant) {
         let _ = self.prompts.send(Prompt::AnnounceCommit(revision));
         if self.catch_up().await.is_ok() {
+            let sequence = self.state.remotes.sequence();
             self.peers.wait_for(revision, committed).await;
+            self.state.remotes.wait_for(sequence).await;
         } else {
             tokio::time::sleep_until((committed + peers::LEASE_ELSEWHERE).into()).await;
         }
@@ -184,6 +184,7 @@ impl KetoStore {
 
     /// Gives up the lease for good, so that writers need not wait it out.
     pub async fn leave(&self) {
+        self.state.remotes.close().await;
         let (reply, done) = oneshot::channel();
         let _ = self.prompts.send(Prompt::Leave(reply));
         let _ = tokio::time::timeout(LEASE, done).await;
@@ -222,6 +223,10 @@ impl Store for KetoStore {
             return Err(Error::Unavailable("the database is being restarted: try again shortly".into()));
         }
         self.queue.submit(write).await
+    }
+
+    fn lends_until(&self) -> Option<Instant> {
+        self.leases.lock().lends_until()
     }
 
     fn vitals(&self) -> Vitals {

@@ -3,10 +3,12 @@
 //! A change that waited on the state's own lock would hold up every check behind it for as long as a scan went on. So it
 //! first waits, without blocking its thread, until no scan is under way. A check then waits only for the change itself.
 
+use std::sync::Arc;
+
 use parking_lot::{RwLock, RwLockReadGuard};
 use tokio::sync::watch;
 
-use super::State;
+use super::{State, remotes::Remotes};
 
 #[derive(Default)]
 pub struct Shared {
@@ -14,6 +16,7 @@ pub struct Shared {
     /// Scans hold it for reading, and changes for writing. It is fair, so neither can starve the other.
     turns: tokio::sync::RwLock<()>,
     changed: watch::Sender<()>,
+    pub remotes: Arc<Remotes>,
 }
 
 impl Shared {

@@ -14,6 +14,7 @@ mod guides;
 mod hosts;
 mod ingress;
 mod keto_clients;
+mod mosquitto;
 mod mqtt;
 mod mqtt_revocation;
 mod restarts;

@@ -21,7 +21,7 @@ impl Reply {
     }
 }
 
-#[expect(deprecated, reason = "as in src/tls.rs")]
+#[expect(deprecated, reason = "as in crates/link/src/tls.rs")]
 pub fn crypto() -> rustls::crypto::CryptoProvider {
     rustls::crypto::ring::default_provider()
 }

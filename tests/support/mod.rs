@@ -14,6 +14,7 @@ pub mod folder;
 pub mod history;
 pub mod http;
 pub mod keto;
+pub mod mosquitto;
 pub mod mqtt;
 pub mod oidc;
 pub mod pair;
@@ -56,6 +57,7 @@ pub mod proto {
 pub const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 pub const TOKEN: &str = "platform-token-of-the-tests";
 pub const OPERATOR_TOKEN: &str = "operator-token-of-the-tests";
+pub const REPLICA_TOKEN: &str = "replica-token-of-the-tests";
 pub const SIGNING_KEY: &str = "signing-key-of-the-tests";
 
 /// The folder with an earlier release's source, and its program as `thingward`.

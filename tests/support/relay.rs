@@ -34,6 +34,7 @@ pub enum Mode {
 
 pub struct Relay {
     pub address: String,
+    target: Arc<Mutex<String>>,
     mode: watch::Sender<Mode>,
     /// The start of each piece that a client has sent.
     requests: Arc<Mutex<Vec<String>>>,
@@ -44,13 +45,15 @@ impl Relay {
     pub async fn to(target: &str) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let address = listener.local_addr().unwrap().to_string();
-        let target = target.to_owned();
+        let target = Arc::new(Mutex::new(target.to_owned()));
+        let targets = target.clone();
         let (mode, modes) = watch::channel(Mode::Open);
         let requests = Arc::<Mutex<_>>::default();
         let log = requests.clone();
         let task = tokio::spawn(async move {
             let mut connections = JoinSet::new();
             while let Ok((client, _)) = listener.accept().await {
+                let target = targets.lock().clone();
                 let Ok(server) = TcpStream::connect(&target).await else { continue };
                 let _ = client.set_nodelay(true);
                 let _ = server.set_nodelay(true);
@@ -67,11 +70,16 @@ impl Relay {
                 });
             }
         });
-        Self { address, mode, requests, task: task.abort_handle() }
+        Self { address, target, mode, requests, task: task.abort_handle() }
     }
 
     pub fn set(&self, mode: Mode) {
         self.mode.send_replace(mode);
+    }
+
+    /// For new connections, as a Service does.
+    pub fn redirect(&self, target: &str) {
+        *self.target.lock() = target.into();
     }
 
     pub fn take_requests(&self) -> Vec<String> {

@@ -5,7 +5,7 @@ use std::{fs, path::PathBuf, process::Command};
 use serde_json::Value;
 use tempfile::TempDir;
 
-use super::{Api, Process, Ran, SIGNING_KEY, http, process::binary, thingward};
+use super::{Api, Process, REPLICA_TOKEN, Ran, SIGNING_KEY, TOKEN, http, process::binary, thingward};
 
 pub struct Server {
     pub process: Process,
@@ -49,6 +49,11 @@ impl Server {
 
     pub fn file(&self, name: &str) -> PathBuf {
         self.folder.path().join(name)
+    }
+
+    /// `serve` has only one token.
+    pub fn replica_token(&self) -> &'static str {
+        if self.file("replica").exists() { REPLICA_TOKEN } else { TOKEN }
     }
 
     /// Replaces the manifests of `serve`, and waits until they are in force.

@@ -7,7 +7,9 @@ use std::{
 
 use tempfile::TempDir;
 
-use super::{OPERATOR_TOKEN, Ran, SIGNING_KEY, Server, TOKEN, api::settings, eventually, process::binary, run};
+use super::{
+    OPERATOR_TOKEN, REPLICA_TOKEN, Ran, SIGNING_KEY, Server, TOKEN, api::settings, eventually, process::binary, run,
+};
 pub use super::{
     keto::{Keto, keto_command},
     postgres::Postgres,
@@ -102,7 +104,8 @@ impl Stack {
         flags: &[&str],
     ) -> Server {
         let folder = TempDir::new().unwrap();
-        for (name, secret) in [("platform", TOKEN), ("operator", OPERATOR_TOKEN), ("key", SIGNING_KEY)] {
+        let tokens = [("platform", TOKEN), ("operator", OPERATOR_TOKEN), ("replica", REPLICA_TOKEN)];
+        for (name, secret) in tokens.into_iter().chain([("key", SIGNING_KEY)]) {
             fs::write(folder.path().join(name), secret).unwrap();
         }
         command.env("DSN", dsn).args([

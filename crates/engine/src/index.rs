@@ -6,6 +6,7 @@
 mod backlog;
 pub mod directives;
 mod edges;
+pub mod facts;
 mod inventory;
 mod repair;
 pub mod roles;
@@ -27,7 +28,7 @@ use crate::{
 };
 
 /// Ordered by edge, so that the declarations of one tuple are neighbours.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct DeclaredEdge {
     edge: Edge,
     source: u32,
@@ -165,13 +166,15 @@ impl Index {
     }
 
     pub fn declarations(&self) -> impl Iterator<Item = Declaration> {
-        let by = |source: &Source, effect| Declaration { source: source.clone(), effect };
-        let ids = self.names().map(move |(id, source)| by(source, Effect::Id(id.clone())));
-        let tuples = self.declared_edges.iter().map(move |declared| {
-            let effect = Effect::Tuple(self.graph.tuple(declared.edge), declared.period);
-            by(self.sources.get(declared.source), effect)
-        });
+        let ids =
+            self.names().map(|(id, source)| Declaration { source: source.clone(), effect: Effect::Id(id.clone()) });
+        let tuples = self.declared_edges.iter().map(|declared| self.declaration_of(declared));
         self.directives.iter().cloned().chain(ids).chain(tuples)
+    }
+
+    fn declaration_of(&self, declared: &DeclaredEdge) -> Declaration {
+        let effect = Effect::Tuple(self.graph.tuple(declared.edge), declared.period);
+        Declaration { source: self.sources.get(declared.source).clone(), effect }
     }
 
     pub fn id_of(&self, source: &Source) -> Option<&Id> {

@@ -1,3 +1,4 @@
+mod copies;
 mod drift;
 mod parts;
 mod passing_on;

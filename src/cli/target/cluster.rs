@@ -47,7 +47,7 @@ pub async fn connect(scope: &Scope, token: Token) -> Result<Connection> {
             forwarder.take_stream(API_PORT).ok_or_else(|| io::Error::other("the port-forward has no stream"))
         }
     };
-    let connection = Connection::new(dial, tls);
+    let connection = Connection::new(thingward_link::dial::over(dial, tls));
     match token {
         Token::None => Ok(connection),
         Token::FromSecret => Ok(connection.with_tokens(&access.platform_tokens(&replica).await?)?),

@@ -9,10 +9,10 @@ use std::{
 
 use anyhow::Context;
 use jiff::{Timestamp, civil::DateTime};
+use thingward_link::backoff::until_admitted;
 
 use super::export;
 use crate::{
-    backoff::until_admitted,
     cli::{
         daemon::{self, LogFormat},
         exit::{CommandResult, Exit},

@@ -3,11 +3,10 @@
 use std::time::Duration;
 
 use serde_json::json;
-use thingward_engine::{Grant, Moment, Period, Terms};
+use thingward_engine::{Grant, Moment, Period, Terms, duration};
 
 use crate::{
     cli::{
-        daemon::duration,
         exit::{CommandResult, Exit},
         output::{Output, note},
         question::{argument::Question, explanation::Explanation},

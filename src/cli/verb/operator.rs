@@ -2,9 +2,11 @@
 
 use std::{net::SocketAddr, time::Duration};
 
+use thingward_engine::duration;
+
 use crate::{
     cli::{
-        daemon::{self, LogFormat, duration},
+        daemon::{self, LogFormat},
         exit::{CommandResult, Exit},
         target::{kubeconfig::Cluster, scope::Scope},
     },

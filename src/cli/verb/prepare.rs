@@ -1,9 +1,9 @@
 //! `thingward prepare`, which the migration Job runs around Keto's migrations.
 
 use anyhow::{Context, Result};
+use thingward_link::backoff::until_admitted;
 
 use crate::{
-    backoff::until_admitted,
     cli::{
         daemon::{self, LogFormat},
         exit::{CommandResult, Exit},

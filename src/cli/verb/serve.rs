@@ -25,13 +25,12 @@ use crate::{
 
 /// Answer as a sidecar does, from manifests alone: no cluster, Keto or database
 #[derive(clap::Args)]
-#[command(
-    after_help = "THINGWARD_TOKEN is the token for writes. THINGWARD_SIGNING_KEY verifies users' tokens over HTTP.
+#[command(after_help = "THINGWARD_TOKEN is the token for writes, and for Mosquitto's plugin.
+THINGWARD_SIGNING_KEY verifies users' tokens over HTTP.
 Changed files are reloaded. Runtime grants last until the process exits.
 
 Example:
-  thingward serve -f manifests/ --keto-write-listen 127.0.0.1:4467"
-)]
+  thingward serve -f manifests/ --keto-write-listen 127.0.0.1:4467")]
 pub struct Args {
     /// A file, a folder, or - for standard input. May be repeated
     #[arg(short = 'f', long = "filename", value_name = "PATH", required = true)]
@@ -78,11 +77,17 @@ impl Args {
         if token.is_empty() {
             tracing::info!("THINGWARD_TOKEN is not set, so calls that need the token are refused");
         }
+        let runtime = crate::cli::runtime(daemon::serving_threads())?;
         if can_be_read_again {
-            thread::spawn(move || follower.follow());
+            let handle = runtime.handle().clone();
+            thread::spawn(move || {
+                let _entered = handle.enter();
+                follower.follow();
+            });
         }
         let secrets = Secrets {
             platform: Reloading::fixed(Tokens::parse(&token)),
+            replica: Reloading::fixed(Tokens::parse(&token)),
             signing_key: Reloading::fixed(key.into()),
             named_by_rules: SecretFolder(self.secrets),
             ..Secrets::default()
@@ -91,7 +96,7 @@ impl Args {
         let keto_writes = self.keto_write_listen;
         let http = self.http_listen;
         let metrics = self.metrics_listen;
-        crate::cli::runtime(daemon::serving_threads())?.block_on(async {
+        runtime.block_on(async {
             tokio::spawn(keep_repairing(store.clone()));
             let service = Service::new(store, secrets, None, None);
             let addresses = Addresses { api, keto_writes, http, metrics };

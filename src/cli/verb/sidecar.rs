@@ -3,13 +3,14 @@
 use std::{net::SocketAddr, path::PathBuf, time::Duration};
 
 use anyhow::bail;
+use thingward_engine::duration;
 use tokio::task::JoinSet;
 use tonic::transport::Endpoint;
 
 use super::prepare;
 use crate::{
     cli::{
-        daemon::{self, LogFormat, ServerTls, duration},
+        daemon::{self, LogFormat, ServerTls},
         exit::{CommandResult, Exit},
         target::scope::Scope,
     },
@@ -25,7 +26,7 @@ use crate::{
 #[derive(clap::Args)]
 #[command(after_help = "DSN holds the URL of Keto's database, and -n names the namespace that owns it.")]
 pub struct Args {
-    /// A folder with the files `platform` and `operator`, each holding tokens, one a line
+    /// A folder with the files `platform`, `operator` and perhaps `replica`, each holding tokens, one a line
     #[arg(long, value_name = "FOLDER")]
     tokens: PathBuf,
     /// Keto's read port
@@ -79,8 +80,15 @@ impl Args {
         };
         let signing_key = Reloading::from_files(Vec::from_iter(self.signing_key), |files| Ok(files.concat()))?;
         let named_by_rules = SecretFolder(self.secrets);
-        let secrets =
-            Secrets { platform: tokens("platform")?, operator: tokens("operator")?, signing_key, named_by_rules };
+        let has_replica = self.tokens.join("replica").exists();
+        let replica = if has_replica { tokens("replica")? } else { Reloading::fixed(Tokens::default()) };
+        let secrets = Secrets {
+            platform: tokens("platform")?,
+            operator: tokens("operator")?,
+            replica,
+            signing_key,
+            named_by_rules,
+        };
 
         // The store has a thread of its own, so that no flood of checks can delay a heartbeat.
         let background = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;

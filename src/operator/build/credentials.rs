@@ -44,8 +44,8 @@ pub fn tokens_volume(it: &Blueprint) -> Volume {
     let generated = tokens_name(it.name);
     let Some((secret, key)) = it.spec.platform_tokens() else { return volume::of_secret(TOKENS_VOLUME, &generated) };
     let platform = volume::secret_projection(secret, key, "platform");
-    let operator = volume::secret_projection(&generated, "operator", "operator");
-    volume::projected(TOKENS_VOLUME, vec![platform, operator])
+    let [operator, replica] = ["operator", "replica"].map(|key| volume::secret_projection(&generated, key, key));
+    volume::projected(TOKENS_VOLUME, vec![platform, operator, replica])
 }
 
 /// The user's Secret and the key in it, if the pod has the platform's tokens from there.

@@ -3,6 +3,7 @@
 use k8s_openapi::api::{apps::v1::StatefulSet, core::v1::PersistentVolumeClaim};
 use kube::ResourceExt;
 use serde_json::json;
+use thingward_link::tls;
 
 use super::{
     children::Children,
@@ -58,7 +59,7 @@ pub async fn provide(children: &mut Children<'_>) -> Step<Database> {
 async fn authority(children: &Children<'_>) -> Step<Option<Vec<u8>>> {
     let Some((name, key)) = children.blueprint.spec.database_ca() else { return Ok(None) };
     let [pem] = secret(&children.api(), name, [key]).await?;
-    match crate::tls::roots(Some(&pem)) {
+    match tls::roots(Some(&pem)) {
         Ok(_) => Ok(Some(pem)),
         Err(error) => Err(Reason::InvalidSecret.because(format!("in the key {key} of the Secret {name}, {error}"))),
     }

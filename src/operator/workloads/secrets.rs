@@ -6,6 +6,7 @@ use k8s_openapi::{ByteString, api::core::v1::Secret};
 use kube::ResourceExt;
 use ring::rand::{SystemRandom, generate};
 use serde_json::{Value, json};
+use thingward_link::tls;
 
 use super::{children::Children, step::Step};
 use crate::{
@@ -15,7 +16,6 @@ use crate::{
         reason::{Progress, Reason},
     },
     sidecar::KeySet,
-    tls,
 };
 
 pub struct Generated<const N: usize> {
@@ -87,15 +87,15 @@ fn unusable(name: &str, why: impl Display) -> Progress {
     Reason::InvalidSecret.because(format!("the Secret {name} cannot be used: {why}"))
 }
 
-/// The platform's, and the operator's.
-async fn tokens(children: &Children<'_>) -> Step<[Vec<u8>; 2]> {
+/// The platform's, the operator's, and that of remote replicas.
+async fn tokens(children: &Children<'_>) -> Step<[Vec<u8>; 3]> {
     let ours = build::secret::tokens(children.blueprint);
     let Some((name, key)) = children.blueprint.spec.platform_tokens() else {
-        return Ok(generated(children, ours, ["platform", "operator"]).await?.values);
+        return Ok(generated(children, ours, ["platform", "operator", "replica"]).await?.values);
     };
-    let [operator] = generated(children, ours, ["operator"]).await?.values;
+    let [operator, replica] = generated(children, ours, ["operator", "replica"]).await?.values;
     let [platform] = secret(&children.api(), name, [key]).await?;
-    Ok([platform, operator])
+    Ok([platform, operator, replica])
 }
 
 /// Pods with certificates that we cannot use would serve checks, and take no revocation.

@@ -8,6 +8,7 @@ use hyper_util::{
     rt::{TokioExecutor, TokioIo, TokioTimer},
     server::conn::auto,
 };
+use thingward_link::tls;
 use tokio::{
     io::{AsyncRead, AsyncWrite},
     net::TcpListener,
@@ -33,9 +34,8 @@ pub struct Tls(Arc<Reloading<rustls::ServerConfig>>);
 impl Tls {
     pub fn from_files(certificate: PathBuf, key: PathBuf, client_ca: Option<PathBuf>) -> io::Result<Self> {
         let files = [certificate, key].into_iter().chain(client_ca).collect();
-        let parse = |pem: &[Vec<u8>]| {
-            crate::tls::server((&pem[0], &pem[1]), pem.get(2).map(Vec::as_slice)).map_err(io::Error::other)
-        };
+        let parse =
+            |pem: &[Vec<u8>]| tls::server((&pem[0], &pem[1]), pem.get(2).map(Vec::as_slice)).map_err(io::Error::other);
         Ok(Self(Arc::new(Reloading::from_files(files, parse)?)))
     }
 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use reqwest::{ClientBuilder, Response, redirect::Policy};
 use thingward_engine::SecretFile;
+use thingward_link::tls;
 
 use crate::sidecar::SecretFolder;
 
@@ -16,7 +17,7 @@ pub fn client(secrets: &SecretFolder, ca: Option<&SecretFile>) -> Result<ClientB
 /// It follows no redirect, since one could lead from TLS to none, or take a password elsewhere.
 pub fn client_trusting(ca: Option<&[u8]>) -> Result<ClientBuilder> {
     Ok(ClientBuilder::new()
-        .tls_backend_preconfigured(crate::tls::client(ca, None)?)
+        .tls_backend_preconfigured(tls::client(ca, None)?)
         .redirect(Policy::none())
         .user_agent(concat!("thingward/", env!("CARGO_PKG_VERSION")))
         .connect_timeout(Duration::from_secs(2))

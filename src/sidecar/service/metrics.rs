@@ -1,4 +1,6 @@
-//! The sidecar's Prometheus metrics. No label takes a value from a request.
+//! The sidecar's Prometheus metrics. No label takes a value from a request that needs no token.
+
+mod remotes;
 
 use std::{
     sync::atomic::Ordering::Relaxed,
@@ -16,6 +18,7 @@ use prometheus_client::{
     },
     registry::Registry,
 };
+use remotes::RemoteMetrics;
 use thingward_engine::Mode;
 
 use crate::{
@@ -105,6 +108,7 @@ pub struct Metrics {
     auditing: Gauge,
     mqtt_auditing: Gauge,
     pub broker: BrokerMetrics,
+    remotes: RemoteMetrics,
     pub dropped_decisions: Counter,
     writes: Counters<1>,
     write_seconds: Histogram,
@@ -138,6 +142,7 @@ impl Metrics {
             audited: register(to, "audited_requests", "Requests that only Audit let through", Counter::default()),
             auditing: register(to, "gateway_auditing", "Whether gateway.mode is Audit", Gauge::default()),
             mqtt_auditing: register(to, "mqtt_auditing", "Whether mqtt.mode is Audit", Gauge::default()),
+            remotes: RemoteMetrics::new(to),
             broker: BrokerMetrics::new(to),
             dropped_decisions: register(
                 to,
@@ -220,6 +225,7 @@ impl Metrics {
         self.mqtt_auditing.set((rules.mqtt_mode() == Mode::Audit).into());
         self.tuples.set(store.state().index.tuple_count() as i64);
         self.runtime_grants.set(store.state().index.runtime_grant_count() as i64);
+        self.remotes.update(store.shared().remotes.statuses());
         probes::metrics(&self.registry)
     }
 }

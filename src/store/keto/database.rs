@@ -9,6 +9,7 @@ use std::{io, sync::Arc, time::Duration};
 use connection::Timeline;
 pub use connection::{Connection, SERVER};
 use parking_lot::Mutex;
+use thingward_link::tls;
 use tokio_postgres::{
     Config,
     config::{self, LoadBalanceHosts, TargetSessionAttrs},
@@ -17,8 +18,6 @@ use tokio_postgres::{
 use tokio_postgres_rustls::MakeRustlsConnect;
 use url::{SslMode, Url};
 use verifier::Verifier;
-
-use crate::tls;
 
 /// No message here may hold the URL, which holds the password.
 #[derive(Debug, thiserror::Error)]

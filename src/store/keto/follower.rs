@@ -1,11 +1,13 @@
 //! Keeps the mirror current and the lease alive.
 
 use std::{
+    collections::VecDeque,
     convert::Infallible,
     sync::Arc,
     time::{Duration, Instant},
 };
 
+use thingward_link::backoff::Backoff;
 use tokio::{
     sync::{mpsc, oneshot},
     time::MissedTickBehavior,
@@ -21,7 +23,6 @@ use super::{
     schema,
     signal::Signal,
 };
-use crate::backoff::Backoff;
 
 const HEARTBEAT: Duration = Duration::from_millis(200);
 /// When the server has said nothing for this long, we look whether another has taken its place.
@@ -37,6 +38,13 @@ pub enum Prompt {
     AnnounceRestart,
     TakeRestartLease,
     Leave(oneshot::Sender<()>),
+}
+
+/// To be sent once the remote replicas have the changes up to `sequence` too.
+#[derive(Clone, Copy)]
+struct Acknowledgement {
+    revision: u64,
+    sequence: u64,
 }
 
 pub async fn run(store: Arc<KetoStore>, mut prompts: mpsc::UnboundedReceiver<Prompt>) {
@@ -113,10 +121,19 @@ async fn follow_on(
 
     let mut heartbeats = tokio::time::interval(HEARTBEAT);
     heartbeats.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    let remotes = &store.state.remotes;
+    let mut acknowledgements: VecDeque<Acknowledgement> = VecDeque::new();
     loop {
         let mut waiting = Vec::new();
+        let first = acknowledgements.front().copied();
         let is_heartbeat = tokio::select! {
             biased;
+            () = remotes.wait_for(first.map_or(0, |first| first.sequence)), if first.is_some() => {
+                if let Some(Acknowledgement { revision, .. }) = acknowledgements.pop_front() {
+                    Signal::Applied(revision).send(&connection, &store.id).await?;
+                }
+                continue;
+            }
             _ = heartbeats.tick() => store.leases.lock().lease != Lease::GivenUp,
             _ = prompts.recv_many(&mut waiting, usize::MAX) => false,
         };
@@ -137,15 +154,20 @@ async fn follow_on(
         }
         // A write that commits after this snapshot is announced after the heartbeat too, so its writer waits for us.
         let revision = catch_up(store, &mut connection).await?;
-        if is_heartbeat && store.peers.hears_itself() {
-            store.leases.lock().lease = Lease::Until(sent_at + LEASE);
+        if is_heartbeat {
+            let hears_itself = store.peers.hears_itself();
+            let mut leases = store.leases.lock();
+            leases.announced_until = Some(sent_at + LEASE);
+            if hears_itself {
+                leases.lease = Lease::Until(sent_at + LEASE);
+            }
         }
         let acknowledge = waiting.iter().any(|prompt| matches!(prompt, Prompt::Acknowledge));
         for prompt in waiting {
             answer(store, &mut connection, prompt).await?;
         }
         if acknowledge {
-            Signal::Applied(revision).send(&connection, &store.id).await?;
+            acknowledgements.push_back(Acknowledgement { revision, sequence: remotes.sequence() });
         }
         let held_since = store.leases.lock().for_restart.as_ref().map(|lease| lease.asked_at);
         if held_since.is_some_and(|since| since.elapsed() > restart_lease::RESTART_BEGINS_WITHIN) {
@@ -167,8 +189,12 @@ async fn take_restart_lease(store: &KetoStore, client: &mut Connection) -> Resul
     Ok(())
 }
 
-async fn release_restart_lease(store: &KetoStore, client: &Client) -> Result<(), Error> {
+async fn release_restart_lease(store: &KetoStore, client: &Connection) -> Result<(), Error> {
     store.leases.lock().for_restart = None;
+    // A remote replica's lease may rest on it. This has the first writers wait for that one.
+    if store.state.remotes.are_any() && store.leases.lock().lease != Lease::GivenUp {
+        Signal::Heartbeat.send(client, &store.id).await?;
+    }
     restart_lease::release(client, &store.id).await
 }
 

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::{
-    PATIENCE,
+    LEASE, PATIENCE,
     restart_lease::{self, RestartLease},
 };
 
@@ -21,11 +21,21 @@ pub enum Lease {
 pub struct Leases {
     pub lease: Lease,
     pub for_restart: Option<RestartLease>,
+    /// Until when writers wait for us. It is the lease's end, but is kept even while we cannot hear them.
+    pub announced_until: Option<Instant>,
 }
 
 impl Leases {
     pub fn is_any_held(&self) -> bool {
         matches!(self.lease, Lease::Until(end) if Instant::now() < end) || self.is_held_for_restart()
+    }
+
+    /// At most one lease from now.
+    pub fn lends_until(&self) -> Option<Instant> {
+        let now = Instant::now();
+        let restart_ends = self.for_restart.as_ref().map(|lease| lease.asked_at + restart_lease::LENGTH);
+        let end = self.announced_until.max(restart_ends).filter(|&end| now < end && self.lease != Lease::GivenUp)?;
+        Some(end.min(now + LEASE))
     }
 
     pub fn is_held_for_restart(&self) -> bool {

@@ -2,13 +2,14 @@
 
 use std::{sync::Arc, time::Duration};
 
+use thingward_link::backoff::Backoff;
+
 use super::{
     KetoStore, PATIENCE,
     database::{Error, within},
     follower::Prompt,
     signal::Signal,
 };
-use crate::backoff::Backoff;
 
 pub async fn run(store: Arc<KetoStore>) {
     let mut backoff = Backoff::up_to(Duration::from_secs(2));

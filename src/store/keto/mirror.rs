@@ -71,44 +71,53 @@ impl Mirror {
 
     // The index has a fact exactly while at least one row holds it, and `copies` counts the rows beyond that one.
 
-    fn add_row(&mut self, index: &mut Index, fact: Fact) {
-        if !index.insert(&fact) {
-            *self.copies.entry(fact).or_default() += 1;
+    /// Says whether the fact is new.
+    fn add_row(&mut self, index: &mut Index, fact: &Fact) -> bool {
+        let is_new = index.insert(fact);
+        if !is_new {
+            *self.copies.entry(fact.clone()).or_default() += 1;
         }
+        is_new
     }
 
-    /// Says whether we held such a row.
-    fn remove_row(&mut self, index: &mut Index, fact: &Fact) -> bool {
-        let Some(copies) = self.copies.get_mut(fact) else { return index.remove(fact) };
+    /// Says whether the fact has gone with it. Nothing if we held no such row.
+    fn remove_row(&mut self, index: &mut Index, fact: &Fact) -> Option<bool> {
+        let Some(copies) = self.copies.get_mut(fact) else { return index.remove(fact).then_some(true) };
         *copies -= 1;
         if *copies == 0 {
             self.copies.remove(fact);
         }
-        true
+        Some(false)
     }
 
-    /// Returns the revision reached, or nothing if the log does not fit the index.
-    fn apply(&mut self, state: &mut State, head: Head, changes: Vec<Change<Fact>>, others: &[&str]) -> Option<u64> {
+    /// Returns the revision reached, or nothing if the log does not fit the index. It leaves in `changes` those that
+    /// changed a fact, and not only its number of copies.
+    fn apply(
+        &mut self,
+        state: &mut State,
+        head: Head,
+        changes: &mut Vec<Change<Fact>>,
+        others: &[&str],
+    ) -> Option<u64> {
         if let Some(evidence) = &mut self.evidence {
             for relation in others {
                 evidence.see_relation(relation);
             }
-            for change in &changes {
+            for change in changes.iter() {
                 evidence.see_change(change);
             }
         }
         // Additions first, so that no count dips below zero on the way.
-        let (additions, removals): (Vec<_>, Vec<_>) =
-            changes.into_iter().partition(|change| change.direction == Direction::Add);
-        for addition in additions {
-            self.add_row(&mut state.index, addition.item);
-        }
+        changes.sort_by_key(|change| change.direction == Direction::Remove);
         let mut is_consistent = true;
-        for removal in removals {
-            if !self.remove_row(&mut state.index, &removal.item) {
-                is_consistent = false;
+        changes.retain(|change| match change.direction {
+            Direction::Add => self.add_row(&mut state.index, &change.item),
+            Direction::Remove => {
+                let has_gone = self.remove_row(&mut state.index, &change.item);
+                is_consistent &= has_gone.is_some();
+                has_gone == Some(true)
             }
-        }
+        });
         let revision = self.reach(state, head);
         if !is_consistent {
             self.snapshot = None;
@@ -198,5 +207,12 @@ pub async fn follow_log(store: &KetoStore, client: &Client) -> Result<Option<u64
             return Ok(Some(store.mirror.lock().move_to(head)));
         }
     }
-    Ok(store.state.change(|state| store.mirror.lock().apply(state, head, changes, &other_relations)).await)
+    let apply = |state: &mut State| {
+        let revision = store.mirror.lock().apply(state, head, &mut changes, &other_relations);
+        if store.state.remotes.are_any() {
+            store.state.remotes.publish(changes);
+        }
+        revision
+    };
+    Ok(store.state.change(apply).await)
 }

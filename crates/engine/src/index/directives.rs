@@ -1,6 +1,6 @@
 //! The declarations that are neither a tuple nor a resource's id, and who is suspended.
 
-use std::{collections::BTreeSet, hash::Hash, sync::Arc};
+use std::{collections::BTreeSet, hash::Hash, ops::Bound, sync::Arc};
 
 use hashbrown::{HashMap, HashSet};
 
@@ -72,6 +72,10 @@ impl Directives {
 
     pub fn iter(&self) -> impl Iterator<Item = &Declaration> {
         self.all.iter()
+    }
+
+    pub(super) fn starting_at(&self, start: Bound<Declaration>) -> impl Iterator<Item = &Declaration> {
+        self.all.range((start, Bound::Unbounded))
     }
 
     /// In order.

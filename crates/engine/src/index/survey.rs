@@ -12,7 +12,7 @@ const JOURNAL_LENGTH: usize = 1 << 16;
 /// The edges that changed last.
 pub struct Journal {
     /// Tells one index from the one that a load puts in its place.
-    index: u64,
+    pub(super) index: u64,
     changes: u64,
     latest: VecDeque<Edge>,
 }

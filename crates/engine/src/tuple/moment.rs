@@ -1,8 +1,8 @@
 //! A point in time.
 
-use std::{fmt, str::FromStr};
+use std::{fmt, str::FromStr, time::Duration};
 
-use jiff::{SignedDuration, Timestamp, civil, fmt::temporal::Pieces};
+use jiff::{SignedDuration, Span, SpanRelativeTo, Timestamp, civil, fmt::temporal::Pieces};
 
 use crate::Malformed;
 
@@ -21,7 +21,7 @@ impl Moment {
     }
 
     /// No later than the last second that RFC 3339 can write.
-    pub fn after(self, length: std::time::Duration) -> Self {
+    pub fn after(self, length: Duration) -> Self {
         const END_OF_9999: i64 = 253_402_300_799_000;
         let millis = i64::try_from(length.as_millis()).unwrap_or(i64::MAX);
         Self(self.0.saturating_add(millis).min(END_OF_9999))
@@ -53,4 +53,11 @@ impl fmt::Display for Moment {
             Err(_) => f.write_str("never"),
         }
     }
+}
+
+/// Reads a length of time, such as `90s` or `7d`. A day is 24 hours.
+pub fn duration(text: &str) -> Result<Duration, Malformed> {
+    let by_span = || text.parse::<Span>().ok()?.to_duration(SpanRelativeTo::days_are_24_hours()).ok();
+    let length = text.parse::<SignedDuration>().ok().or_else(by_span).and_then(|length| length.try_into().ok());
+    length.ok_or_else(|| Malformed::new(text, "is not a length of time, such as 30s, 5m, 2h or 7d"))
 }

@@ -12,13 +12,13 @@ use rustls::{
     pki_types::{CertificateDer, ServerName, UnixTime, pem::PemObject},
     server::ParsedCertificate,
 };
+use thingward_link::tls;
 use x509_cert::{
     Certificate, Version,
     der::{Decode, Encode},
 };
 
 use super::SslMode;
-use crate::tls;
 
 #[derive(Debug)]
 pub struct Verifier {

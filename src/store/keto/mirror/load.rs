@@ -4,7 +4,10 @@ use std::{mem, pin::pin, time::Instant};
 
 use futures::TryStreamExt;
 use thingward_engine::Fact;
-use tokio::{sync::mpsc, task::spawn_blocking};
+use tokio::{
+    sync::mpsc,
+    task::{block_in_place, spawn_blocking},
+};
 use tokio_postgres::{Client, IsolationLevel, Row, types::Type};
 
 use super::{LOAD_PATIENCE, Mirror, USUAL, head, row};
@@ -14,6 +17,7 @@ use crate::store::{
         KetoStore, PATIENCE,
         database::{Error, within},
     },
+    remotes::Remotes,
 };
 
 /// A parallel hash join keeps its table in /dev/shm, of which a pod has 64 MB. The lock keeps the log from being
@@ -54,7 +58,17 @@ pub async fn load(store: &KetoStore, client: &mut Client) -> Result<u64, Error> 
     let (mut state, mut mirror) = builder.await.map_err(|_| stopping())?;
     let revision = mirror.reach(&mut state, head);
     tracing::info!(tuples = state.index.tuple_count(), revision, "loaded the tuples");
-    let replace = |current: &mut State| (mem::replace(current, state), mem::replace(&mut *store.mirror.lock(), mirror));
+    let remotes = &store.state.remotes;
+    // So that a failover or a restart costs the remote replicas no load of their own.
+    let compare = || store.state.scan(|old| Remotes::gather(old.index.changes_to(&state.index)));
+    let changes = remotes.are_any().then(|| block_in_place(compare));
+    let replace = |current: &mut State| {
+        match changes {
+            Some(changes) => remotes.publish(changes),
+            None => remotes.cut_off_all(),
+        }
+        (mem::replace(current, state), mem::replace(&mut *store.mirror.lock(), mirror))
+    };
     let (old_state, old_mirror) = store.state.change(replace).await;
     // Whatever ended the epoch may have left Keto behind.
     if !old_mirror.epoch.is_empty() && old_mirror.epoch != store.mirror.lock().epoch {
@@ -74,7 +88,7 @@ fn build(mut chunks: mpsc::Receiver<Vec<Row>>) -> (State, Mirror) {
         for texts in &chunk {
             let row = row(std::array::from_fn(|column| texts.try_get(column).ok()));
             if let Some(fact) = row.as_ref().and_then(Fact::from_row) {
-                mirror.add_row(&mut state.index, fact);
+                mirror.add_row(&mut state.index, &fact);
             }
         }
         // Checks may be waiting for this core.

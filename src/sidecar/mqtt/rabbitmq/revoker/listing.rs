@@ -7,16 +7,14 @@ use std::{
 
 use anyhow::Result;
 use thingward_engine::ClientIds;
+use thingward_link::backoff::Backoff;
 use tokio::{
     task::spawn_blocking,
     time::{sleep, timeout},
 };
 
 use super::{Revoker, owners::Subscriptions, recording::permit_in};
-use crate::{
-    backoff::Backoff,
-    sidecar::mqtt::rabbitmq::broker::{BrokerProblem, Contact, Permit},
-};
+use crate::sidecar::mqtt::rabbitmq::broker::{BrokerProblem, Contact, Permit};
 
 /// Between listings while nothing changes.
 const PERIOD: Duration = Duration::from_secs(5);

@@ -1,0 +1,266 @@
+//! Version 5 of Mosquitto's interface for plugins, as 2.0 and 2.1 have it. It uses nothing that only 2.1 has.
+//!
+//! Mosquitto calls all of this on its one thread, and its pointers are good until the call returns. The structs have only
+//! their first fields, and are never made here.
+
+use std::{
+    cell::RefCell,
+    ffi::{CStr, CString, c_char, c_int, c_void},
+    panic::{AssertUnwindSafe, catch_unwind},
+    ptr, slice,
+};
+
+use crate::{
+    plugin::{
+        Chore, Plugin,
+        event::{Answer, Client, Message},
+    },
+    replica::Severity,
+};
+
+const VERSION: c_int = 5;
+
+const RELOAD: c_int = 1;
+const ACL_CHECK: c_int = 2;
+const BASIC_AUTH: c_int = 3;
+const TICK: c_int = 9;
+const DISCONNECT: c_int = 10;
+
+const READ: c_int = 1;
+const WRITE: c_int = 2;
+const SUBSCRIBE: c_int = 4;
+const UNSUBSCRIBE: c_int = 8;
+
+const SUCCESS: c_int = 0;
+const LOGIN_DENIED: c_int = 11;
+const ACL_DENIED: c_int = 12;
+const FAILED: c_int = 13;
+const DEFER: c_int = 17;
+
+#[repr(C)]
+struct Setting {
+    name: *const c_char,
+    value: *const c_char,
+}
+
+/// The events of logins and disconnections begin like this too.
+#[repr(C)]
+struct ClientEvent {
+    reserved: *mut c_void,
+    client: *const c_void,
+}
+
+#[repr(C)]
+struct AclEvent {
+    head: ClientEvent,
+    topic: *const c_char,
+    payload: *const u8,
+    properties: *mut c_void,
+    access: c_int,
+    size: u32,
+    qos: u8,
+}
+
+type Callback = extern "C" fn(c_int, *const c_void, *mut c_void) -> c_int;
+
+unsafe extern "C" {
+    fn mosquitto_callback_register(
+        id: *mut c_void,
+        event: c_int,
+        callback: Callback,
+        topic: *const c_void,
+        data: *mut c_void,
+    ) -> c_int;
+    fn mosquitto_callback_unregister(id: *mut c_void, event: c_int, callback: Callback, topic: *const c_void) -> c_int;
+    fn mosquitto_client_id(client: *const c_void) -> *const c_char;
+    fn mosquitto_client_username(client: *const c_void) -> *const c_char;
+    fn mosquitto_client_address(client: *const c_void) -> *const c_char;
+    fn mosquitto_kick_client_by_clientid(id: *const c_char, with_will: bool) -> c_int;
+    fn mosquitto_kick_client_by_username(name: *const c_char, with_will: bool) -> c_int;
+    fn mosquitto_log_printf(level: c_int, format: *const c_char, ...);
+    fn mosquitto_broker_publish_copy(
+        client_id: *const c_char,
+        topic: *const c_char,
+        size: c_int,
+        payload: *const u8,
+        qos: c_int,
+        retain: bool,
+        properties: *mut c_void,
+    ) -> c_int;
+}
+
+const EVENTS: [c_int; 5] = [RELOAD, ACL_CHECK, BASIC_AUTH, TICK, DISCONNECT];
+
+/// What Mosquitto keeps for us. A kick calls us again, so the plugin is never borrowed across a call to the broker.
+struct Instance {
+    id: *mut c_void,
+    plugin: RefCell<Plugin>,
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn mosquitto_plugin_version(count: c_int, versions: *const c_int) -> c_int {
+    // SAFETY: the broker passes that many.
+    if unsafe { items(versions, count as usize) }.contains(&VERSION) { VERSION } else { -1 }
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn mosquitto_plugin_init(
+    id: *mut c_void,
+    data: *mut *mut c_void,
+    lines: *const Setting,
+    count: c_int,
+) -> c_int {
+    // SAFETY: the broker passes that many, each with two texts.
+    let lines = unsafe {
+        let owned = |pointer| text(pointer).unwrap_or_default().to_owned();
+        Vec::from_iter(items(lines, count as usize).iter().map(|line| (owned(line.name), owned(line.value))))
+    };
+    let plugin = match catch_unwind(|| Plugin::start(&lines)).unwrap_or_else(|_| Err("it could not start".into())) {
+        Ok(plugin) => RefCell::new(plugin),
+        Err(why) => {
+            log(Severity::Error, &why);
+            return FAILED;
+        }
+    };
+    let instance = Box::into_raw(Box::new(Instance { id, plugin })).cast();
+    // SAFETY: `data` is ours to set, and the instance lasts until the cleanup has removed these callbacks.
+    unsafe {
+        *data = instance;
+        let register = |event| mosquitto_callback_register(id, event, on_event, ptr::null(), instance);
+        EVENTS.into_iter().map(register).find(|&code| code != SUCCESS).unwrap_or(SUCCESS)
+    }
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn mosquitto_plugin_cleanup(data: *mut c_void, _: *const Setting, _: c_int) -> c_int {
+    if !data.is_null() {
+        // SAFETY: it is the box from the init, and no callback is left to use it afterwards.
+        let instance = unsafe {
+            let instance = Box::from_raw(data.cast::<Instance>());
+            for event in EVENTS {
+                mosquitto_callback_unregister(instance.id, event, on_event, ptr::null());
+            }
+            instance
+        };
+        let _ = catch_unwind(AssertUnwindSafe(|| drop(instance)));
+    }
+    SUCCESS
+}
+
+extern "C" fn on_event(event: c_int, details: *const c_void, data: *mut c_void) -> c_int {
+    // SAFETY: `data` is what we registered, and `details` is the struct of that event.
+    let answer = catch_unwind(|| unsafe { dispatch(&(*data.cast::<Instance>()).plugin, event, details) });
+    // SAFETY: as above.
+    let is_delivery = event == ACL_CHECK && unsafe { (*details.cast::<AclEvent>()).access } == READ;
+    match answer.unwrap_or(Answer::CannotKnow) {
+        _ if event != ACL_CHECK && event != BASIC_AUTH => SUCCESS,
+        Answer::Allow if event == ACL_CHECK => SUCCESS,
+        Answer::Allow | Answer::Defer => DEFER,
+        Answer::CannotKnow if !is_delivery => FAILED,
+        _ if event == ACL_CHECK => ACL_DENIED,
+        _ => LOGIN_DENIED,
+    }
+}
+
+/// `details` must be the struct of that event.
+unsafe fn dispatch(plugin: &RefCell<Plugin>, event: c_int, details: *const c_void) -> Answer {
+    match event {
+        ACL_CHECK => {
+            // SAFETY: by the caller's word. The payload has that size.
+            let (client, message, access) = unsafe {
+                let event = &*details.cast::<AclEvent>();
+                let topic = text(event.topic).unwrap_or_default();
+                let payload = items(event.payload, event.size as usize);
+                (client_in(details), Message { topic, payload, qos: event.qos }, event.access)
+            };
+            let mut plugin = plugin.borrow_mut();
+            return match access {
+                READ => plugin.deliver(&client, &message),
+                WRITE => plugin.publish(&client, &message),
+                SUBSCRIBE => plugin.subscribe(&client, message.topic),
+                UNSUBSCRIBE => plugin.unsubscribe(&client, message.topic),
+                _ => Answer::Deny,
+            };
+        }
+        BASIC_AUTH => {
+            // A broker that sends no ticks should still say why it lets nobody in.
+            log_notices(plugin);
+            // SAFETY: by the caller's word.
+            return plugin.borrow_mut().log_in(&unsafe { client_in(details) });
+        }
+        // SAFETY: by the caller's word.
+        DISCONNECT => plugin.borrow_mut().disconnected(&unsafe { client_in(details) }),
+        RELOAD => plugin.borrow_mut().reloaded(),
+        TICK => {
+            let chores = plugin.borrow_mut().tick();
+            chores.into_iter().for_each(carry_out);
+            plugin.borrow_mut().chores_done();
+            log_notices(plugin);
+        }
+        _ => {}
+    }
+    Answer::Defer
+}
+
+fn carry_out(chore: Chore) {
+    // SAFETY: each text and payload outlives its call, and the broker copies what it keeps.
+    unsafe {
+        match chore {
+            Chore::Kick(client_id) => mosquitto_kick_client_by_clientid(c_text(&client_id).as_ptr(), false),
+            Chore::KickUser(user) => mosquitto_kick_client_by_username(c_text(user.as_str()).as_ptr(), false),
+            Chore::Send { client_id, message } => mosquitto_broker_publish_copy(
+                c_text(&client_id).as_ptr(),
+                c_text(&message.topic).as_ptr(),
+                message.payload.len() as c_int,
+                message.payload.as_ptr(),
+                message.qos.into(),
+                false,
+                ptr::null_mut(),
+            ),
+        };
+    }
+}
+
+fn log_notices(plugin: &RefCell<Plugin>) {
+    let notices = plugin.borrow().take_notices();
+    notices.iter().for_each(|notice| log(notice.severity, &notice.text));
+}
+
+fn log(severity: Severity, line: &str) {
+    let level = match severity {
+        Severity::Notice => 2,
+        Severity::Warning => 4,
+        Severity::Error => 8,
+    };
+    // SAFETY: the format takes one text.
+    unsafe { mosquitto_log_printf(level, c"thingward: %s".as_ptr(), c_text(line).as_ptr()) }
+}
+
+/// `details` must begin as a `ClientEvent` does.
+unsafe fn client_in<'a>(details: *const c_void) -> Client<'a> {
+    // SAFETY: by the caller's word. Each function gives a text of the client's, or null.
+    unsafe {
+        let client = (*details.cast::<ClientEvent>()).client;
+        Client {
+            id: text(mosquitto_client_id(client)).unwrap_or_default(),
+            user: text(mosquitto_client_username(client)),
+            connection: client.addr(),
+            has_address: !mosquitto_client_address(client).is_null(),
+        }
+    }
+}
+
+/// Nothing for null, or for what is not UTF-8.
+unsafe fn text<'a>(pointer: *const c_char) -> Option<&'a str> {
+    // SAFETY: the caller gives a C string.
+    if pointer.is_null() { None } else { unsafe { CStr::from_ptr(pointer) }.to_str().ok() }
+}
+
+unsafe fn items<'a, T>(first: *const T, count: usize) -> &'a [T] {
+    // SAFETY: the caller gives that many.
+    if first.is_null() { &[] } else { unsafe { slice::from_raw_parts(first, count) } }
+}
+
+fn c_text(text: &str) -> CString {
+    CString::new(text).unwrap_or_default()
+}

@@ -1,0 +1,194 @@
+//! The thread that follows a sidecar, and moves to another when that one fails or leaves.
+//!
+//! It loads from the new one into a second index, while the old one still gives leases. So a move costs no answer.
+
+mod stream;
+
+use std::{
+    cell::Cell,
+    panic::AssertUnwindSafe,
+    sync::Arc,
+    thread::{self, JoinHandle},
+    time::{Duration, Instant},
+};
+
+use futures::{FutureExt, future::OptionFuture};
+use stream::{Event, Fault, Stream};
+use thingward_engine::Index;
+use thingward_link::backoff::Backoff;
+use tokio::{task::spawn_blocking, time::sleep};
+use tokio_util::sync::CancellationToken;
+
+use crate::{
+    options::Options,
+    replica::{Replica, Severity},
+};
+
+/// Each try costs the sidecar a whole copy.
+const REST_AFTER_MISUNDERSTANDING: Duration = Duration::from_secs(5);
+
+/// Dropping it ends the thread.
+pub struct Thread {
+    stop: CancellationToken,
+    handle: Option<JoinHandle<()>>,
+}
+
+struct Follower {
+    options: Options,
+    replica: Arc<Replica>,
+    /// Whether a second sidecar is sending its copy.
+    is_moving: Cell<bool>,
+}
+
+/// A stream that has just sent its first lease.
+struct Loaded {
+    stream: Stream,
+    index: Index,
+    answers_until: Instant,
+}
+
+impl Thread {
+    /// Fails with what to mend in the options. It does not wait for a sidecar.
+    pub fn start(options: Options, replica: Arc<Replica>) -> Result<Self, String> {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+        let runtime = runtime.map_err(|error| error.to_string())?;
+        options.bearer()?;
+        runtime.block_on(async { options.address.channel() }).map_err(|error| error.to_string())?;
+        let stop = CancellationToken::new();
+        let stopped = stop.clone();
+        let follow = move || {
+            runtime.block_on(Follower { options, replica, is_moving: Cell::new(false) }.run(stopped));
+            runtime.shutdown_background();
+        };
+        let handle = thread::Builder::new().name("thingward".into()).spawn(follow);
+        Ok(Self { stop, handle: Some(handle.map_err(|error| error.to_string())?) })
+    }
+}
+
+impl Drop for Thread {
+    fn drop(&mut self) {
+        self.stop.cancel();
+        let _ = self.handle.take().map(JoinHandle::join);
+    }
+}
+
+impl Follower {
+    async fn run(self, stop: CancellationToken) {
+        while AssertUnwindSafe(self.follow(&stop)).catch_unwind().await.is_err() {
+            self.replica.stop_answering();
+            self.say(Severity::Error, "the follower failed, and starts again".into());
+            stop.run_until_cancelled(sleep(Duration::from_secs(1))).await;
+        }
+    }
+
+    async fn follow(&self, stop: &CancellationToken) {
+        let mut current: Option<Stream> = None;
+        let mut search = None;
+        loop {
+            if current.as_ref().is_some_and(Stream::is_sound) {
+                search = None;
+                self.is_moving.set(false);
+            } else if search.is_none() {
+                search = Some(Box::pin(self.find()));
+            }
+            let step = OptionFuture::from(current.as_mut().map(|stream| self.step(stream)));
+            tokio::select! {
+                biased;
+                () = stop.cancelled() => break,
+                Some(outcome) = step => {
+                    if let Err(fault) = outcome {
+                        self.give_up(current.take(), &fault);
+                    }
+                }
+                Some(Loaded { stream, index, answers_until }) = OptionFuture::from(search.as_mut()) => {
+                    search = None;
+                    self.say(Severity::Notice, format!("following a sidecar, with {} tuples", index.tuple_count()));
+                    let old_index = self.replica.replace(index, Some(answers_until));
+                    spawn_blocking(move || drop(old_index));
+                    current.replace(stream).map(|old| tokio::spawn(old.say_goodbye()));
+                }
+            }
+        }
+        self.replica.stop_answering();
+        if let Some(mut stream) = current {
+            stream.report(&self.replica.outbox);
+            stream.say_goodbye().await;
+        }
+    }
+
+    /// It can be cancelled without loss.
+    async fn step(&self, stream: &mut Stream) -> Result<(), Fault> {
+        match stream.next(self.is_moving.get()).await? {
+            Event::Changes { sequence, changes } => {
+                self.replica.apply(&changes);
+                stream.acknowledge(sequence);
+            }
+            Event::Lease { ends } => self.replica.answer_until(ends + self.options.serve_stale_for),
+            Event::Renewing => stream.report(&self.replica.outbox),
+            Event::Leaving => {}
+        }
+        Ok(())
+    }
+
+    fn give_up(&self, stream: Option<Stream>, fault: &Fault) {
+        self.say(Severity::Warning, format!("lost the sidecar: {fault}"));
+        // Otherwise its last lease still holds, and the sidecar goes on counting it.
+        if let Fault::Misunderstood(_) = fault {
+            self.replica.stop_answering();
+            stream.map(|stream| tokio::spawn(stream.say_goodbye()));
+        }
+    }
+
+    async fn find(&self) -> Loaded {
+        let mut backoff = Backoff::up_to(Duration::from_millis(500));
+        let mut last_said = String::new();
+        loop {
+            let outcome = self.load().await;
+            self.is_moving.set(false);
+            let fault = match outcome {
+                Ok(loaded) => return loaded,
+                Err(fault) => fault,
+            };
+            let text = format!("cannot follow a sidecar: {fault}");
+            if text != last_said {
+                self.say(Severity::Warning, text.clone());
+                last_said = text;
+            }
+            if let Fault::Misunderstood(_) = fault {
+                self.replica.stop_answering();
+                sleep(REST_AFTER_MISUNDERSTANDING).await;
+            }
+            backoff.wait().await;
+        }
+    }
+
+    async fn load(&self) -> Result<Loaded, Fault> {
+        let mut stream = Stream::open(&self.options).await?;
+        self.is_moving.set(true);
+        let mut index = Index::default();
+        loop {
+            match stream.next(false).await? {
+                Event::Changes { sequence, changes } => {
+                    for change in &changes {
+                        index.apply(change);
+                    }
+                    stream.acknowledge(sequence);
+                    // The stream that is in use gets its turn.
+                    tokio::task::yield_now().await;
+                }
+                Event::Lease { ends } => {
+                    let answers_until = ends + self.options.serve_stale_for;
+                    if Instant::now() < answers_until {
+                        return Ok(Loaded { stream, index, answers_until });
+                    }
+                }
+                Event::Renewing => stream.check_pulse()?,
+                Event::Leaving => return Err(Fault::Lost("it is stopping".into())),
+            }
+        }
+    }
+
+    fn say(&self, severity: Severity, text: String) {
+        self.replica.outbox.say(severity, text);
+    }
+}

@@ -1,0 +1,88 @@
+//! Puts the broker's questions to the engine, and logs the decisions.
+
+use std::sync::Arc;
+
+use thingward_engine::{Access, Asked, Budget, Decision, Id, Index, Moment, Record, Spelling, Subject};
+
+use super::event::Client;
+use crate::replica::Replica;
+
+/// A wildcard is denied messages all the time. They have a budget of their own, and so crowd no other line out.
+const DELIVERY_LINES_A_SECOND: usize = 100;
+const OTHER_LINES_A_SECOND: usize = 400;
+
+#[derive(Clone, Copy)]
+pub enum Question<'a> {
+    Connect,
+    Publish(&'a str),
+    Subscribe(&'a str),
+    Receive(&'a str),
+}
+
+impl Question<'_> {
+    /// With a client id, that must be one that the user may have.
+    fn decide(self, index: &Index, user: Option<&str>, client_id: Option<&str>, at: Moment) -> Decision {
+        let Some(user) = user.and_then(|name| Id::of_entity(name).ok()) else { return index.decide_nameless() };
+        let connection = client_id.map(|client_id| index.decide_connection(&user, client_id));
+        let subject = Subject { id: user, relation: None };
+        match (self, connection) {
+            (Self::Connect, connection) => connection.unwrap_or_else(|| index.decide_nameless()),
+            (_, Some(refusal)) if !refusal.allowed => refusal,
+            (Self::Publish(topic), _) => index.decide_topic(&subject, Access::Publish, topic, Spelling::Mqtt, at),
+            (Self::Subscribe(filter), _) => index.decide_filtered_subscription(&subject, filter, at),
+            (Self::Receive(topic), _) => index.decide_topic(&subject, Access::Subscribe, topic, Spelling::Mqtt, at),
+        }
+    }
+
+    /// For something that was allowed before. It is not logged, since nobody has asked.
+    pub fn is_lost(self, index: &Index, user: Option<&str>) -> bool {
+        let decision = self.decide(index, user, None, Moment::now());
+        !decision.allowed && !decision.is_waived_by(index.directives.rules().mqtt_mode())
+    }
+}
+
+pub struct Judge {
+    replica: Arc<Replica>,
+    deliveries: Budget,
+    others: Budget,
+}
+
+impl Judge {
+    pub fn new(replica: &Arc<Replica>) -> Self {
+        Self {
+            replica: replica.clone(),
+            deliveries: Budget::new(DELIVERY_LINES_A_SECOND),
+            others: Budget::new(OTHER_LINES_A_SECOND),
+        }
+    }
+
+    /// Whether the broker is to let it through.
+    pub fn passes(&mut self, index: &Index, client: &Client, question: Question) -> bool {
+        let now = Moment::now();
+        // A login by certificate is not put to us, so the client id is looked at whenever its client acts.
+        let client_id = match question {
+            Question::Connect => Some(client.id),
+            Question::Publish(_) | Question::Subscribe(_) => client.has_address.then_some(client.id),
+            Question::Receive(_) => None,
+        };
+        let decision = question.decide(index, client.user, client_id, now);
+        let rules = index.directives.rules();
+        let audited = decision.is_waived_by(rules.mqtt_mode());
+        if audited || rules.decision_log.wants(decision.allowed) {
+            let (action, target, budget) = match question {
+                Question::Connect => ("connect", client.id, &mut self.others),
+                Question::Publish(topic) => ("publish", topic, &mut self.others),
+                Question::Subscribe(filter) => ("subscribe", filter, &mut self.others),
+                Question::Receive(topic) => ("receive", topic, &mut self.deliveries),
+            };
+            let asked = Asked { via: "mosquitto", subject: client.user.filter(|it| Id::is_valid(it)), action, target };
+            let record = || {
+                let mut record = Record::of_decision(&asked, index, now.into(), &decision);
+                record.audited = audited;
+                record
+            };
+            self.replica.outbox.log_decision(budget.spend(now).then(record));
+        }
+        decision.allowed || audited
+    }
+}

@@ -1,0 +1,152 @@
+//! One remote replica's stream, from its hello to its end.
+
+use std::{
+    convert::Infallible,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use thingward_engine::{Direction, FactCursor, Index, Record};
+use thingward_link::replication::{
+    Changes, FollowRequest, FollowResponse, Lease, Leaving, Renewal, Report, Row, follow_request,
+    follow_response::Message,
+};
+use tokio::{
+    sync::{mpsc, watch},
+    time::{sleep, timeout},
+};
+use tokio_util::sync::CancellationToken;
+use tonic::{Status, Streaming};
+
+use crate::{
+    sidecar::service::Service,
+    store::remotes::{Dispatch, Subscription},
+};
+
+/// A stream is given up when its replica has said nothing, or taken nothing, for this long.
+const STALL: Duration = Duration::from_secs(30);
+/// How many facts of the first copy are read before writes get their turn.
+const PART: usize = 2000;
+/// When we stop, how long a replica has to find another sidecar. Once it has, we go on for as long as the listener lets us.
+const TIME_TO_FIND_ANOTHER: Duration = Duration::from_secs(2);
+/// The replica's clock may run this much slower than ours.
+const CLOCK_PACE: f64 = 0.98;
+
+pub struct Feed {
+    pub service: Arc<Service>,
+    pub name: String,
+    /// The header that it was admitted with.
+    pub token: Option<Vec<u8>>,
+    pub subscription: Subscription,
+    pub responses: mpsc::Sender<Result<FollowResponse, Status>>,
+}
+
+impl Feed {
+    pub async fn run(self, requests: Streaming<FollowRequest>, stop: CancellationToken) {
+        tracing::info!(replica = self.name, "a remote replica follows");
+        let (renewals, renewed) = watch::channel(Renewal::default());
+        let Err(why) = tokio::select! {
+            end = self.listen(requests, &renewals) => end,
+            end = self.speak(renewed.clone()) => end,
+            end = self.hand_over(stop, renewed) => end,
+        };
+        tracing::info!(replica = self.name, why = why.message(), "a remote replica no longer follows");
+        drop(self.subscription);
+        let _ = self.responses.send_timeout(Err(why), Duration::from_secs(1)).await;
+    }
+
+    async fn listen(
+        &self,
+        mut requests: Streaming<FollowRequest>,
+        renewals: &watch::Sender<Renewal>,
+    ) -> Result<Infallible, Status> {
+        loop {
+            let next = timeout(STALL, requests.message()).await;
+            let request = next.map_err(|_| Status::deadline_exceeded("the replica said nothing for 30 s"))??;
+            match request.ok_or_else(|| Status::cancelled("the replica closed the stream"))?.message {
+                Some(follow_request::Message::Renewal(renewal)) => {
+                    // A token that has been taken out ends its streams.
+                    self.service.secrets.replica.get().admit(self.token.as_deref())?;
+                    renewals.send_replace(renewal);
+                }
+                Some(follow_request::Message::Applied(sequence)) => self.subscription.acknowledge(sequence),
+                Some(follow_request::Message::Report(report)) => self.take_in(report),
+                Some(follow_request::Message::Goodbye(_)) => {
+                    self.subscription.give_back_lease();
+                    return Err(Status::cancelled("the replica said goodbye"));
+                }
+                Some(follow_request::Message::Hello(_)) | None => {}
+            }
+        }
+    }
+
+    fn take_in(&self, Report { decisions, dropped_decisions }: Report) {
+        self.service.metrics.dropped_decisions.inc_by(dropped_decisions);
+        for record in decisions.iter().filter_map(|line| Record::from_replica(line, &self.name)) {
+            self.service.decision_log.log(|| record);
+        }
+    }
+
+    async fn speak(&self, mut renewed: watch::Receiver<Renewal>) -> Result<Infallible, Status> {
+        self.send_copy().await?;
+        loop {
+            let renewal = tokio::select! {
+                () = self.subscription.news.notified() => None,
+                Ok(()) = renewed.changed() => Some(*renewed.borrow_and_update()),
+            };
+            // The replica asked before now, so a lease that it counts from then ends no later than we take it to.
+            let now = Instant::now();
+            let dispatch = self.subscription.dispatch(renewal.and_then(|_| self.service.store.lends_until()));
+            let Dispatch { batches, lease_ends } = dispatch.ok_or_else(cut_off)?;
+            for batch in batches {
+                let rows = batch.changes.iter().map(|change| Row::of(change.direction, &change.item)).collect();
+                self.send(Message::Changes(Changes { sequence: batch.sequence, rows })).await?;
+            }
+            if let Some((Renewal { asked_at, .. }, ends)) = renewal.zip(lease_ends.filter(|&ends| now < ends)) {
+                let millis = (ends - now).mul_f64(CLOCK_PACE).as_millis() as u32;
+                self.send(Message::Lease(Lease { asked_at, millis })).await?;
+            }
+        }
+    }
+
+    /// It holds one part at a time, however slowly the replica reads.
+    async fn send_copy(&self) -> Result<(), Status> {
+        let mut cursor = FactCursor::of(&self.service.store.state().index);
+        loop {
+            let read = move |index: &Index, _| {
+                let facts = cursor.is_of(index).then(|| cursor.next_part(index, PART))?;
+                let rows = facts.map(|facts| facts.iter().map(|fact| Row::of(Direction::Add, fact)).collect());
+                Some((cursor, rows))
+            };
+            let (moved, rows) = self.service.scan(read).await?.value.ok_or_else(cut_off)?;
+            let Some(rows) = rows else { return Ok(()) };
+            self.send(Message::Changes(Changes { sequence: 0, rows })).await?;
+            cursor = moved;
+        }
+    }
+
+    /// Lets a replica load from another sidecar while we still give it leases.
+    async fn hand_over(
+        &self,
+        stop: CancellationToken,
+        renewed: watch::Receiver<Renewal>,
+    ) -> Result<Infallible, Status> {
+        stop.cancelled().await;
+        self.send(Message::Leaving(Leaving {})).await?;
+        loop {
+            sleep(TIME_TO_FIND_ANOTHER).await;
+            if !renewed.borrow().is_moving {
+                return Err(Status::unavailable("the sidecar is stopping"));
+            }
+        }
+    }
+
+    async fn send(&self, message: Message) -> Result<(), Status> {
+        let sent = self.responses.send_timeout(Ok(FollowResponse { message: Some(message) }), STALL).await;
+        sent.map_err(|_| Status::deadline_exceeded("the replica has gone, or took nothing for 30 s"))
+    }
+}
+
+fn cut_off() -> Status {
+    Status::aborted("too much has changed at once, or the replica is too far behind, so it must load again")
+}

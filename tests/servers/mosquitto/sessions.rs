@@ -1,0 +1,119 @@
+//! Messages that wait in the broker, and whose they are.
+
+use super::*;
+use crate::support::mosquitto::{Login, Settings};
+
+/// Takes a session up until the broker has no more for it, coming back if it is kicked, as a client would.
+pub async fn drain(broker: &Mosquitto, login: Login, count: usize) -> Vec<String> {
+    let mut payloads = Vec::new();
+    loop {
+        let mut client = broker.connect(login.clone()).await;
+        assert!(client.has_resumed);
+        while payloads.len() + client.messages.len() < count && client.next().await.is_some() {}
+        let is_connected = client.catch_up().await;
+        // One that was not acknowledged before a kick comes twice.
+        for payload in client.take_payloads() {
+            if !payloads.contains(&payload) {
+                payloads.push(payload);
+            }
+        }
+        if is_connected && payloads.len() >= count {
+            client.leave().await;
+            return payloads;
+        }
+    }
+}
+
+#[tokio::test]
+async fn an_offline_queue_is_checked_again_and_a_window_full_of_denials_stalls_nothing() {
+    let (server, broker) = served().await;
+    server.api.write(&[CAROL_READS_PUMP, CAROL_READS_VALVE], &[]).await.unwrap();
+    broker.subscriber(Login::lasting("carol"), ALL).await.leave().await;
+    publish_many(&mut broker.connect("pump-7").await, PUMP, "pump", 30).await;
+    let kept = publish_many(&mut broker.connect("valve-2").await, VALVE, "valve", 30).await;
+    server.api.revoke(CAROL_READS_PUMP).await.unwrap();
+    assert_eq!(drain(&broker, Login::lasting("carol"), 30).await, kept);
+}
+
+#[tokio::test]
+async fn a_session_that_is_restored_from_disk_is_checked_as_its_user() {
+    let (server, broker) = served().await;
+    server.api.write(&[CAROL_READS_PUMP, CAROL_READS_VALVE], &[]).await.unwrap();
+    broker.subscriber(Login::lasting("carol"), ALL).await.leave().await;
+    broker.connect("pump-7").await.publish(PUMP, "pump before").await;
+    broker.connect("valve-2").await.publish(VALVE, "valve before").await;
+    let settings = broker.stop();
+    server.api.revoke(CAROL_READS_PUMP).await.unwrap();
+    let broker = settings.start().await;
+    broker.connect("pump-7").await.publish(PUMP, "pump after").await;
+    broker.connect("valve-2").await.publish(VALVE, "valve after").await;
+    assert_eq!(drain(&broker, Login::lasting("carol"), 2).await, ["valve before", "valve after"]);
+}
+
+#[tokio::test]
+async fn a_slow_client_gets_its_backlog_but_nothing_from_after_the_revocation() {
+    let (server, broker) = served().await;
+    server.api.grant(CAROL_READS_PUMP).await.unwrap();
+    let mut carol = broker.subscriber("carol", ALL).await;
+    let mut pump = broker.connect("pump-7").await;
+    let backlog = publish_many(&mut pump, PUMP, "before", 100).await;
+    server.api.revoke(CAROL_READS_PUMP).await.unwrap();
+    publish_many(&mut pump, PUMP, "after", 100).await;
+    assert_eq!(carol.received().await, backlog);
+}
+
+#[tokio::test]
+async fn disconnecting_readers_takes_the_backlog_too_and_leaves_other_clients_alone() {
+    let server = Server::serve(&manifests());
+    let broker = Settings::following(&server).with("plugin_opt_disconnect_readers_within 10m").start().await;
+    server.api.write(&[CAROL_READS_PUMP, CAROL_READS_VALVE], &[]).await.unwrap();
+    let slow = broker.subscriber(Login::lasting("carol"), ALL).await;
+    let mut other = broker.subscriber("carol#valves", VALVE).await;
+    let backlog = publish_many(&mut broker.connect("pump-7").await, PUMP, "pump", 100).await;
+    broker.connect("valve-2").await.publish(VALVE, "valve").await;
+    server.api.revoke(CAROL_READS_PUMP).await.unwrap();
+    broker.logs("carol been disconnected by administrative action").await;
+    // The first window had left the broker already.
+    assert_eq!(slow.until_closed().await, backlog[..20]);
+    assert_eq!(drain(&broker, Login::lasting("carol"), 1).await, ["valve"]);
+    assert_eq!(other.received().await, ["valve"]);
+}
+
+#[tokio::test]
+async fn a_suspension_disconnects_and_keeps_the_session() {
+    let (server, broker) = served().await;
+    let bob = broker.subscriber(Login::lasting("bob"), ALL).await;
+    server.cli("suspend bob").ok();
+    let mut pump = broker.connect("pump-7").await;
+    pump.publish(PUMP, "while suspended").await;
+    assert_eq!(bob.until_closed().await, NOTHING);
+    assert!(broker.try_connect(Login::lasting("bob")).await.is_none());
+    server.cli("resume bob").ok();
+    pump.publish(PUMP, "afterwards").await;
+    assert_eq!(drain(&broker, Login::lasting("bob"), 1).await, ["afterwards"]);
+}
+
+#[tokio::test]
+async fn nobody_can_take_anothers_client_id() {
+    let (_server, broker) = served().await;
+    let mut bob = broker.subscriber(Login::lasting("bob"), ALL).await;
+    assert!(broker.try_connect(Login { user: "carol".into(), ..Login::lasting("bob") }).await.is_none());
+    broker.connect("pump-7").await.publish(PUMP, "1").await;
+    assert_eq!(bob.received().await, ["1"]);
+}
+
+#[tokio::test]
+async fn with_any_client_id_a_session_can_be_taken_but_not_its_messages() {
+    let server = Server::serve(&manifests_with("    clientIds: Any"));
+    let broker = Mosquitto::following(&server).await;
+    let as_user = |user: &str| Login { user: user.into(), ..Login::lasting("panel") };
+    server.api.grant(CAROL_READS_VALVE).await.unwrap();
+    broker.subscriber(as_user("alice"), ALL).await.leave().await;
+    let mut pump = broker.connect("pump-7").await;
+    pump.publish(PUMP, "pump").await;
+    broker.connect("valve-2").await.publish(VALVE, "valve").await;
+    assert_eq!(drain(&broker, as_user("carol"), 1).await, ["valve"]);
+    let mut carol = broker.connect(as_user("carol")).await;
+    pump.publish(PUMP, "pump").await;
+    assert_eq!(carol.received().await, NOTHING);
+}

@@ -1,0 +1,176 @@
+//! What a connected client may send and receive.
+
+use serde_json::json;
+
+use super::*;
+use crate::support::{
+    eventually,
+    mosquitto::{Login, Settings},
+    mqtt::PASSWORD,
+};
+
+#[tokio::test]
+async fn one_wildcard_brings_the_things_that_may_be_read_as_rights_come_and_go() {
+    let (server, broker) = served().await;
+    let mut pump = broker.connect("pump-7").await;
+    let mut valve = broker.connect("valve-2").await;
+    let mut carol = broker.subscriber("carol", ALL).await;
+    let mut both_publish = async || {
+        pump.publish(PUMP, "pump").await;
+        valve.publish(VALVE, "valve").await;
+        carol.received().await
+    };
+    assert_eq!(both_publish().await, NOTHING);
+    server.api.grant(CAROL_READS_PUMP).await.unwrap();
+    assert_eq!(both_publish().await, ["pump"]);
+    server.api.grant(CAROL_READS_VALVE).await.unwrap();
+    assert_eq!(both_publish().await, ["pump", "valve"]);
+    server.api.revoke(CAROL_READS_PUMP).await.unwrap();
+    assert_eq!(both_publish().await, ["valve"]);
+    server.reload(&example_with("mosquitto", "subscribe: read}", "subscribe: write}")).await;
+    assert_eq!(both_publish().await, NOTHING);
+}
+
+#[tokio::test]
+async fn what_no_rule_could_allow_is_refused_and_the_connection_stays() {
+    let (_server, broker) = served().await;
+    let mut archiver = broker.subscriber("archiver", "#").await;
+    let mut bob = broker.connect("bob").await;
+    for filter in ["things/valve-2/up/#", "other/#", "$SYS/#"] {
+        assert_eq!(bob.subscribe(filter).await, Some(false), "{filter}");
+    }
+    bob.publish(PUMP, "forged").await;
+    bob.publish("$CONTROL/dynamic-security/v1", "{}").await;
+    broker.connect("alice").await.publish("things/pump-7/down/stop", "an order").await;
+    broker.connect("pump-7").await.publish(PUMP, "true").await;
+    assert_eq!(archiver.received().await, ["true"]);
+    assert_eq!(bob.received().await, NOTHING);
+}
+
+#[tokio::test]
+async fn a_client_can_unsubscribe_from_what_it_has_lost() {
+    let (server, broker) = served().await;
+    server.api.grant(CAROL_READS_PUMP).await.unwrap();
+    let mut carol = broker.subscriber("carol", PUMP).await;
+    server.api.revoke(CAROL_READS_PUMP).await.unwrap();
+    carol.unsubscribe(PUMP).await;
+    server.api.grant(CAROL_READS_PUMP).await.unwrap();
+    broker.connect("pump-7").await.publish(PUMP, "1").await;
+    assert_eq!(carol.received().await, NOTHING);
+}
+
+#[tokio::test]
+async fn a_retained_message_needs_both_its_reader_and_its_sender_to_have_the_right() {
+    let (server, broker) = served().await;
+    broker.connect("pump-7").await.retain(PUMP, "pump").await;
+    broker.connect("valve-2").await.retain(VALVE, "valve").await;
+    let on_subscribing = async |user| broker.subscriber(user, ALL).await.received().await;
+    assert_eq!(on_subscribing("bob").await, ["pump"]);
+    assert_eq!(on_subscribing("carol").await, NOTHING);
+    server.cli("suspend pump-7").ok();
+    assert_eq!(on_subscribing("archiver").await, ["valve"]);
+    server.cli("resume pump-7").ok();
+    assert_eq!(on_subscribing("bob").await, ["pump"]);
+}
+
+#[tokio::test]
+async fn a_will_is_judged_when_it_is_sent() {
+    let (server, broker) = served().await;
+    let order = "things/pump-7/down/stop";
+    let mut pump = broker.subscriber("pump-7", "things/pump-7/down/#").await;
+    for (keeps_right, expected) in [(true, &["will"][..]), (false, &[])] {
+        server.api.grant("pump-7#write@carol").await.unwrap();
+        let id = format!("carol#{keeps_right}");
+        let carol = broker.connect(Login { will: Some(order.into()), ..id.as_str().into() }).await;
+        if !keeps_right {
+            server.api.revoke("pump-7#write@carol").await.unwrap();
+        }
+        drop(carol);
+        broker.logs(&format!("{id} closed its connection")).await;
+        assert_eq!(pump.received().await, expected);
+    }
+}
+
+#[tokio::test]
+async fn a_shared_subscription_needs_a_rule_that_covers_it_and_a_member_that_loses_it_leaves_the_group() {
+    let (server, broker) = served().await;
+    assert_eq!(broker.connect("bob").await.subscribe(&format!("$share/g/{ALL}")).await, Some(false));
+    let shared = "$share/g/things/pump-7/up/#";
+    server.api.write(&[CAROL_READS_PUMP, CAROL_READS_VALVE], &[]).await.unwrap();
+    let mut bob = broker.subscriber("bob", shared).await;
+    let mut carol = broker.subscriber(Login::lasting("carol"), shared).await;
+    assert_eq!(carol.subscribe(VALVE).await, Some(true));
+    let mut pump = broker.connect("pump-7").await;
+    publish_many(&mut pump, PUMP, "before", 10).await;
+    assert_eq!((bob.received().await.len(), carol.received().await.len()), (5, 5));
+
+    server.api.revoke(CAROL_READS_PUMP).await.unwrap();
+    assert_eq!(carol.until_closed().await, NOTHING);
+    let mut carol = broker.connect(Login::lasting("carol")).await;
+    let later = publish_many(&mut pump, PUMP, "after", 10).await;
+    broker.connect("valve-2").await.publish(VALVE, "valve").await;
+    assert_eq!(bob.received().await, later);
+    assert_eq!(carol.received().await, ["valve"]);
+}
+
+#[tokio::test]
+async fn audit_lets_all_through_and_logs_what_it_would_deny() {
+    let server = Server::serve(&manifests_with("    mode: Audit"));
+    let broker = Mosquitto::following(&server).await;
+    let mut carol = broker.subscriber("carol", ALL).await;
+    let mut bob = broker.connect("bob").await;
+    bob.publish(PUMP, "forged").await;
+    assert_eq!(carol.received().await, ["forged"]);
+    eventually("both are logged", async || server.decisions().len() == 2).await;
+    let lines = server.decisions();
+    let brief = |line: &serde_json::Value| json!([line["subject"], line["action"], line["audited"]]);
+    assert_eq!(
+        Vec::from_iter(lines.iter().map(brief)),
+        [json!(["bob", "publish", true]), json!(["carol", "receive", true])]
+    );
+
+    server.reload(&manifests()).await;
+    bob.publish(PUMP, "forged").await;
+    broker.connect("pump-7").await.publish(PUMP, "true").await;
+    assert_eq!(carol.received().await, NOTHING);
+}
+
+#[tokio::test]
+async fn decisions_reach_the_log_and_metrics_name_the_broker() {
+    let server = Server::serve(&example_with("mosquitto", "  mqtt:\n", "  decisionLog: Denials\n  mqtt:\n"));
+    let broker = Settings::following(&server).with("plugin_opt_name plant-1").start().await;
+    broker.connect("bob").await.publish("things/pump-7/up/\"\\", "forged").await;
+    eventually("it is logged", async || !server.decisions().is_empty()).await;
+    let line = &server.decisions()[0];
+    assert_eq!(
+        json!([line["via"], line["replica"], line["allowed"]]),
+        json!(["mosquitto", "plant-1", false]),
+        "{line}"
+    );
+    assert_eq!(server.metric(r#"thingward_remote_lease_held{replica="plant-1"}"#).await, 1.0);
+
+    broker.process.signal("STOP");
+    server.api.grant(CAROL_READS_PUMP).await.unwrap();
+    assert!(server.metric(r#"thingward_remote_lag_seconds{replica="plant-1"}"#).await > 0.0);
+    assert_eq!(server.metric(r#"thingward_remote_lease_held{replica="plant-1"}"#).await, 0.0);
+}
+
+#[tokio::test]
+async fn what_a_bridge_brings_is_checked_against_each_reader() {
+    let server = Server::serve(&manifests());
+    let far = Settings::following(&server).without("plugin").launch().await;
+    let bridge = format!(
+        "connection far\naddress 127.0.0.1:{}\nremote_username archiver\nremote_password {PASSWORD}\ntopic things/# in 1",
+        far.settings.port
+    );
+    let near = Settings::following(&server).with(&bridge).start().await;
+    let mut bob = near.subscriber("bob", ALL).await;
+    let mut sender = far.connect("alice").await;
+    eventually("the pump's message crosses", async || {
+        sender.publish(VALVE, "valve").await;
+        sender.publish(PUMP, "pump").await;
+        bob.catch_up().await && !bob.messages.is_empty()
+    })
+    .await;
+    assert!(bob.take_payloads().iter().all(|payload| payload == "pump"));
+}

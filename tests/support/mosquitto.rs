@@ -1,0 +1,189 @@
+//! Mosquitto with the plugin, on the example's settings in manifests/mosquitto.
+
+mod connection;
+
+use std::{fs, path::PathBuf, process::Command, sync::Arc};
+
+pub use connection::{Connection, Login};
+use rcgen::DnType;
+use rustls::ClientConfig;
+use tempfile::TempDir;
+use tokio::net::TcpStream;
+
+use super::{
+    Process, Ran, Server,
+    certificates::{Authority, named},
+    eventually,
+    mqtt::PASSWORD,
+    read, run,
+    stack::next_ports,
+};
+
+const USERS: [&str; 6] = ["alice", "bob", "carol", "archiver", "pump-7", "valve-2"];
+
+/// Cargo builds it beside each test program.
+pub fn plugin() -> PathBuf {
+    std::env::current_exe().unwrap().with_file_name("libthingward_mosquitto.so")
+}
+
+/// Mosquitto's own plugin, from Debian's package.
+pub fn dynamic_security() -> String {
+    format!("/usr/lib/{}-linux-gnu/mosquitto_dynamic_security.so", std::env::consts::ARCH)
+}
+
+/// A broker that has yet to start.
+pub struct Settings {
+    pub text: String,
+    pub port: u16,
+    pub folder: TempDir,
+    authority: Authority,
+}
+
+pub struct Mosquitto {
+    pub process: Process,
+    pub settings: Settings,
+}
+
+impl Settings {
+    pub fn following(server: &Server) -> Self {
+        Self::at(&server.api.address, server.replica_token())
+    }
+
+    pub fn at(address: &str, token: &str) -> Self {
+        let folder = TempDir::new().unwrap();
+        let port = next_ports(2);
+        let here = folder.path().display().to_string();
+        let text = read("manifests/mosquitto/mosquitto.conf")
+            .replace("listener 1883", &format!("user root\nset_tcp_nodelay true\nlistener {port} 127.0.0.1"))
+            .replace("/usr/lib/libthingward_mosquitto.so", plugin().to_str().unwrap())
+            .replace("authz.iot.svc:4466", address)
+            .replace("/run/secrets/mosquitto", &here)
+            .replace("/run/secrets/thingward", &here)
+            .replace("/mosquitto/data", &here);
+        fs::write(folder.path().join("replica"), token).unwrap();
+        Self { text, port, folder, authority: Authority::new() }.with_users(USERS)
+    }
+
+    pub fn file(&self, name: &str) -> String {
+        self.folder.path().join(name).display().to_string()
+    }
+
+    pub fn with_users(self, users: impl IntoIterator<Item: AsRef<str>>) -> Self {
+        let lines: String = users.into_iter().map(|user| format!("{}:{PASSWORD}\n", user.as_ref())).collect();
+        fs::write(self.file("passwords"), lines).unwrap();
+        run(Command::new("mosquitto_passwd").args(["-U", &self.file("passwords")]), b"").ok();
+        self
+    }
+
+    pub fn with(mut self, lines: &str) -> Self {
+        self.text += &format!("{lines}\n");
+        self
+    }
+
+    /// Takes out the lines that begin so.
+    pub fn without(mut self, start: &str) -> Self {
+        self.text = self.text.split_inclusive('\n').filter(|line| !line.starts_with(start)).collect();
+        self
+    }
+
+    /// Adds a listener on the next port, where a certificate's name is the user's.
+    pub fn with_certificates(self) -> Self {
+        self.authority.issue("127.0.0.1", self.folder.path());
+        let [ca, certificate, key] = ["ca.crt", "tls.crt", "tls.key"].map(|name| self.file(name));
+        let listener = format!(
+            "listener {} 127.0.0.1\ncafile {ca}\ncertfile {certificate}\nkeyfile {key}\n\
+             require_certificate true\nuse_identity_as_username true",
+            self.port + 1
+        );
+        self.with(&listener)
+    }
+
+    fn command(&self) -> Command {
+        fs::write(self.file("mosquitto.conf"), &self.text).unwrap();
+        let mut command = Command::new("mosquitto");
+        command.args(["-c", &self.file("mosquitto.conf")]);
+        command
+    }
+
+    /// For settings that it must refuse.
+    pub fn fail(&self) -> Ran {
+        run(&mut self.command(), b"")
+    }
+
+    /// Waits only until it listens.
+    pub async fn launch(self) -> Mosquitto {
+        let process = Process::start(&mut self.command());
+        eventually("Mosquitto listens", async || TcpStream::connect(("127.0.0.1", self.port)).await.is_ok()).await;
+        Mosquitto { process, settings: self }
+    }
+
+    pub async fn start(self) -> Mosquitto {
+        let broker = self.launch().await;
+        broker.is_answering(true).await;
+        broker
+    }
+}
+
+impl Mosquitto {
+    pub async fn following(server: &Server) -> Self {
+        Settings::following(server).start().await
+    }
+
+    /// Waits until that is what its log last said.
+    pub async fn is_answering(&self, wanted: bool) {
+        let says = || {
+            let log = self.process.log();
+            log.rfind("thingward: answering") > log.rfind("thingward: no lease")
+        };
+        eventually(&format!("answering is {wanted}"), async || says() == wanted).await;
+    }
+
+    pub async fn logs(&self, part: &str) {
+        eventually(&format!("Mosquitto logs {part}"), async || self.process.log().contains(part)).await;
+    }
+
+    /// It saves its sessions, and must end well.
+    pub fn stop(mut self) -> Settings {
+        self.process.signal("TERM");
+        assert!(self.process.child.wait().unwrap().success(), "{}", self.process.log());
+        self.settings
+    }
+
+    /// Nothing if it is refused.
+    pub async fn try_connect(&self, login: Login) -> Option<Connection> {
+        let port = self.settings.port + u16::from(login.is_by_certificate);
+        let stream = TcpStream::connect(("127.0.0.1", port)).await.unwrap();
+        stream.set_nodelay(true).unwrap();
+        if !login.is_by_certificate {
+            return Connection::open(Box::new(stream), login).await;
+        }
+        let connector = tokio_rustls::TlsConnector::from(Arc::new(self.tls_as(&login.user)));
+        let stream = connector.connect("127.0.0.1".try_into().unwrap(), stream).await.unwrap();
+        Connection::open(Box::new(stream), login).await
+    }
+
+    pub async fn connect(&self, login: impl Into<Login>) -> Connection {
+        self.try_connect(login.into()).await.expect("the login is refused")
+    }
+
+    pub async fn subscriber(&self, login: impl Into<Login>, filter: &str) -> Connection {
+        let mut connection = self.connect(login).await;
+        assert_eq!(connection.subscribe(filter).await, Some(true), "{filter}");
+        connection
+    }
+
+    /// The folder with its tls.crt, tls.key and ca.crt.
+    pub fn certify(&self, user: &str) -> PathBuf {
+        let folder = self.settings.folder.path().join(user);
+        let mut parameters = named("client");
+        parameters.distinguished_name.push(DnType::CommonName, user);
+        self.settings.authority.issue_as(parameters, &folder);
+        folder
+    }
+
+    fn tls_as(&self, user: &str) -> ClientConfig {
+        let folder = self.certify(user);
+        let [ca, certificate, key] = ["ca.crt", "tls.crt", "tls.key"].map(|name| fs::read(folder.join(name)).unwrap());
+        thingward_link::tls::client(Some(&ca), Some((&certificate, &key))).unwrap()
+    }
+}
