@@ -51,7 +51,9 @@ fn none_uses_envoys_http_mode_without_a_prefix() {
 
 #[test]
 fn no_set_of_rules_has_a_pattern_that_validate_warns_of() {
-    for folder in ["gateways/access", "gateways/sign-on", "mqtt/access"] {
+    let layouts = ["gateway", "mac-addresses", "shadows", "sparkplug"].map(|name| format!("mqtt/layouts/{name}"));
+    let others = ["gateways/access", "gateways/sign-on", "mqtt/access", "mosquitto/access"].map(String::from);
+    for folder in others.into_iter().chain(layouts) {
         thingward(&format!("validate --strict -f manifests/{folder}")).ok();
         thingward(&format!("test -f manifests/{folder} manifests/{folder}")).ok();
     }
