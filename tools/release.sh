@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Puts what is to be published in a folder: the binary for this machine's kind, the packaged chart, and their checksums.
-# Usage: release.sh BINARY FOLDER
+# Puts what is to be published in a folder: the binary and Mosquitto's plugin for this machine's kind, the packaged chart, and their checksums.
+# Usage: release.sh BINARY FOLDER. The plugin must lie beside the binary.
 set -euo pipefail
 # shellcheck source=tools/common.sh
 . "$(dirname "$0")/common.sh"
@@ -15,6 +15,7 @@ trap 'rm -r "$work"' EXIT
 name=thingward-$version-$(uname -s | tr '[:upper:]' '[:lower:]')-$(uname -m)
 mkdir -p "$work/$name" "$out"
 install "$binary" "$work/$name/thingward"
+install "$(dirname "$binary")/libthingward_mosquitto.so" "$work/$name"
 cp "$ROOT"/{LICENSE,README.md} "$work/$name"
 tar --directory "$work" --owner 0 --group 0 --sort name --create --gzip --file "$out/$name.tar.gz" "$name"
 helm package "$ROOT/charts/thingward" --destination "$out" >/dev/null

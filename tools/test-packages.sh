@@ -24,21 +24,26 @@ git clone --quiet "$ROOT" "$work/clone"
 "${install[@]}" --git "file://$work/clone" --root "$work/cargo-install-git" thingward
 answers "$work/cargo-install-git"
 
-# The engine's package is in no registry, so Cargo is told where it lies.
-cargo package --quiet --locked --no-verify --allow-dirty --manifest-path "$ROOT/Cargo.toml" --target-dir "$work/packed"
+# The libraries' packages are in no registry, so Cargo is told where they lie.
+cargo package --workspace --exclude thingward-mosquitto --quiet --locked --no-verify --allow-dirty --manifest-path "$ROOT/Cargo.toml" --target-dir "$work/packed"
 for package in "$work"/packed/package/*.crate; do tar --extract --file "$package" --directory "$work" --touch; done
-engine=(--config "patch.crates-io.thingward-engine.path = '$(echo "$work"/thingward-engine-*)'")
-cargo update --quiet --workspace "${engine[@]}" --manifest-path "$work"/thingward-[0-9]*/Cargo.toml
-"${install[@]}" "${engine[@]}" --path "$work"/thingward-[0-9]* --root "$work/cargo-package"
+libraries=()
+for name in thingward-engine thingward-link; do
+  libraries+=(--config "patch.crates-io.$name.path = '$(echo "$work/$name"-*)'")
+done
+cargo update --quiet --workspace "${libraries[@]}" --manifest-path "$work"/thingward-[0-9]*/Cargo.toml
+"${install[@]}" "${libraries[@]}" --path "$work"/thingward-[0-9]* --root "$work/cargo-package"
 answers "$work/cargo-package"
 
 # The last build, so that the target folder is left holding the checkout's own binary.
 "${install[@]}" --path "$ROOT" --root "$work/cargo-install-path"
 answers "$work/cargo-install-path"
 
-"$ROOT/tools/release.sh" "$work/cargo-install-path/bin/thingward" "$work/dist" >/dev/null
+cargo build --quiet --locked --manifest-path "$ROOT/Cargo.toml"
+"$ROOT/tools/release.sh" "$ROOT/target/debug/thingward" "$work/dist" >/dev/null
 (cd "$work/dist" && sha256sum --quiet --check SHA256SUMS && [ "$(wc -l <SHA256SUMS)" = 2 ])
 mkdir -p "$work/release/bin"
 tar --extract --file "$work"/dist/*.tar.gz --directory "$work/release/bin" --strip-components 1
 answers "$work/release"
+[ -s "$work/release/bin/libthingward_mosquitto.so" ]
 helm template "$work"/dist/*.tgz --kube-version 1.33.0 | grep -c '^kind: Deployment' | grep -qx 1

@@ -12,6 +12,7 @@ mod gitops;
 mod guide;
 mod half_made;
 mod live_diff;
+mod mosquitto;
 mod network;
 mod operator;
 mod platform;

@@ -51,6 +51,16 @@ load_cloudnativepg() {
   import_image "$work/operand" 26 postgres "localhost/operand:$(basename "$POSTGRES_HOME")"
 }
 
+# Only if Mosquitto is installed and the tests have built the plugin.
+load_mosquitto() {
+  local image=$1/mosquitto plugin=$ROOT/target/debug/deps/libthingward_mosquitto.so
+  [ -f "$plugin" ] && [ -f /usr/sbin/mosquitto ] || return 0
+  install -D /usr/sbin/mosquitto "$image/usr/sbin/mosquitto"
+  install -D "$plugin" "$image/usr/lib/libthingward_mosquitto.so"
+  copy_libraries "$image" /usr/sbin/mosquitto "$plugin"
+  import_image "$image" 1883 /usr/sbin/mosquitto localhost/mosquitto:test
+}
+
 load_images() {
   local work=$DIR/images release node
   mkdir -p "$work"/{pause/bin,keto,postgres/{bin,etc,usr/local/bin}}
@@ -80,6 +90,7 @@ load_images() {
   import_image "$work/postgres" 0 postgres localhost/postgres:{test,patched} "$DEFAULT_POSTGRES"
 
   load_cloudnativepg "$work"
+  load_mosquitto "$work"
 
   # Only one major version of PostgreSQL is at hand. This image merely claims to hold another.
   mkdir -p "$work/future/bin"

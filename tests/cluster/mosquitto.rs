@@ -1,0 +1,52 @@
+//! The example in manifests/mosquitto, on an image that is made from Debian's Mosquitto.
+
+use std::{fs, process::Command};
+
+use tokio::net::TcpStream;
+
+use crate::support::{
+    cluster::{Site, kubectl},
+    eventually,
+    mosquitto::Connection,
+    mqtt::PASSWORD,
+    run,
+};
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_example_enforces_and_keeps_its_clients_through_a_rolling_update() {
+    let site = Site::new("mosquitto", "").await;
+    let passwords = tempfile::NamedTempFile::new().unwrap();
+    fs::write(&passwords, ["bob", "pump-7", "valve-2"].map(|user| format!("{user}:{PASSWORD}\n")).concat()).unwrap();
+    run(Command::new("mosquitto_passwd").arg("-U").arg(passwords.path()), b"").ok();
+    site.put_secret("mosquitto-passwords", "passwords", &fs::read_to_string(&passwords).unwrap());
+    let example = kubectl("kustomize manifests/mosquitto", "").ok();
+    let example = example.replace("namespace: iot", "namespace: mosquitto").replace(".iot.", ".mosquitto.");
+    site.apply(&example.replace("REGISTRY/thingward-mosquitto:0.1.0", "localhost/mosquitto:test"));
+    site.settle();
+
+    let address = format!("{}:1883", site.get("service/mosquitto")["spec"]["clusterIP"].as_str().unwrap());
+    let connect =
+        async |user: &str| Connection::open(Box::new(TcpStream::connect(&address).await.ok()?), user.into()).await;
+    eventually("the broker lets Bob in", async || connect("bob").await.is_some()).await;
+    let mut bob = connect("bob").await.unwrap();
+    let mut pump = connect("pump-7").await.unwrap();
+    let mut valve = connect("valve-2").await.unwrap();
+    assert_eq!(bob.subscribe("things/+/up/#").await, Some(true));
+    let mut both_publish = async || {
+        pump.publish("things/pump-7/up/temperature", "pump").await;
+        valve.publish("things/valve-2/up/position", "valve").await;
+        bob.received().await
+    };
+
+    let old = site.pod_uids("keto");
+    site.kubectl("rollout restart deployment/authz-keto");
+    eventually("every sidecar is replaced", async || {
+        assert_eq!(both_publish().await, ["pump"]);
+        site.pod_uids("keto").iter().all(|uid| !old.contains(uid))
+    })
+    .await;
+    assert!(!site.kubectl("logs mosquitto-0").contains("no lease"));
+
+    site.kubectl("delete policy bob-reads-pump");
+    assert_eq!(both_publish().await, [""; 0]);
+}
