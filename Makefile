@@ -1,9 +1,10 @@
 BINARY := target/debug/thingward
+PLUGIN := target/debug/libthingward_mosquitto.so
 RELEASE := target/release/thingward
 RELEASES := b0b59a0 adfef91
 NODE_PACKAGES := busybox-static conntrack containerd containernetworking-plugins iproute2 ipset iptables kmod openssl postgresql procps runc
-MQTT_PACKAGES := curl mosquitto-clients rabbitmq-server
-TEST_PACKAGES := caddy git glewlwyd graphviz jq lua5.4 nginx pgbouncer prometheus sqlite3 $(MQTT_PACKAGES)
+MOSQUITTO_PACKAGES := mosquitto mosquitto-clients
+TEST_PACKAGES := caddy curl git glewlwyd graphviz jq lua5.4 nginx pgbouncer prometheus rabbitmq-server sqlite3 $(MOSQUITTO_PACKAGES)
 
 # The path of a test or benchmark program, built as the calling user so that only running it needs root.
 built = $$(cargo $(1) --locked --no-run --message-format json-render-diagnostics | grep -o '"executable":"[^"]*/deps/[^"]*' | cut -d '"' -f 4 | grep .)
@@ -44,7 +45,7 @@ generate: build ## Rewrite crds/, the chart's CRDs and manifests/install
 	@tools/build-go.sh helm
 	tools/generate.sh $(BINARY)
 
-release: compiler ## Put the binary, the packaged chart and their checksums in dist/
+release: compiler ## Put the binary, the plugin, the packaged chart and their checksums in dist/
 	@tools/build-go.sh helm
 	cargo build --locked --release
 	tools/release.sh $(RELEASE) dist
@@ -65,15 +66,15 @@ test: lint test-offline test-servers test-cluster ## Run lint and every test but
 test-offline: compiler ## Run the tests that need only Rust
 	cargo test --locked
 
-test-servers: tools ## Test sidecars against real Keto and PostgreSQL, and the packages; ONLY=name picks some
+test-servers: tools ## Test sidecars against real Keto, PostgreSQL, gateways and brokers; ONLY=name picks some
 	tests=$(call built,test --test servers) && tools/isolate.sh $$tests --test-threads 2 $(ONLY)
-	$(if $(ONLY),,tools/test-packages.sh)
 
 test-cluster: tools ## Test on a throw-away cluster; ONLY=name picks some
 	tests=$(call built,test --test cluster) && $(on_cluster) $(BINARY) $$tests --test-threads 3 $(ONLY)
 
-test-slow: tools ## Fuzz, build the image, test upgrades, nodes, CloudNativePG, OpenFGA, Keycloak, RabbitMQ 4 and rmqtt, and kill things for ten minutes; ONLY=name picks some
+test-slow: tools ## Fuzz, install the packages, build the image, test upgrades, nodes, CloudNativePG, OpenFGA, Keycloak, RabbitMQ 4 and rmqtt, and kill things for ten minutes; ONLY=name picks some
 	$(if $(ONLY),,$(MAKE) fuzz)
+	$(if $(ONLY),,tools/test-packages.sh)
 	@tools/install-conda.sh rabbitmq
 	$(if $(ONLY),,THINGWARD_RABBITMQ=4 $(MAKE) test-servers ONLY=mqtt)
 	@tools/build-go.sh cloudnativepg openfga
@@ -90,9 +91,9 @@ fuzz: compiler ## Feed the parsers a hundred times as many inputs as cargo test 
 soak: ## Run only the ten minutes of killing
 	$(MAKE) test-slow ONLY=soak
 
-bench: tools ## Run the benchmarks; ONLY=checks, width, rivals, roles, lists, busy, shares, crowd, declared, files, gateway, mqtt, failover, cluster or huge picks one
+bench: tools ## Run the benchmarks; ONLY=checks, width, rivals, roles, lists, busy, shares, crowd, declared, files, gateway, mosquitto, mqtt, failover, cluster or huge picks one
 	@tools/build-go.sh spicedb openfga
-	bench=$(call built,bench --bench fleet) && for part in $(or $(ONLY),checks width rivals roles lists busy shares crowd declared files gateway mqtt failover cluster); do \
+	bench=$(call built,bench --bench fleet) && for part in $(or $(ONLY),checks width rivals roles lists busy shares crowd declared files gateway mosquitto mqtt failover cluster); do \
 	  if [ $$part = cluster ]; then $(on_cluster) $(RELEASE) $$bench $$part; else tools/isolate.sh $$bench $$part; fi || exit; \
 	done
 
@@ -103,6 +104,6 @@ demo: node build ## Start a cluster, install the chart, and show a right being g
 demo-down: ## Stop the demo's cluster, and remove it
 	tools/cluster.sh down
 
-demo-mqtt: build ## Show a revocation reaching a live MQTT subscriber, with no cluster
-	@tools/install-packages.sh iproute2 $(MQTT_PACKAGES)
-	@tools/isolate.sh tools/demo-mqtt.sh $(BINARY)
+demo-mqtt: build ## Show things appearing in and leaving one MQTT subscription. It needs root only to install Mosquitto
+	@PATH=$$PATH:/usr/sbin; command -v mosquitto >/dev/null && command -v mosquitto_sub >/dev/null || tools/install-packages.sh $(MOSQUITTO_PACKAGES)
+	@tools/demo-mqtt.sh $(BINARY) $(PLUGIN)

@@ -1,52 +1,77 @@
 #!/usr/bin/env bash
-# Shows a revocation reaching a live MQTT subscriber. "make demo-mqtt" runs it under isolate.sh, which ends what it starts.
-# Usage: demo-mqtt.sh BINARY
+# Shows things appearing in and leaving one MQTT subscription, on Mosquitto. It uses only loopback, and needs no root.
+# Usage: demo-mqtt.sh BINARY PLUGIN
 set -euo pipefail
 # shellcheck source=tools/common.sh
 . "$(dirname "$0")/common.sh"
 
 thingward=$(realpath "$1")
-cd "$(mktemp -d)"
-cp -r "$ROOT/manifests/mqtt/access" .
-sed -i 's/rabbitmq:15672/127.0.0.1:1884/' access/authorizer.yaml
-mkdir -p broker secrets/rabbitmq-admin
-echo thingward | tee secrets/rabbitmq-admin/username >secrets/rabbitmq-admin/password
+plugin=$(realpath "$2")
+work=$(mktemp -d)
+cd "$work"
+finish() {
+  local started
+  mapfile -t started < <(jobs -p)
+  kill "${started[@]}" 2>/dev/null || true
+  wait
+  rm -rf "$work"
+}
+trap finish EXIT
 
 wait_for() {
-  local what=$1 deadline=$((SECONDS + 120))
+  local what=$1 deadline=$((SECONDS + 60))
   shift
   until "$@" >/dev/null 2>&1; do
     [ $SECONDS -lt $deadline ] || { tail -n 20 ./*.log >&2 && die "it did not happen that $what"; }
     sleep 0.05
   done
 }
-has_lines() { [ "$(wc -l <"$1")" -ge "$2" ]; }
-listen_as() { mosquitto_sub -h 127.0.0.1 -u "$1" -P secret -i "$1" -t 'things/pump-7/up/#' -F "  $1 receives %t %p"; }
+as() { exec "mosquitto_$1" --unix broker.sock -u "$2" -P secret -i "$2" -q 1 "${@:3}"; }
+has_lines() { [ "$(wc -l <bob.txt)" -ge "$1" ]; }
 
-say "Starting thingward serve on manifests/mqtt/access, and RabbitMQ"
-"$thingward" serve -f access --secrets secrets >thingward.log 2>&1 &
-"$ROOT/tools/rabbitmq.sh" "$PWD/broker" 127.0.0.1:4466 1883 >rabbitmq.log 2>&1 &
-wait_for "RabbitMQ started" grep "startup complete" rabbitmq.log
-for user in pump-7 alice bob; do
-  curl --silent --fail --noproxy '*' --user thingward:thingward --request PUT --json '{"password": "secret", "tags": ""}' \
-    "http://127.0.0.1:1884/api/users/$user"
-done
+# Both things publish, and Bob gets as many messages as is given.
+both_publish() {
+  : >bob.txt
+  (as pub pump-7 -t things/pump-7/up/temperature -m 71)
+  (as pub valve-2 -t things/valve-2/up/position -m open)
+  wait_for "Bob received" has_lines "$1"
+  sleep 1
+  cat bob.txt
+  [ "$(wc -l <bob.txt)" = "$1" ] || die "Bob received more than he may"
+}
 
-say "pump-7 publishes twice a second. Alice owns it, and a Policy lets Bob read it"
-listen_as alice 2>/dev/null | tee alice.txt &
-listen_as bob 2>/dev/null | tee bob.txt &
-for reading in $(seq 1000); do
-  echo "reading $reading"
-  sleep 0.5
-done | mosquitto_pub -h 127.0.0.1 -u pump-7 -P secret -i pump-7 -t things/pump-7/up/temperature -l &
-wait_for "Bob received" has_lines bob.txt 3
+say "Starting thingward serve on manifests/mosquitto/access, and Mosquitto with the plugin"
+cp -r "$ROOT/manifests/mosquitto/access" .
+THINGWARD_TOKEN=$(od -An -N16 -tx1 /dev/urandom | tr -d ' ')
+export THINGWARD_TOKEN
+echo "$THINGWARD_TOKEN" >replica
+"$thingward" serve -f access --log-format json --{,keto-write-,http-,metrics-}listen=127.0.0.1:0 >thingward.log 2>&1 &
+wait_for "Thingward listened" grep '"port":"gRPC"' thingward.log
+server=$(sed -n '/"port":"gRPC"/s/.*"address":"\([^"]*\)".*/\1/p' thingward.log)
 
-say "Editing fleet.yaml, so that Bob's Policy is about valve-2 instead"
+printf '%s:secret\n' bob pump-7 valve-2 >passwords
+chmod 600 passwords
+mosquitto_passwd -U passwords
+sed -e "s|^listener .*|user $(id -un)\nlistener 0 broker.sock|" -e '/^persistence/d' -e 's|/run/secrets/[a-z]*/||' \
+  -e "s|/usr/lib/libthingward_mosquitto.so|$plugin|" -e "s|authz.iot.svc:4466|$server|" \
+  "$ROOT/manifests/mosquitto/mosquitto.conf" >mosquitto.conf
+PATH=$PATH:/usr/sbin mosquitto -c mosquitto.conf >mosquitto.log 2>&1 &
+wait_for "the plugin answered" grep "thingward: answering" mosquitto.log
+
+say "Bob subscribes once, to things/+/up/#. A Policy lets him read pump-7. Both pump-7 and valve-2 publish"
+(as pub pump-7 -t things/pump-7/up/state -m on -r)
+as sub bob -t 'things/+/up/#' -F "  bob receives %t %p" >>bob.txt &
+wait_for "Bob subscribed" has_lines 1
+both_publish 1
+
+say "thingward grant user/bob read thing/valve-2"
+"$thingward" grant user/bob read thing/valve-2 --server "$server" >/dev/null
+both_publish 2
+
+say "Editing fleet.yaml, so that Bob's Policy is no longer about pump-7"
 sed -i 's/objects: \[{thing: pump-7}\]/objects: [{thing: valve-2}]/' access/fleet.yaml
-# On RabbitMQ 4, a session that is not persistent can be ended only by closing its connection.
-wait_for "Bob's session ended" grep -E "MQTT (session ended|connection closed)" thingward.log
-say "Thingward has ended Bob's session"
-bobs=$(wc -l <bob.txt)
-wait_for "Alice went on receiving" has_lines alice.txt $(($(wc -l <alice.txt) + 4))
-has_lines bob.txt $((bobs + 1)) && die "Bob still receives"
-say "Bob's messages have stopped, and Alice's go on"
+wait_for "the edit was in force" grep "reloaded the manifests" thingward.log
+both_publish 1
+
+[ "$(grep -c ' as bob ' mosquitto.log)" = 1 ] || die "Bob had to connect again"
+say "Bob has kept the same connection and the same subscription throughout"

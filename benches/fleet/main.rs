@@ -14,6 +14,7 @@ mod huge;
 mod in_process;
 mod lists;
 mod load;
+mod mosquitto;
 mod mqtt;
 mod openfga;
 mod peers;
@@ -51,6 +52,7 @@ fn main() {
         ["huge"] => one_thread().block_on(huge::run()),
         ["files"] => one_thread().block_on(files::run()),
         ["gateway"] => one_thread().block_on(gateway::run()),
+        ["mosquitto"] => one_thread().block_on(mosquitto::run()),
         ["mqtt"] => one_thread().block_on(mqtt::run()),
         ["permissive", address] => one_thread().block_on(permissive::serve(address)),
         ["failover"] => many_threads().block_on(failover::run()),
