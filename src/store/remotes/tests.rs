@@ -49,7 +49,8 @@ fn one_that_is_too_far_behind_is_cut_off_and_still_waited_for() {
             assert!(batches <= 11);
         }
         drop(stuck);
-        assert_eq!(remotes.table.lock().remotes[&1].holds_up(remotes.sequence()), ends);
+        let sequence = remotes.sequence();
+        assert_eq!(remotes.table.lock().remotes[&1].holds_up(sequence), ends);
     }
 }
 
