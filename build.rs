@@ -2,10 +2,11 @@
 
 use std::{env, error::Error, fs, path::PathBuf};
 
-const FILES: [&str; 4] = [
+const FILES: [&str; 5] = [
     "thingward/v1/authorization.proto",
     "thingward/v1/administration.proto",
     "thingward/operator/v1/declarations.proto",
+    "thingward/records/v1/records.proto",
     "keto/relation_tuples.proto",
 ];
 

@@ -1,9 +1,12 @@
 //! The command line. Each verb has a file.
 
+mod change;
 mod daemon;
 mod exit;
 mod output;
 mod question;
+mod records;
+mod table;
 mod target;
 mod verb;
 
@@ -43,6 +46,10 @@ enum Verb {
     Validate(verb::validate::Args),
     Test(verb::test::Args),
     Diff(verb::diff::Args),
+    History(verb::history::Args),
+    Watch(verb::watch::Args),
+    Unused(verb::unused::Args),
+    Denials(verb::denials::Args),
     Grant(verb::grant::Args),
     Revoke(verb::revoke::Args),
     Move(verb::move_thing::Args),
@@ -71,6 +78,7 @@ pub fn main() -> ExitCode {
     match run(Cli::parse()) {
         Ok(Exit::Success) => ExitCode::SUCCESS,
         Ok(Exit::Negative) => ExitCode::from(1),
+        Ok(Exit::CursorTooOld) => ExitCode::from(3),
         Err(error) => {
             let text = match error.downcast_ref::<tonic::Status>() {
                 Some(status) => target::advice(status),
@@ -92,6 +100,10 @@ fn run(Cli { verb, scope }: Cli) -> CommandResult {
         Verb::Validate(args) => args.run(&scope),
         Verb::Test(args) => block_on(args.run(&scope)),
         Verb::Diff(args) => block_on(args.run(&scope)),
+        Verb::History(args) => block_on(args.run(&scope)),
+        Verb::Watch(args) => block_on(args.run(&scope)),
+        Verb::Unused(args) => block_on(args.run(&scope)),
+        Verb::Denials(args) => block_on(args.run(&scope)),
         Verb::Grant(args) => block_on(args.run(&scope)),
         Verb::Revoke(args) => block_on(args.run(&scope)),
         Verb::Move(args) => block_on(args.run(&scope)),

@@ -3,6 +3,7 @@
 #![expect(clippy::allow_attributes_without_reason, reason = "in generated code")]
 
 mod codec;
+pub mod records;
 
 use codec::Codec;
 use thingward_engine::{

@@ -11,6 +11,7 @@ mod mqtt;
 pub mod net;
 mod page_token;
 mod ports;
+mod records;
 mod replication;
 mod secrets;
 mod service;
@@ -51,6 +52,7 @@ pub async fn serve(
 ) -> io::Result<()> {
     let scheme = if tls.is_some() { Scheme::Https } else { Scheme::Http };
     let ports = Ports::new(&service, stop.clone());
+    tokio::spawn(stop_with(service.clone(), stop.clone()));
     let guarded = [
         ("gRPC", Some(addresses.api), ports.api(keto, scheme)?, tls.clone()),
         ("Keto's write API", addresses.keto_writes, ports.keto_writes(), None),
@@ -75,6 +77,11 @@ pub async fn serve(
     futures::future::join_all(servers).await;
     revoker.hand_over().await;
     Ok(())
+}
+
+async fn stop_with(service: Arc<Service>, stop: CancellationToken) {
+    stop.cancelled().await;
+    service.stop.cancel();
 }
 
 /// Leaving a Service moves no client that is connected already. So those are asked to connect again, and again in case the

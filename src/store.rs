@@ -1,8 +1,10 @@
 //! Where tuples are stored: in memory, or in Keto.
 
 mod audit;
+pub mod keeper;
 pub mod keto;
 mod memory;
+pub mod records;
 pub mod remotes;
 mod shared;
 
@@ -14,6 +16,7 @@ use std::{
 use async_trait::async_trait;
 pub use memory::MemoryStore;
 use parking_lot::RwLockReadGuard;
+use records::Records;
 pub use shared::Shared;
 use thingward_engine::{Caller, Index, Moment, Operation, Refusal, Write};
 use thingward_link::backoff::Backoff;
@@ -49,6 +52,9 @@ pub enum Error {
     Unavailable(String),
     #[error("too many writes are waiting, the limit being {0}: try again shortly")]
     Busy(usize),
+    /// Trying again would not help.
+    #[error("{0}")]
+    Impossible(String),
 }
 
 /// Whether the Keto beside us uses the database that we follow.
@@ -80,6 +86,8 @@ pub trait Store: Send + Sync {
     async fn refresh(&self) -> Result<Freshness, Error>;
 
     fn shared(&self) -> &Shared;
+
+    fn records(&self) -> &dyn Records;
 
     fn state(&self) -> RwLockReadGuard<'_, State> {
         self.shared().read()

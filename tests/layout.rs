@@ -12,7 +12,8 @@ use regex::Regex;
 
 /// From the top down. A module that is not listed is below them all.
 const BINARY: [&str; 7] = ["cli", "operator", "sidecar", "store", "manifest", "resource", "proto"];
-const ENGINE: [&str; 8] = ["plan", "decision", "query", "index", "graph", "fact", "rules", "tuple"];
+const ENGINE: [&str; 10] =
+    ["plan", "history", "usage", "decision", "query", "index", "graph", "fact", "rules", "tuple"];
 const PLUGIN: [&str; 5] = ["ffi", "plugin", "follower", "replica", "options"];
 
 /// From the crate's root, such as `["sidecar", "net", "Listener"]`.

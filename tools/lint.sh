@@ -14,9 +14,9 @@ code() {
   cargo clippy --locked --test servers --test cluster --test slow -- --deny warnings
   cargo test --locked --test layout
   shellcheck --external-sources .ci/run tools/*.sh tools/cluster/*.sh src/operator/build/*.sh
-  black --check --quiet --line-length 120 tools/*.py
-  pyflakes3 tools/*.py
-  mypy --strict --ignore-missing-imports --cache-dir target/mypy tools/*.py
+  black --check --quiet --line-length 120 tools/*.py examples/*.py
+  pyflakes3 tools/*.py examples/*.py
+  mypy --strict --ignore-missing-imports --cache-dir target/mypy tools/*.py examples/*.py
 }
 
 # What goes with the chart, and the Go that builds its test cluster.

@@ -25,6 +25,12 @@ type Reply<T> = Result<Response<T>, Status>;
 
 #[tonic::async_trait]
 impl Authorization for Nothing {
+    type WatchStream = futures::stream::Empty<Result<v1::WatchResponse, Status>>;
+
+    async fn watch(&self, _: Request<v1::WatchRequest>) -> Reply<Self::WatchStream> {
+        Err(Status::unimplemented(""))
+    }
+
     async fn check(&self, _: Request<CheckRequest>) -> Reply<v1::CheckResponse> {
         Ok(Response::new(v1::CheckResponse::default()))
     }

@@ -570,6 +570,19 @@ spec:
                 required:
                 - identity
                 type: object
+              history:
+                description: Keeps every change in the database, to say who could
+                  do what at an earlier time, and why.
+                properties:
+                  keep:
+                    description: For how long, such as 90d or 12h. What is older is
+                      deleted.
+                    maxLength: 5
+                    pattern: ^[1-9][0-9]{0,3}[dhms]$
+                    type: string
+                required:
+                - keep
+                type: object
               jobs:
                 description: What the pods of Jobs have that the others do not.
                 properties:
@@ -2809,6 +2822,19 @@ spec:
                     type: string
                 required:
                 - secretName
+                type: object
+              usage:
+                description: Keeps how often and when last each question was asked,
+                  to find denials and unused access.
+                properties:
+                  keep:
+                    description: For how long, such as 90d or 12h. What is older is
+                      deleted.
+                    maxLength: 5
+                    pattern: ^[1-9][0-9]{0,3}[dhms]$
+                    type: string
+                required:
+                - keep
                 type: object
             type: object
             x-kubernetes-validations:

@@ -9,6 +9,8 @@ pub enum Exit {
     Success,
     /// Denied, a difference, a failed test or a problem: 1.
     Negative,
+    /// A watch cannot go on from its cursor: 3.
+    CursorTooOld,
 }
 
 impl Exit {

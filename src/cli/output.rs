@@ -33,6 +33,14 @@ impl Output {
     }
 }
 
+/// For a report.
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum ReportFormat {
+    Text,
+    Json,
+    Csv,
+}
+
 /// A reader that has gone away is no error, and does not change the exit code.
 pub fn print(text: &str) -> Result<()> {
     let mut out = io::stdout().lock();

@@ -2,6 +2,7 @@
 
 mod cluster;
 pub mod kubeconfig;
+mod past;
 pub mod scope;
 
 use std::{collections::HashMap, path::PathBuf, sync::Arc};
@@ -9,7 +10,7 @@ use std::{collections::HashMap, path::PathBuf, sync::Arc};
 use anyhow::{Context, Result, ensure};
 use cluster::Token;
 use scope::{Files, Scope};
-use thingward_engine::{FIRST_FORMAT, Moment, ROLES_FORMAT, Source};
+use thingward_engine::{FIRST_FORMAT, Index, Moment, ROLES_FORMAT, Source};
 use thingward_link::dial::{Address, describe};
 use tonic::{Code, Status};
 
@@ -23,7 +24,7 @@ use crate::{
 #[derive(clap::Args)]
 #[command(next_help_heading = "Server")]
 pub struct Server {
-    /// A sidecar or `thingward serve`, such as http://127.0.0.1:4466. Writes send the token in THINGWARD_TOKEN
+    /// A sidecar or `thingward serve`, such as http://127.0.0.1:4466. Writes, and questions about the past, send THINGWARD_TOKEN
     #[arg(long, value_name = "URL")]
     server: Option<String>,
     /// The authority that signed an https server's certificate, if it is not one of the system's
@@ -86,8 +87,8 @@ impl Server {
 pub struct Target {
     #[command(flatten)]
     files: Files,
-    /// Answer from the manifests as at this RFC 3339 time, instead of now
-    #[arg(long, value_name = "TIME", requires = "manifests")]
+    /// Answer as at this RFC 3339 time, instead of now. A server needs `history` for that, and the token
+    #[arg(long, value_name = "TIME")]
     at: Option<Moment>,
     #[command(flatten)]
     server: Server,
@@ -119,6 +120,20 @@ impl Session {
         Ok(())
     }
 
+    /// With no time, it answers as at each question's own.
+    fn of_index(index: Index, at: Option<Moment>) -> Result<Self> {
+        let service = Service::new(Arc::new(MemoryStore::holding(index)), Secrets::default(), None, at);
+        Ok(Self::remote(sidecar::in_process(&service)?))
+    }
+
+    fn of_files(manifests: Manifests, at: Option<Moment>) -> Result<Self> {
+        let session = Self::of_index(manifests.index(), at)?;
+        let Manifests { catalog, places, passed_over, .. } = manifests;
+        // Freeing it piece by piece would take longer than answering.
+        std::mem::forget(catalog);
+        Ok(Self { places, passed_over, ..session })
+    }
+
     fn remote(connection: Connection) -> Self {
         Self { connection, places: HashMap::new(), passed_over: 0 }
     }
@@ -127,16 +142,13 @@ impl Session {
 impl Target {
     pub async fn open(&self, scope: &Scope) -> Result<Session> {
         let inputs = self.files.inputs();
-        if inputs.is_empty() {
-            return self.server.connect(scope).await;
+        match self.at {
+            _ if !inputs.is_empty() => {
+                Session::of_files(scope.manifests(&inputs)?, Some(self.at.unwrap_or_else(Moment::now)))
+            }
+            Some(at) => self.server.connect_with_token(scope).await?.as_it_was(at).await,
+            None => self.server.connect(scope).await,
         }
-        let manifests = scope.manifests(&inputs)?;
-        let store = Arc::new(MemoryStore::holding(manifests.index()));
-        let service = Service::new(store, Secrets::default(), None, Some(self.at.unwrap_or_else(Moment::now)));
-        let Manifests { catalog, places, passed_over, .. } = manifests;
-        // Freeing it piece by piece would take longer than answering.
-        std::mem::forget(catalog);
-        Ok(Session { connection: sidecar::in_process(&service)?, places, passed_over })
     }
 }
 

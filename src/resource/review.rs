@@ -117,8 +117,10 @@ impl Fields {
             gateway,
             mqtt,
             decision_log,
+            history,
+            usage,
         } = spec;
-        declared((self_registration, runtime_grants, decision_log));
+        declared((self_registration, runtime_grants, decision_log, history, usage));
         if let Some(Gateway { identity, routes, mode, preflight, trailing_slash }) = gateway {
             let Identity { jwt, issuers, header, groups_header } = identity;
             declared((mode, preflight, trailing_slash, header, groups_header));

@@ -28,6 +28,9 @@ pub enum Failure {
     ClientTooOld(&'static str),
     #[error("too many requests are under way: try again shortly")]
     Crowded,
+    /// A time of which nothing is kept.
+    #[error("{0}")]
+    NotKept(String),
     #[error(transparent)]
     Store(#[from] store::Error),
 }
@@ -38,14 +41,15 @@ impl Failure {
     }
 
     pub fn codes(&self) -> (Code, StatusCode) {
-        use store::Error::{Busy, Refused, Unavailable};
+        use store::Error::{Busy, Impossible, Refused, Unavailable};
         match self {
             Self::Invalid(_) => (Code::InvalidArgument, StatusCode::BAD_REQUEST),
             Self::TooLarge(_) => (Code::ResourceExhausted, StatusCode::PAYLOAD_TOO_LARGE),
             Self::Unauthenticated(_) => (Code::Unauthenticated, StatusCode::UNAUTHORIZED),
             Self::ContentType => (Code::InvalidArgument, StatusCode::UNSUPPORTED_MEDIA_TYPE),
             Self::Method => (Code::Unimplemented, StatusCode::METHOD_NOT_ALLOWED),
-            Self::ClientTooOld(_) => (Code::FailedPrecondition, StatusCode::CONFLICT),
+            Self::ClientTooOld(_) | Self::Store(Impossible(_)) => (Code::FailedPrecondition, StatusCode::CONFLICT),
+            Self::NotKept(_) => (Code::OutOfRange, StatusCode::GONE),
             Self::NotFound(_) | Self::Store(Refused(Refusal::UnknownGroup(_))) => {
                 (Code::NotFound, StatusCode::NOT_FOUND)
             }

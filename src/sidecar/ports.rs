@@ -17,7 +17,7 @@ use super::{
         rabbitmq::{self, broker::Broker},
     },
     net::http::Scheme,
-    replication,
+    records, replication,
     service::Service,
 };
 use crate::store::keto::KetoStore;
@@ -41,6 +41,7 @@ impl Ports {
         let mut routes = Router::new()
             .merge(authorization::routes(service))
             .merge(administration::routes(service))
+            .merge(records::routes(service))
             .merge(envoy::routes(&self.admitter))
             .merge(gateway::http::routes(&self.admitter))
             .merge(rabbitmq::backend::routes(&self.broker))

@@ -9,12 +9,18 @@ use std::{sync::Arc, time::Instant};
 use decision_log::DecisionLogger;
 use metrics::Metrics;
 use thingward_engine::{
-    Asked, Caller, Context, Decision, Index, Moment, RequestDetails, Survey, SurveyState, Tuple, Write,
+    Asked, Caller, Context, Decision, Index, Ledger, Moment, Operation, Outcome, RequestDetails, Survey, SurveyState,
+    Tally, Tuple, Write,
 };
 use tokio::sync::Semaphore;
+use tokio_util::sync::CancellationToken;
 use upstream::Upstream;
 
-use super::{failure::Failure, net::memory, secrets::Secrets};
+use super::{
+    failure::{Failure, field},
+    net::memory,
+    secrets::Secrets,
+};
 use crate::store::{Error, Freshness, Shared, State, Store};
 
 /// Marks an answer that was given under `serveStaleFor`.
@@ -29,6 +35,8 @@ pub struct Service {
     pub keto: Option<Upstream>,
     pub metrics: Metrics,
     pub decision_log: DecisionLogger,
+    /// Once it is cancelled, calls that would go on for ever end.
+    pub stop: CancellationToken,
     /// A time at which to answer, in place of the present.
     at: Option<Moment>,
     scans: Arc<Semaphore>,
@@ -74,6 +82,7 @@ impl Service {
             keto,
             metrics,
             decision_log,
+            stop: CancellationToken::new(),
             at,
             scans: Arc::new(Semaphore::new(2)),
             dumps: Arc::new(Semaphore::new(2)),
@@ -120,16 +129,48 @@ impl Service {
         answer
     }
 
-    /// Answers one question within `check`, and logs the decision.
+    /// Answers one question within `check`, and notes the decision.
     pub fn allows(&self, via: &'static str, index: &Index, context: Context, question: &Tuple) -> bool {
-        self.decision_log.checked(via, index, context, question, index.allows(question, context))
+        self.checked(via, index, context, question, index.allows(question, context))
+    }
+
+    /// Notes the answer to a plain question, for usage and the decision log. Returns `allowed`.
+    pub fn checked(&self, via: &'static str, index: &Index, context: Context, question: &Tuple, allowed: bool) -> bool {
+        let outcome = if allowed { Outcome::Allowed } else { Outcome::Denied };
+        self.note_usage(index, |tally| tally.note_right(index, context, question, outcome));
+        self.decision_log.checked(via, index, context, question, allowed)
+    }
+
+    /// As `checked`, for a decision that no mode waives. Returns whether it allows.
+    pub fn decided(&self, asked: &Asked, index: &Index, at: Moment, decision: &Decision) -> bool {
+        self.decided_in_mode(asked, index, at.into(), decision, false, RequestDetails::default());
+        decision.allowed
+    }
+
+    pub fn decided_in_mode(
+        &self,
+        asked: &Asked,
+        index: &Index,
+        context: Context,
+        decision: &Decision,
+        audited: bool,
+        details: RequestDetails,
+    ) {
+        self.note_usage(index, |tally| tally.note_decision(index, context, asked, decision, audited));
+        self.decision_log.decided(asked, index, context, decision, audited, details);
+    }
+
+    pub fn note_usage(&self, index: &Index, note: impl FnOnce(&mut Tally)) {
+        if index.directives.keep(Ledger::Usage).is_some() {
+            self.store.shared().keeper.note(note);
+        }
     }
 
     /// Logs a decision about an MQTT client within `check`, and says whether the broker is to let it through.
     pub fn passes(&self, asked: &Asked, index: &Index, at: Moment, decision: &Decision) -> bool {
         let audited = decision.is_waived_by(index.directives.rules().mqtt_mode());
         self.metrics.audited.inc_by(audited.into());
-        self.decision_log.decided_in_mode(asked, index, at.into(), decision, audited, RequestDetails::default());
+        self.decided_in_mode(asked, index, at.into(), decision, audited, RequestDetails::default());
         decision.allowed || audited
     }
 
@@ -191,6 +232,11 @@ impl Service {
             log_refusal(&caller, refusal);
         }
         Ok(outcome?)
+    }
+
+    /// As `write`, for a caller who has shown the platform token.
+    pub async fn write_for_platform(&self, operation: Operation, reason: String) -> Result<u64, Failure> {
+        self.write(field("reason", Write::by(Caller::PlatformToken, operation).because(reason))?).await
     }
 
     /// For a write that an API could make no sense of.

@@ -5,7 +5,9 @@ mod settings;
 mod tests;
 
 use hashbrown::HashMap;
-use thingward_engine::{Caller, Change, Declaration, Direction, Effect, Fact, Id, Period, Plan, Relation, Tuple};
+use thingward_engine::{
+    Caller, Change, Declaration, Direction, Effect, Fact, Id, Period, Plan, Relation, Tuple, Write,
+};
 
 /// docs/reference/security.md says what each field means.
 #[derive(Debug, Default)]
@@ -25,10 +27,17 @@ struct Line {
 const ACCESS_CHANGED: &str = "access changed";
 
 /// `outcome` is `stored`, or `unknown` when the database has not shown it.
-pub fn log(caller: &Caller, plan: &Plan, outcome: &str) {
-    for_each_line(caller, plan, |Line { message, change, tuple, id, setting, value, from, until, given_by, by }| {
-        tracing::info!(target: "audit", change, tuple, id, setting, value, from, until, given_by, by, outcome, "{message}");
-    });
+pub fn log(write: &Write, plan: &Plan, outcome: &str) {
+    let reason = Some(write.reason.as_str()).filter(|reason| !reason.is_empty());
+    for_each_line(
+        &write.caller,
+        plan,
+        |Line { message, change, tuple, id, setting, value, from, until, given_by, by }| {
+            tracing::info!(
+                target: "audit", change, tuple, id, setting, value, from, until, given_by, by, reason, outcome, "{message}"
+            );
+        },
+    );
 }
 
 fn for_each_line(caller: &Caller, plan: &Plan, mut write: impl FnMut(Line)) {

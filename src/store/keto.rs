@@ -14,6 +14,7 @@ mod health;
 mod listener;
 mod mirror;
 mod peers;
+mod records;
 mod restart_lease;
 pub mod schema;
 mod signal;
@@ -40,7 +41,7 @@ use tokio::{
 };
 use tonic::transport::Channel;
 
-use super::{Error, Freshness, KetoHealth, LEASE, Shared, Store, Vitals};
+use super::{Error, Freshness, KetoHealth, LEASE, Shared, Store, Vitals, keeper, records::Records};
 
 /// How long a caller waits for the database before it is told UNAVAILABLE.
 const PATIENCE: Duration = Duration::from_secs(3);
@@ -73,6 +74,9 @@ pub struct KetoStore {
     queue: writer::Queue,
     /// Beside the follower's and the listener's connections there is one more at a time.
     spare_connection: Semaphore,
+    /// For history and usage: the keeper's connections, and those for reports and watches.
+    keeping: Arc<records::Pool>,
+    reading: Arc<records::Pool>,
     /// Held from planning a transaction until its evidence has been read.
     writing: tokio::sync::Mutex<()>,
     /// Wakes the examiner.
@@ -97,6 +101,8 @@ impl KetoStore {
             prompts,
             queue,
             spare_connection: Semaphore::new(1),
+            keeping: records::Pool::of(1),
+            reading: records::Pool::of(2),
             writing: tokio::sync::Mutex::default(),
             keto_is_suspect: Notify::new(),
             server_changed: Notify::new(),
@@ -106,6 +112,7 @@ impl KetoStore {
         tasks.spawn(writer::run(store.clone(), jobs));
         tasks.spawn(examiner::run(store.clone()));
         tasks.spawn(schema::keep_log_short(store.clone()));
+        tasks.spawn(keeper::run(store.clone()));
         store
     }
 
@@ -188,6 +195,7 @@ impl KetoStore {
         let (reply, done) = oneshot::channel();
         let _ = self.prompts.send(Prompt::Leave(reply));
         let _ = tokio::time::timeout(LEASE, done).await;
+        keeper::finish(self).await;
     }
 
     fn is_leased(&self) -> bool {
@@ -216,6 +224,10 @@ impl Store for KetoStore {
 
     fn shared(&self) -> &Shared {
         &self.state
+    }
+
+    fn records(&self) -> &dyn Records {
+        self
     }
 
     async fn write(&self, write: Write) -> Result<u64, Error> {

@@ -1,25 +1,36 @@
 //! Tuples that last as long as the process.
 
+mod history;
+mod past;
+mod records;
+
 use std::time::Instant;
 
 use async_trait::async_trait;
 use hashbrown::HashSet;
-use thingward_engine::{Caller, Declaration, Index, Moment, Operation, Plan, Write, plan};
+use parking_lot::Mutex;
+use past::Past;
+use thingward_engine::{Caller, Cause, Declaration, Index, Moment, Operation, Plan, Write, plan};
 
-use super::{Error, Freshness, KetoHealth, LEASE, Shared, State, Store, Vitals, audit, remotes::Remotes};
+use super::{Error, Freshness, KetoHealth, LEASE, Shared, State, Store, Vitals, audit, records::Records};
 
-pub struct MemoryStore(Shared);
+pub struct MemoryStore {
+    shared: Shared,
+    /// Whoever locks both locks the state first.
+    past: Mutex<Past>,
+}
 
 impl MemoryStore {
+    /// It keeps no history or usage until it is written to, or tended.
     pub fn holding(index: Index) -> Self {
-        Self(Shared::new(State { index, ..State::default() }))
+        Self { shared: Shared::new(State { index, ..State::default() }), past: Mutex::default() }
     }
 
     /// Makes these the only declarations, in one step. Runtime grants stay. It is for a thread that may block,
     /// and has entered the runtime.
     pub fn declare_only(&self, declarations: impl Iterator<Item = Declaration>) -> Result<(), Error> {
         let mut stored: HashSet<_> =
-            HashSet::from_iter(self.0.scan(|state| Vec::from_iter(state.index.declarations())));
+            HashSet::from_iter(self.shared.scan(|state| Vec::from_iter(state.index.declarations())));
         let additions = declarations.filter(|declaration| !stored.remove(declaration)).collect();
         let operation = Operation::Declare {
             fencing_token: 0,
@@ -30,19 +41,23 @@ impl MemoryStore {
         futures::executor::block_on(self.write(Write::by(Caller::Operator, operation)))?;
         Ok(())
     }
-}
 
-/// Stores the next part of a write.
-fn apply(state: &mut State, remotes: &Remotes, write: &Write) -> Result<Plan, Error> {
-    let plan = plan(&state.index, state.fencing_token, write, Moment::now())?;
-    for change in &plan.changes {
-        state.index.apply(change);
+    /// Stores the next part of a write.
+    fn apply(&self, state: &mut State, write: &Write) -> Result<Plan, Error> {
+        let plan = plan(&state.index, state.fencing_token, write, Moment::now())?;
+        let mut past = self.past.lock();
+        past.follow(&state.index);
+        for change in &plan.changes {
+            state.index.apply(change);
+        }
+        past.write_down(Cause::of(write), &plan.changes);
+        past.follow(&state.index);
+        if self.shared.remotes.are_any() {
+            self.shared.remotes.publish(plan.changes.clone());
+        }
+        audit::log(write, &plan, "stored");
+        Ok(plan)
     }
-    if remotes.are_any() {
-        remotes.publish(plan.changes.clone());
-    }
-    audit::log(&write.caller, &plan, "stored");
-    Ok(plan)
 }
 
 #[async_trait]
@@ -52,16 +67,20 @@ impl Store for MemoryStore {
     }
 
     fn shared(&self) -> &Shared {
-        &self.0
+        &self.shared
+    }
+
+    fn records(&self) -> &dyn Records {
+        self
     }
 
     async fn write(&self, mut write: Write) -> Result<u64, Error> {
         let mut revoked = 0;
         loop {
-            let plan = self.0.change(|state| apply(state, &self.0.remotes, &write)).await?;
+            let plan = self.shared.change(|state| self.apply(state, &write)).await?;
             revoked += plan.revoked;
             if !plan.unfinished {
-                self.0.remotes.wait_for(self.0.remotes.sequence()).await;
+                self.shared.remotes.wait_for(self.shared.remotes.sequence()).await;
                 return Ok(revoked);
             }
             write.continue_after(plan);

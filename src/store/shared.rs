@@ -8,7 +8,7 @@ use std::sync::Arc;
 use parking_lot::{RwLock, RwLockReadGuard};
 use tokio::sync::watch;
 
-use super::{State, remotes::Remotes};
+use super::{State, keeper::Keeper, remotes::Remotes};
 
 #[derive(Default)]
 pub struct Shared {
@@ -17,6 +17,7 @@ pub struct Shared {
     turns: tokio::sync::RwLock<()>,
     changed: watch::Sender<()>,
     pub remotes: Arc<Remotes>,
+    pub keeper: Keeper,
 }
 
 impl Shared {

@@ -13,6 +13,7 @@ fn each_runs_as_written() {
         "use-your-sign-on",
         "protect-a-broker",
         "remove-a-person",
+        "answer-an-audit",
         "move-into-git",
         "connect-mainflux",
     ] {

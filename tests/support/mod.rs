@@ -14,6 +14,7 @@ pub mod folder;
 pub mod history;
 pub mod http;
 pub mod keto;
+pub mod life;
 pub mod mosquitto;
 pub mod mqtt;
 pub mod oidc;

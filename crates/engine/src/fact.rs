@@ -5,11 +5,12 @@ pub mod declaration;
 pub mod external;
 pub mod format;
 pub mod grant;
+pub mod ledger;
 pub mod lineage;
 pub mod provenance;
 pub mod role;
 
-use crate::{Declaration, Grant, Id, Malformed, Period, Relation, Subject, Tuple};
+use crate::{Declaration, Effect, Grant, Id, Malformed, Period, Relation, Source, Subject, Tuple};
 
 /// The Keto namespace that holds the platform's tuples.
 pub const MEMBERS: &str = "members";
@@ -139,6 +140,27 @@ impl Row<&str> {
 }
 
 impl Fact {
+    /// The tuple that it is, or is a reason for.
+    pub fn tuple(&self) -> Option<&Tuple> {
+        match self {
+            Self::Tuple(tuple) | Self::Grant(Grant { tuple, .. }) => Some(tuple),
+            Self::Declared(Declaration { effect: Effect::Tuple(tuple, _), .. }) => Some(tuple),
+            _ => None,
+        }
+    }
+
+    pub fn period(&self) -> Period {
+        match self {
+            Self::Grant(grant) => grant.terms.period,
+            Self::Declared(Declaration { effect: Effect::Tuple(_, period), .. }) => *period,
+            _ => Period::ALWAYS,
+        }
+    }
+
+    pub fn source(&self) -> Option<&Source> {
+        if let Self::Declared(declaration) = self { Some(&declaration.source) } else { None }
+    }
+
     pub fn to_row(&self) -> Row {
         match self {
             Self::Tuple(tuple) => tuple.into(),

@@ -5,6 +5,8 @@
 //! | Part | Job |
 //! |---|---|
 //! | `plan` | What a write may change, or why it is refused |
+//! | `history` | The past, from the lives of facts |
+//! | `usage` | What was asked, and the grants on which that rested |
 //! | `decision` | Whether an HTTP request, or the use of an MQTT topic, is allowed |
 //! | `query` | Checks, lists, and the other questions about rights |
 //! | `index` | All stored facts, in memory |
@@ -21,6 +23,7 @@ mod fact;
 #[path = "../../../tests/support/fuzz.rs"]
 mod fuzz;
 mod graph;
+mod history;
 mod index;
 mod plan;
 mod query;
@@ -28,6 +31,7 @@ mod rules;
 #[cfg(test)]
 mod tests;
 mod tuple;
+mod usage;
 
 pub use decision::attempt::{Attempt, Dissent};
 pub use decision::{
@@ -43,10 +47,16 @@ pub use fact::declaration::{
 pub use fact::external::ExternalMember;
 pub use fact::format::{FIRST_FORMAT, IfUnknown, LATER_LABELS, LATEST_FORMAT, ROLES_FORMAT, TERMS_FORMAT};
 pub use fact::grant::{Giver, Grant, Terms};
+pub use fact::ledger::Ledger;
 pub use fact::lineage::{BadParent, MAX_SITE_LEVELS, lineage};
 pub use fact::provenance::{Limit, Provenance};
 pub use fact::role::Role;
 pub use fact::{Fact, GroupRecord, MEMBERS, OWN_NAMESPACE, Row, RowSubject};
+pub use history::coverage::{Coverage, Gap};
+pub use history::event::{Event, Occasion, events};
+pub use history::replay::{Difference, Party, Replay, Right, Why};
+pub use history::slice::{Keys, Slice};
+pub use history::{Cause, Entry, Life, Stamp};
 pub use index::Index;
 pub use index::facts::FactCursor;
 pub use index::survey::{Survey, SurveyState};
@@ -54,6 +64,7 @@ pub use plan::write::{Caller, Need, Operation, Refusal, Write};
 pub use plan::{Plan, grant_refusal, group_refusal, plan};
 pub use query::expand::Tree;
 pub use query::external::Context;
+pub use query::impact::{Holders, Impact};
 pub use query::near_miss::NearMiss;
 pub use query::page::{Page, page};
 pub use query::stored::Filter;
@@ -72,7 +83,10 @@ pub use rules::secret::SecretFile;
 pub use rules::{DecisionLog, Rules};
 pub use tuple::external::ExternalGroups;
 pub use tuple::id::{Id, Malformed};
-pub use tuple::moment::{Moment, duration};
+pub use tuple::moment::{Moment, duration, duration_text};
 pub use tuple::period::{Period, Schedule};
 pub use tuple::relation::Relation;
 pub use tuple::{Subject, Tuple};
+pub use usage::reliance::{Reliance, Unused};
+pub use usage::tally::Tally;
+pub use usage::{Outcome, Use};

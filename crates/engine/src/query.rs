@@ -6,6 +6,7 @@ pub mod expand;
 pub mod external;
 mod grants;
 mod holdings;
+pub mod impact;
 mod inherited;
 mod listing;
 pub mod near_miss;

@@ -110,8 +110,10 @@ impl Follower {
             }
         }
         self.replica.stop_answering();
-        if let Some(mut stream) = current {
-            stream.report(&self.replica.outbox);
+        // With no goodbye, the sidecar notes a gap in usage.
+        if let Some(mut stream) = current
+            && stream.report_the_rest(&self.replica.outbox).await
+        {
             stream.say_goodbye().await;
         }
     }

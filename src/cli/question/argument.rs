@@ -6,8 +6,9 @@ use std::{
     str::FromStr,
 };
 
-use anyhow::{Result, anyhow, bail};
-use thingward_engine::{Id, Kind, LATEST_FORMAT, Malformed, Relation, Source, Subject, Tuple};
+use anyhow::{Context, Result, anyhow, bail};
+use thingward_engine::{Declaration, Grant, Id, Kind, LATEST_FORMAT, Malformed, Relation, Source, Subject, Tuple};
+use tonic::Code;
 
 use crate::{
     cli::{output, target::Session},
@@ -128,6 +129,34 @@ impl Session {
             snapshot.external_members.extend(chunk.external_members);
         }
         Ok(snapshot)
+    }
+
+    /// Every declaration and every runtime grant.
+    pub async fn reasons(&self) -> Result<(Vec<Declaration>, Vec<Grant>)> {
+        let mut chunks = match self
+            .connection
+            .administration()
+            .reasons(v1::ReasonsRequest { format: LATEST_FORMAT })
+            .await
+        {
+            Err(status) if status.code() == Code::Unimplemented => {
+                bail!(
+                    "this server is of an earlier release, which cannot say why it holds each tuple: upgrade it first"
+                )
+            }
+            reply => reply?.into_inner(),
+        };
+        let mut declarations = Vec::new();
+        let mut grants = Vec::new();
+        while let Some(chunk) = chunks.message().await? {
+            for declared in chunk.declarations {
+                declarations.push(declared.parse().context("the server is of a later release than this program")?);
+            }
+            for grant in chunk.grants {
+                grants.push(grant.to_stored()?);
+            }
+        }
+        Ok((declarations, grants))
     }
 
     /// A server of an earlier release refuses a whole request that names a Site.

@@ -16,6 +16,7 @@ use crate::{
     cli::{
         exit::{CommandResult, Exit},
         output::{Output, count, note},
+        records::Reason,
         target::{Server, Session, scope::Scope},
     },
     manifest::write,
@@ -43,6 +44,8 @@ pub struct Args {
     /// Only count them
     #[arg(long, requires = "finish")]
     dry_run: bool,
+    #[command(flatten)]
+    reason: Reason,
     #[command(flatten)]
     output: Output,
     #[command(flatten)]
@@ -86,7 +89,7 @@ impl Args {
     }
 
     async fn hand_over(&self, session: &Session) -> CommandResult {
-        let request = v1::HandOverRequest { dry_run: self.dry_run };
+        let request = v1::HandOverRequest { dry_run: self.dry_run, reason: self.reason.text() };
         let ended = session.connection.administration().hand_over(request).await?.into_inner().revoked;
         let verb = if self.dry_run { "would hand" } else { "handed" };
         let text = || format!("{verb} {} over to the manifests\n", count(ended as usize, "runtime grant"));

@@ -2,13 +2,14 @@
 
 use std::{
     fs::{self, File},
-    io::{self, Write},
+    io::{self, BufWriter, Write},
     os::unix::fs::OpenOptionsExt,
     path::{Path, PathBuf},
 };
 
-use anyhow::Context;
+use anyhow::{Context, Result};
 use jiff::{Timestamp, civil::DateTime};
+use thingward_engine::{Ledger, ROLES_FORMAT};
 use thingward_link::backoff::until_admitted;
 
 use super::export;
@@ -17,15 +18,19 @@ use crate::{
         daemon::{self, LogFormat},
         exit::{CommandResult, Exit},
         output::{self, count},
-        target::{Server, scope::Scope},
+        records,
+        target::{Server, Session, scope::Scope},
     },
-    proto::is_unreachable,
+    proto::{is_unreachable, v1},
 };
 
 /// File names sort by it.
 const TIME: &str = "%Y%m%dT%H%M%SZ";
+/// The ending of a backup of history. Each holds all that is kept, so few are needed.
+const HISTORY: &str = "history";
+const HISTORIES_KEPT: usize = 2;
 
-/// Write an export to FOLDER/NAME-TIME.json, and remove the oldest ones of that name
+/// Write an export to FOLDER/NAME-TIME.json and any history to NAME-TIME.history, and remove the oldest ones of that name
 #[derive(clap::Args)]
 pub struct Args {
     #[arg(long)]
@@ -49,23 +54,44 @@ impl Args {
 
         let path = self.folder.join(format!("{}-{}.json", self.name, Timestamp::now().strftime(TIME)));
         let empty_size = export::document(Vec::new(), Vec::new())?.len() as u64;
-        self.write(&path, &export::document(groups, grants)?).with_context(|| format!("cannot write {path:?}"))?;
+        let document = export::document(groups, grants)?;
+        self.write(&path, async |file| Ok(file.write_all(document.as_bytes())?)).await?;
         self.prune(&path, empty_size).context("cannot remove the old backups")?;
         output::print(&format!("wrote {contents} to {}\n", path.display()))?;
+        self.back_up_history(&session, &path.with_extension(HISTORY)).await?;
         Ok(Exit::Success)
     }
 
-    /// The file appears whole and on disk, or not at all.
-    fn write(&self, path: &Path, text: &str) -> io::Result<()> {
-        for left_over in self.files(".partial")? {
-            fs::remove_file(left_over)?;
+    async fn back_up_history(&self, session: &Session, path: &Path) -> Result<()> {
+        // During an upgrade the sidecars may be of a release that keeps none.
+        let known = session.connection.administration().describe(v1::DescribeRequest {}).await;
+        if known.is_ok_and(|known| known.get_ref().format < ROLES_FORMAT)
+            || session.coverage(Ledger::History).await?.found.begins.is_none()
+        {
+            return Ok(());
         }
-        let partial = path.with_extension("partial");
-        let mut file = File::options().write(true).create_new(true).mode(0o640).open(&partial)?;
-        file.write_all(text.as_bytes())?;
-        file.sync_all()?;
-        fs::rename(&partial, path)?;
-        File::open(&self.folder)?.sync_all()
+        let changes = self.write(path, async |file| records::file::write(session, file).await).await?;
+        for older in self.files(&format!(".{HISTORY}"))?.iter().skip(HISTORIES_KEPT) {
+            fs::remove_file(older).context("cannot remove the old backups")?;
+        }
+        output::print(&format!("wrote the history of {} to {}\n", count(changes, "change"), path.display()))
+    }
+
+    /// The file appears whole and on disk, or not at all.
+    async fn write<T>(&self, path: &Path, fill: impl AsyncFnOnce(&mut BufWriter<File>) -> Result<T>) -> Result<T> {
+        let write = async {
+            for left_over in self.files(".partial")? {
+                fs::remove_file(left_over)?;
+            }
+            let partial = path.with_extension("partial");
+            let mut file = BufWriter::new(File::options().write(true).create_new(true).mode(0o640).open(&partial)?);
+            let outcome = fill(&mut file).await?;
+            file.into_inner()?.sync_all()?;
+            fs::rename(&partial, path)?;
+            File::open(&self.folder)?.sync_all()?;
+            anyhow::Ok(outcome)
+        };
+        write.await.with_context(|| format!("cannot write {path:?}"))
     }
 
     /// The newest one that holds anything stays, so backups of a database that was wiped never push out the last good one.

@@ -1,7 +1,6 @@
 //! `thingward diff`.
 
 mod cells;
-mod change;
 mod compare;
 mod fates;
 mod git;
@@ -10,6 +9,7 @@ mod openings;
 mod report;
 mod settings;
 mod side;
+mod used;
 mod words;
 
 use std::path::{Path, PathBuf};
@@ -25,6 +25,7 @@ use crate::{
     cli::{
         exit::{CommandResult, Exit},
         output,
+        records::Since,
         target::{
             Server,
             scope::{Scope, note_other_namespaces},
@@ -51,7 +52,8 @@ enum Format {
 Examples:
   thingward diff old/ new/
   thingward diff --git origin/main manifests/ -o markdown
-  thingward diff --live manifests/ -n iot",
+  thingward diff --live manifests/ -n iot
+  thingward diff --live manifests/ --used 30d",
     mut_arg("server", |server| server.requires("live"))
 )]
 pub struct Args {
@@ -67,6 +69,9 @@ pub struct Args {
     /// With --live on a cluster: what is not in PATH stays, as after a plain kubectl apply
     #[arg(long, requires = "live", conflicts_with = "server")]
     no_prune: bool,
+    /// With --live: mark each loss that was in use within this time, such as 30d. It needs `usage`, and the token
+    #[arg(long, value_name = "DURATION", requires = "live")]
+    used: Option<Since>,
     /// Compare access as at this RFC 3339 time, instead of now
     #[arg(long, value_name = "TIME")]
     at: Option<Moment>,
@@ -100,6 +105,10 @@ impl Args {
             changes.extend(compare::kept([old_declared, new_declared], [&old.index, &new.index], at));
         }
         let settings = settings::edits(&old, &new, &changes);
+        if let Some(since) = self.used {
+            let session = self.server.connect_with_token(&live::scope_of(scope, &new.home)).await?;
+            used::mark(&mut changes, &session, since).await?;
+        }
         let openings = openings::between(&old.index, &new.index);
         let report = Report {
             old: &old.index,

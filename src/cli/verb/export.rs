@@ -1,5 +1,7 @@
 //! `thingward export`, and the format that it writes. See "Stored formats" in docs/internals/architecture.md.
 
+use std::io::{self, BufWriter};
+
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::{Deserialize, Serialize};
@@ -9,7 +11,7 @@ use tonic::Status;
 use crate::{
     cli::{
         exit::{CommandResult, Exit},
-        output,
+        output, records,
         target::{Server, Session, scope::Scope},
     },
     proto::v1,
@@ -65,6 +67,9 @@ pub struct Group {
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  thingward export -n iot >grants.json")]
 pub struct Args {
+    /// Write the history instead, as one JSON object a line
+    #[arg(long)]
+    history: bool,
     /// The form of the result
     #[arg(short, long, value_name = "FORMAT", default_value = "json", value_parser = ["json"])]
     output: String,
@@ -118,7 +123,12 @@ pub async fn fetch(session: &Session, request: v1::ExportRequest) -> Result<(Vec
 
 impl Args {
     pub async fn run(self, scope: &Scope) -> CommandResult {
-        let (groups, grants) = fetch(&self.server.connect_with_token(scope).await?, FOR_BACKUP).await?;
+        let session = self.server.connect_with_token(scope).await?;
+        if self.history {
+            records::file::write(&session, &mut BufWriter::new(io::stdout())).await?;
+            return Ok(Exit::Success);
+        }
+        let (groups, grants) = fetch(&session, FOR_BACKUP).await?;
         output::print(&document(groups, grants)?)?;
         Ok(Exit::Success)
     }

@@ -10,6 +10,7 @@ use crate::{
         exit::{CommandResult, Exit},
         output::{Output, note},
         question::{argument::Question, explanation::Explanation},
+        records::Reason,
         target::{Server, scope::Scope},
     },
     proto::v1,
@@ -35,6 +36,8 @@ pub struct Args {
     #[arg(long, value_name = "TIME")]
     until: Option<Moment>,
     #[command(flatten)]
+    reason: Reason,
+    #[command(flatten)]
     output: Output,
     #[command(flatten)]
     server: Server,
@@ -52,8 +55,13 @@ impl Args {
         session.require_format(grant.format()).await?;
         session.note_near_misses(&[&self.right.subject, &self.right.object]).await;
         let v1::Terms { not_before, expires_at, .. } = (&grant.terms).into();
-        let request =
-            v1::WriteRequest { grants: vec![(&tuple).into()], revocations: Vec::new(), not_before, expires_at };
+        let request = v1::WriteRequest {
+            grants: vec![(&tuple).into()],
+            revocations: Vec::new(),
+            not_before,
+            expires_at,
+            reason: self.reason.text(),
+        };
         session.connection.authorization().write(request).await?;
 
         let mut text = format!("granted {tuple}");

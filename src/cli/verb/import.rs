@@ -14,6 +14,7 @@ use crate::{
     cli::{
         exit::{CommandResult, Exit},
         output::{Output, count, note},
+        records::{Reason, file::Backup},
         target::{Server, Session, scope::Scope},
     },
     proto::v1,
@@ -40,6 +41,11 @@ pub struct Args {
     /// Import a listing of Keto's even if its last page is missing
     #[arg(long)]
     partial: bool,
+    /// Put back the history from one file of `thingward export --history`, before this database's own
+    #[arg(long, conflicts_with_all = ["skip_refused", "partial", "reason"])]
+    history: bool,
+    #[command(flatten)]
+    reason: Reason,
     #[command(flatten)]
     output: Output,
     #[command(flatten)]
@@ -47,7 +53,23 @@ pub struct Args {
 }
 
 impl Args {
+    async fn import_history(&self, scope: &Scope) -> CommandResult {
+        let [file] = &self.files[..] else { bail!("give one file of history: the latest holds all that is kept") };
+        let backup = Backup::read(file)?;
+        let changes = backup.entries();
+        if !self.dry_run {
+            backup.restore(&self.server.connect_with_token(scope).await?).await?;
+        }
+        let verb = if self.dry_run { "would import" } else { "imported" };
+        let text = || format!("{verb} the history of {}\n", count(changes, "change"));
+        self.output.show(text, || json!({"dryRun": self.dry_run, "changes": changes}))?;
+        Ok(Exit::Success)
+    }
+
     pub async fn run(self, scope: &Scope) -> CommandResult {
+        if self.history {
+            return self.import_history(scope).await;
+        }
         let Contents { grants, groups, mut refused, pages } = read::read(&self.files)?;
         if pages == Pages::MoreFollow {
             let cause = "the last listing has a next_page_token, so Keto holds more tuples than are here";
@@ -85,10 +107,18 @@ impl Args {
                 groups.chunks(BATCH).map(|it| group(it.into())).chain(grants.chunks(BATCH).map(|it| grant(it.into())));
             for batch in batches {
                 let size = batch.grants.len() + batch.grants_with_terms.len() + batch.groups.len();
-                session.connection.administration().import(batch).await.inspect_err(|_| {
-                    bar.finish_and_clear();
-                    note("note", &format!("stopped after {}: run the same command again to finish", bar.position()));
-                })?;
+                session
+                    .connection
+                    .administration()
+                    .import(v1::ImportRequest { reason: self.reason.text(), ..batch })
+                    .await
+                    .inspect_err(|_| {
+                        bar.finish_and_clear();
+                        note(
+                            "note",
+                            &format!("stopped after {}: run the same command again to finish", bar.position()),
+                        );
+                    })?;
                 bar.inc(size as u64);
             }
             bar.finish_and_clear();

@@ -8,6 +8,7 @@ use crate::{
         exit::{CommandResult, Exit},
         output::{Output, note},
         question::argument::Argument,
+        records::Reason,
         target::{Server, scope::Scope},
     },
     proto::v1,
@@ -26,6 +27,8 @@ pub struct Args {
     /// site/NAME, or an id
     site: Argument,
     #[command(flatten)]
+    reason: Reason,
+    #[command(flatten)]
     output: Output,
     #[command(flatten)]
     server: Server,
@@ -38,8 +41,11 @@ impl Args {
         let thing = session.id(&self.thing).await?;
         let site = session.id(&self.site).await?;
         session.note_near_misses(&[&self.thing]).await;
-        let request =
-            v1::WriteRequest { grants: vec![(&Tuple::placement(&thing, &site)).into()], ..Default::default() };
+        let request = v1::WriteRequest {
+            grants: vec![(&Tuple::placement(&thing, &site)).into()],
+            reason: self.reason.text(),
+            ..Default::default()
+        };
         session.connection.authorization().write(request).await?;
         let text = || format!("moved {} to {}\n", self.thing, self.site);
         self.output.show(text, || json!({"moved": thing, "site": site}))?;

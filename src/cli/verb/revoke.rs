@@ -14,6 +14,7 @@ use crate::{
             argument::{Argument, Question},
             explanation::Explanation,
         },
+        records::Reason,
         target::{Server, scope::Scope},
     },
     proto::v1,
@@ -61,6 +62,8 @@ pub struct Args {
     #[arg(long, value_name = "ID", conflicts_with_all = ["subject", "all"])]
     given_by: Option<Argument>,
     #[command(flatten)]
+    reason: Reason,
+    #[command(flatten)]
     output: Output,
     #[command(flatten)]
     server: Server,
@@ -69,16 +72,17 @@ pub struct Args {
 impl Args {
     pub async fn run(self, scope: &Scope) -> CommandResult {
         let session = self.server.connect_with_token(scope).await?;
+        let reason = self.reason.text();
         if let Some(Named::Role(role)) = &self.all {
             session.require_format(ROLES_FORMAT).await?;
-            let request = v1::RevokeAllRequest { role: role.clone(), ..Default::default() };
+            let request = v1::RevokeAllRequest { role: role.clone(), reason, ..Default::default() };
             let revoked = session.connection.administration().revoke_all(request).await?.into_inner().revoked;
             let text = || format!("revoked {} of role/{role}\n", count(revoked as usize, "runtime grant"));
             self.output.show(text, || json!({"count": revoked}))?;
             return Ok(Exit::Success);
         }
         if let Some(Named::Other(all)) = &self.all {
-            let request = v1::RevokeAllRequest { id: session.id(all).await?.to_string(), ..Default::default() };
+            let request = v1::RevokeAllRequest { id: session.id(all).await?.to_string(), reason, ..Default::default() };
             let revoked = session.connection.administration().revoke_all(request).await?.into_inner().revoked;
             if revoked == 0 {
                 session.note_unknown(&[all]).await;
@@ -89,7 +93,8 @@ impl Args {
         }
         if let Some(giver) = &self.given_by {
             session.require_format(TERMS_FORMAT).await?;
-            let request = v1::RevokeAllRequest { id: session.id(giver).await?.to_string(), ..Default::default() };
+            let request =
+                v1::RevokeAllRequest { id: session.id(giver).await?.to_string(), reason, ..Default::default() };
             let revoked = session.connection.administration().revoke_given_by(request).await?.into_inner().revoked;
             if revoked == 0 {
                 session.note_unknown(&[giver]).await;
@@ -102,7 +107,8 @@ impl Args {
         let right = Question { subject, relation, object };
         let tuple = right.resolve(&session).await?;
         session.require_format(Grant::from(tuple.clone()).format()).await?;
-        let request = v1::WriteRequest { grants: Vec::new(), revocations: vec![(&tuple).into()], ..Default::default() };
+        let request =
+            v1::WriteRequest { grants: Vec::new(), revocations: vec![(&tuple).into()], reason, ..Default::default() };
         let revoked = session.connection.authorization().write(request).await?.into_inner().revoked;
         let mut text = format!("revoked {tuple}\n");
         if revoked == Some(0) {

@@ -20,14 +20,14 @@ use crate::{
         target::scope::Scope,
     },
     sidecar::{self, Addresses, Reloading, SecretFolder, Secrets, Service, Tokens},
-    store::keep_repairing,
+    store::{keep_repairing, keeper},
 };
 
 /// Answer as a sidecar does, from manifests alone: no cluster, Keto or database
 #[derive(clap::Args)]
 #[command(after_help = "THINGWARD_TOKEN is the token for writes, and for Mosquitto's plugin.
 THINGWARD_SIGNING_KEY verifies users' tokens over HTTP.
-Changed files are reloaded. Runtime grants last until the process exits.
+Changed files are reloaded. Runtime grants, history and usage last until the process exits.
 
 Example:
   thingward serve -f manifests/ --keto-write-listen 127.0.0.1:4467")]
@@ -73,6 +73,7 @@ impl Args {
         let can_be_read_again = self.files.iter().all(|path| path.is_file() || path.is_dir());
         let follower = Follower::load(scope, self.files)?;
         let store = follower.store.clone();
+        store.open_records();
         tracing::warn!("runtime grants are kept in memory, and last only until this process exits");
         if token.is_empty() {
             tracing::info!("THINGWARD_TOKEN is not set, so calls that need the token are refused");
@@ -98,6 +99,7 @@ impl Args {
         let metrics = self.metrics_listen;
         runtime.block_on(async {
             tokio::spawn(keep_repairing(store.clone()));
+            tokio::spawn(keeper::run(store.clone()));
             let service = Service::new(store, secrets, None, None);
             let addresses = Addresses { api, keto_writes, http, metrics };
             sidecar::serve(service, None, addresses, self.tls.load()?, daemon::stop_signal()?).await?;

@@ -8,6 +8,7 @@ use crate::{
         exit::{CommandResult, Exit},
         output::{Output, note},
         question::argument::Argument,
+        records::Reason,
         target::{Server, scope::Scope},
     },
     proto::v1,
@@ -17,6 +18,8 @@ use crate::{
 struct Common {
     /// user/NAME, thing/NAME, or an id, which no manifest need know
     who: Argument,
+    #[command(flatten)]
+    reason: Reason,
     #[command(flatten)]
     output: Output,
     #[command(flatten)]
@@ -41,13 +44,17 @@ pub struct Resume {
 
 impl Suspend {
     pub async fn run(self, scope: &Scope) -> CommandResult {
-        let Common { who, output, server } = self.common;
+        let Common { who, reason, output, server } = self.common;
         let session = server.connect_with_token(scope).await?;
         session.require_format(ROLES_FORMAT).await?;
         let id = session.suspendable(&who).await?;
         // Afterwards the suspension itself names the id.
         session.note_unknown(&[&who]).await;
-        let request = v1::WriteRequest { grants: vec![(&Tuple::suspension(&id)).into()], ..Default::default() };
+        let request = v1::WriteRequest {
+            grants: vec![(&Tuple::suspension(&id)).into()],
+            reason: reason.text(),
+            ..Default::default()
+        };
         session.connection.authorization().write(request).await?;
         output.show(|| format!("suspended {who}\n"), || json!({"suspended": id}))?;
         Ok(Exit::Success)
@@ -56,11 +63,15 @@ impl Suspend {
 
 impl Resume {
     pub async fn run(self, scope: &Scope) -> CommandResult {
-        let Common { who, output, server } = self.common;
+        let Common { who, reason, output, server } = self.common;
         let session = server.connect_with_token(scope).await?;
         session.require_format(ROLES_FORMAT).await?;
         let id = session.id(&who).await?;
-        let request = v1::WriteRequest { revocations: vec![(&Tuple::suspension(&id)).into()], ..Default::default() };
+        let request = v1::WriteRequest {
+            revocations: vec![(&Tuple::suspension(&id)).into()],
+            reason: reason.text(),
+            ..Default::default()
+        };
         let ended = session.connection.authorization().write(request).await?.into_inner().revoked.unwrap_or_default();
         let text =
             || if ended > 0 { format!("resumed {who}\n") } else { format!("{who} was not suspended at run time\n") };

@@ -176,6 +176,7 @@ impl Outbox {
             Effect::Tuple(tuple, _) => Effect::Tuple(tuple.clone(), Period::LEAST),
             Effect::Settings(_) => Effect::Settings(Default::default()),
             Effect::Rules(_) => Effect::Rules(Default::default()),
+            Effect::Keep(ledger, _) => Effect::Keep(*ledger, Default::default()),
             _ => removed.clone(),
         };
         let least = slot.clone().unwrap_or(least);
@@ -183,6 +184,7 @@ impl Outbox {
             _ if slot.is_some() => slot_of(other) == slot,
             (Effect::Tuple(ours, _), Effect::Tuple(theirs, _)) => ours == theirs,
             (Effect::Settings(_), Effect::Settings(_)) | (Effect::Rules(_), Effect::Rules(_)) => true,
+            (Effect::Keep(ours, _), Effect::Keep(theirs, _)) => ours == theirs,
             _ => removed == other,
         };
         let alike =

@@ -124,6 +124,7 @@ impl Catalog {
             (Spec::Authorizer(spec), _) => {
                 effects.insert(Effect::Settings(spec.settings()));
                 effects.extend(spec.switches().into_iter().map(Effect::Switch));
+                effects.extend(spec.ledgers().map(|(ledger, keep)| Effect::Keep(ledger, keep)));
                 let rules = spec.rules();
                 if rules != Rules::default() {
                     effects.insert(Effect::Rules(rules.into()));

@@ -10,13 +10,14 @@ pub const KEYS_URL: &str = r"^https?://(\[[0-9a-fA-F:]+\]|[-.A-Za-z0-9]+)(:[0-9]
 pub const TIME: &str =
     r"^[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-5][0-9]:[0-5][0-9](\.[0-9]{1,9})?(Z|[+-][01][0-9]:[0-5][0-9])$";
 pub const DURATION: &str = "^([0-9]{1,4}h)?([0-9]{1,5}m)?([0-9]{1,6}s)?([0-9]{1,6}ms)?$";
+pub const KEEP: &str = "^[1-9][0-9]{0,3}[dhms]$";
 pub const SECRET_KEY: &str = "^[-._a-zA-Z0-9]+$";
 pub const QUANTITY: &str = r"^[0-9]+(\.[0-9]+)?([KMGTPE]i|[mkMGTPE])?$";
 pub const LABEL_KEY: &str = r"^([a-z0-9]([-a-z0-9.]*[a-z0-9])?/)?[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$";
 pub const LABEL_VALUE: &str = r"^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$";
 pub const NAME: &str = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$";
 
-const WORDS: [(&str, &str); 16] = [
+const WORDS: [(&str, &str); 17] = [
     (HOST_SYNTAX, HOST_RULE),
     (ExternalGroups::PATTERN, ExternalGroups::RULE),
     (Relation::ACTION_PATTERN, Relation::ACTION_RULE),
@@ -29,6 +30,7 @@ const WORDS: [(&str, &str); 16] = [
     (NAME, "is not a name: use lower-case letters, digits, '-' and '.'"),
     (TIME, "is not a time with seconds and an offset, such as 2027-01-31T00:00:00Z"),
     (DURATION, "is not a duration, such as 500ms, 30s, 5m or 1h30m"),
+    (KEEP, "is not a length of time in one unit, such as 90d, 12h or 30m"),
     (SECRET_KEY, "is not the key of a Secret: use letters, digits, '-', '_' and '.'"),
     (QUANTITY, "is not a quantity, such as 250m, 2, 512Mi or 10Gi"),
     (LABEL_KEY, "is not a label's key, such as site or example.com/site"),

@@ -1,11 +1,11 @@
 //! The Authorizer kind.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, time::Duration};
 
 use k8s_openapi::api::{core::v1::EnvVar, networking::v1::NetworkPolicyPeer};
 use schemars::{JsonSchema, Schema};
 use serde::Deserialize;
-use thingward_engine::{DecisionLog, Rules, RuntimeGrants, SelfRegistration, Settings, Switch};
+use thingward_engine::{DecisionLog, Ledger, Rules, RuntimeGrants, SelfRegistration, Settings, Switch, duration};
 
 use super::{
     gateway::Gateway,
@@ -74,6 +74,17 @@ pub struct AuthorizerSpec {
     pub mqtt: Option<Mqtt>,
     /// Which answers the sidecars log. None, the default; Denials; or All.
     pub decision_log: DecisionLog,
+    /// Keeps every change in the database, to say who could do what at an earlier time, and why.
+    pub history: Option<Kept>,
+    /// Keeps how often and when last each question was asked, to find denials and unused access.
+    pub usage: Option<Kept>,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+pub struct Kept {
+    /// For how long, such as 90d or 12h. What is older is deleted.
+    #[schemars(length(max = 5), pattern(patterns::KEEP))]
+    pub keep: String,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
@@ -224,6 +235,12 @@ impl AuthorizerSpec {
             mqtt: self.mqtt.as_ref().map(Mqtt::to_engine),
             decision_log: self.decision_log,
         }
+    }
+
+    /// Each ledger that is on, and for how long it is kept.
+    pub fn ledgers(&self) -> impl Iterator<Item = (Ledger, Duration)> {
+        let kept = Ledger::ALL.into_iter().zip([&self.history, &self.usage]);
+        kept.filter_map(|(ledger, kept)| Some((ledger, duration(&kept.as_ref()?.keep).ok()?)))
     }
 
     pub fn switches(&self) -> Vec<Switch> {

@@ -5,9 +5,7 @@ mod lookup;
 use std::sync::Arc;
 
 use axum::Router;
-use thingward_engine::{
-    Caller, Grant, Id, Index, Malformed, Operation, Relation, Source, Write, grant_refusal, group_refusal,
-};
+use thingward_engine::{Grant, Id, Index, Malformed, Operation, Relation, Source, grant_refusal, group_refusal};
 use tonic::{Request, Response};
 
 use super::dump;
@@ -95,34 +93,35 @@ impl Administration for Handler {
         let mut grants = each("grants", &request.grants, |grant| grant.to_stored()?.validated().map(Grant::from))?;
         grants.extend(each("grants_with_terms", &request.grants_with_terms, importable)?);
         let groups = each("groups", &request.groups, v1::Group::to_record)?;
-        self.service
-            .write(Write::by(Caller::PlatformToken, Operation::Change { grants, revocations: Vec::new(), groups }))
-            .await?;
+        let operation = Operation::Change { grants, revocations: Vec::new(), groups };
+        self.service.write_for_platform(operation, request.reason).await?;
         Ok(Response::new(v1::ImportResponse::default()))
     }
 
     async fn revoke_all(&self, request: Request<v1::RevokeAllRequest>) -> Reply<v1::RevokeAllResponse> {
-        let v1::RevokeAllRequest { id, role } = admit(&self.service.secrets.platform, request)?;
+        let v1::RevokeAllRequest { id, role, reason } = admit(&self.service.secrets.platform, request)?;
         let operation = match (id.is_empty(), role.is_empty()) {
             (_, true) => Operation::RevokeAll(field("id", Id::of_entity(&id))?),
             (true, false) => Operation::RevokeRole(field("role", format!("role/{role}").parse())?),
             (false, false) => return Err(Failure::Invalid("give an id or a role, and not both".into()).into()),
         };
-        let revoked = self.service.write(Write::by(Caller::PlatformToken, operation)).await?;
+        let revoked = self.service.write_for_platform(operation, reason).await?;
         Ok(Response::new(v1::RevokeAllResponse { revoked }))
     }
 
     async fn revoke_given_by(&self, request: Request<v1::RevokeAllRequest>) -> Reply<v1::RevokeAllResponse> {
-        let giver = field("id", Id::of_entity(&admit(&self.service.secrets.platform, request)?.id))?;
-        let revoked = self.service.write(Write::by(Caller::PlatformToken, Operation::RevokeGivenBy(giver))).await?;
+        let v1::RevokeAllRequest { id, reason, .. } = admit(&self.service.secrets.platform, request)?;
+        let giver = field("id", Id::of_entity(&id))?;
+        let revoked = self.service.write_for_platform(Operation::RevokeGivenBy(giver), reason).await?;
         Ok(Response::new(v1::RevokeAllResponse { revoked }))
     }
 
     async fn hand_over(&self, request: Request<v1::HandOverRequest>) -> Reply<v1::RevokeAllResponse> {
-        let revoked = if admit(&self.service.secrets.platform, request)?.dry_run {
+        let v1::HandOverRequest { dry_run, reason } = admit(&self.service.secrets.platform, request)?;
+        let revoked = if dry_run {
             self.service.scan(|index, _| index.count_declared_grants() as u64).await?.fresh()?
         } else {
-            self.service.write(Write::by(Caller::PlatformToken, Operation::HandOver)).await?
+            self.service.write_for_platform(Operation::HandOver, reason).await?
         };
         Ok(Response::new(v1::RevokeAllResponse { revoked }))
     }

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use axum::Router;
 use explain::{explain, explain_attempt};
 use thingward_engine::{
-    Attempt, Caller, ExternalGroups, Grant, Id, Index, Malformed, Moment, Operation, Page, Period, Relation, Subject,
-    Terms, Tuple, Write,
+    Attempt, ExternalGroups, Grant, Id, Index, Malformed, Moment, Operation, Page, Period, Relation, Subject, Terms,
+    Tuple,
 };
 use tonic::{Request, Response};
 
@@ -23,8 +23,9 @@ use crate::{
     resource::did_you_mean,
     sidecar::{
         failure::{Failure, each, field},
-        grpc::{self, Handler, Reply, admit},
+        grpc::{self, Chunks, Handler, Reply, admit},
         limits, page_token,
+        records::watch,
         service::Service,
     },
 };
@@ -138,6 +139,12 @@ fn texts(page: Page<&Id>) -> (Vec<String>, String) {
 
 #[tonic::async_trait]
 impl Authorization for Handler {
+    type WatchStream = Chunks<v1::WatchResponse>;
+
+    async fn watch(&self, request: Request<v1::WatchRequest>) -> Reply<Self::WatchStream> {
+        Ok(Response::new(watch::start(&self.service, request).await?))
+    }
+
     async fn check(&self, request: Request<v1::CheckRequest>) -> Reply<v1::CheckResponse> {
         let (question, groups) = checked(request.get_ref())?;
         let ask = |index: &Index, at| {
@@ -216,14 +223,14 @@ impl Authorization for Handler {
     }
 
     async fn write(&self, request: Request<v1::WriteRequest>) -> Reply<v1::WriteResponse> {
-        let v1::WriteRequest { grants, revocations, expires_at, not_before } =
+        let v1::WriteRequest { grants, revocations, expires_at, not_before, reason } =
             admit(&self.service.secrets.platform, request)?;
         limits::at_most(limits::LIST, grants.len() + revocations.len(), "tuples")?;
         let period = period(&not_before, &expires_at)?;
         let grants = each("grants", &grants, |grant| writable(grant, period))?;
         let revocations = each("revocations", &revocations, |revocation| revocation.to_stored()?.validated())?;
         let action = Operation::Change { grants, revocations, groups: Vec::new() };
-        let revoked = self.service.write(Write::by(Caller::PlatformToken, action)).await?;
+        let revoked = self.service.write_for_platform(action, reason).await?;
         Ok(Response::new(v1::WriteResponse { expires_at, not_before, revoked: Some(revoked) }))
     }
 }

@@ -6,7 +6,7 @@ use axum::{
     Router,
     http::{HeaderValue, header::AUTHORIZATION},
 };
-use thingward_engine::{Caller, Id, Index, Moment, Operation, Relation, Write};
+use thingward_engine::{Caller, Effect, Id, Index, Moment, Operation, Relation, Write};
 use tonic::{Request, Response};
 use tower::ServiceExt;
 
@@ -24,7 +24,7 @@ use crate::{
         net::memory,
         service::Service,
     },
-    store::{Store, keto::KetoStore},
+    store::{Store, keeper, keto::KetoStore},
 };
 
 pub fn routes(service: &Arc<Service>, broker: &Arc<Broker>, store: Arc<KetoStore>) -> Router {
@@ -86,9 +86,13 @@ impl Declarations for Declarer {
         limits::at_most(limits::LIST, removals.len() + additions.len(), "declarations")?;
         let removals = each("removals", &removals, wire::Declaration::parse)?;
         let additions = each("additions", &additions, wire::Declaration::parse)?;
+        let turns_a_ledger = removals.iter().chain(&additions).any(|it| matches!(it.effect, Effect::Keep(..)));
         self.service
             .write(Write::by(Caller::Operator, Operation::Declare { fencing_token, removals, additions, restoring }))
             .await?;
+        if turns_a_ledger {
+            keeper::settle(&*self.store).await;
+        }
         Ok(Response::new(wire::DeclareResponse {}))
     }
 

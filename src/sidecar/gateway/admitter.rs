@@ -84,7 +84,7 @@ impl Admitter {
         let asked = Asked { via, subject: None, action: request.method, target: path_of(request.target) };
         let Some(gateway) = &rules.gateway else {
             let refusal = Decision::refusal(None, NO_GATEWAY);
-            service.decision_log.decided(&asked, &service.store.state().index, Moment::now(), &refusal);
+            service.decided(&asked, &service.store.state().index, Moment::now(), &refusal);
             return Ok(Some(Admission::denied()));
         };
         let demand = gateway.demand(request);
@@ -152,7 +152,7 @@ impl Admitter {
             admission.headers.extend(groups_header(index, context.external_groups));
         }
         let asked = Asked { subject: person.map(|person| person.id.as_str()), ..asked };
-        self.service.decision_log.decided_in_mode(&asked, index, context, &decision, audited, details);
+        self.service.decided_in_mode(&asked, index, context, &decision, audited, details);
         Ok((admission, unidentified.is_none().then_some(decision.allowed)))
     }
 }

@@ -28,7 +28,7 @@ fn allows(service: &Service, index: &Index, question: Option<&Tuple>, max_depth:
     let Some(question) = question else { return false };
     let distance = index.literal_distance(question, at);
     let allowed = distance.is_some_and(|distance| depth_limit(max_depth).is_none_or(|limit| distance <= limit));
-    service.decision_log.checked("keto", index, at.into(), question, allowed)
+    service.checked("keto", index, at.into(), question, allowed)
 }
 
 /// With no question, it was about something that cannot be stored.

@@ -14,7 +14,7 @@ use axum::{
 };
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
-use thingward_engine::{Id, Index, Malformed, Moment, Need, Operation, Relation, Write};
+use thingward_engine::{Id, Index, Malformed, Moment, Need, Operation, Outcome, Relation, Tuple, Write};
 
 use super::login;
 use crate::sidecar::{
@@ -47,6 +47,18 @@ impl FromRequestParts<Arc<Service>> for LoggedIn {
 }
 
 impl LoggedIn {
+    /// Each right on which the request may rest counts as used, if the user has it.
+    fn note_usage(&self, needs: &[Need]) {
+        let index = &self.service.store.state().index;
+        let at = self.service.now();
+        let rights = needs.iter().flat_map(|need| need.rights(&self.user)).chain([Tuple::admin(&self.user)]);
+        self.service.note_usage(index, |tally| {
+            for right in rights.filter(|right| index.allows(right, at)) {
+                tally.note_right(index, at.into(), &right, Outcome::Allowed);
+            }
+        });
+    }
+
     /// Answers from the same state that the needs are judged on.
     pub async fn show(
         &self,
@@ -54,6 +66,7 @@ impl LoggedIn {
         show: impl FnOnce(&Index, Moment) -> Value + Send + 'static,
     ) -> HttpResult {
         let user = self.user.clone();
+        self.note_usage(&needs);
         let judged = move |index: &Index, at| Need::judge(&needs, &user, index, at).map(|()| show(index, at));
         let answer = self.service.scan(judged).await?.transpose()?;
         Ok((AppendHeaders(answer.header()), Json(answer.value)).into_response())
@@ -66,6 +79,7 @@ impl LoggedIn {
         operation: Operation,
         success: StatusCode,
     ) -> Result<Response, Failure> {
+        self.note_usage(&needs);
         self.service.write(Write::by_user(self.user.clone(), needs, operation)).await?;
         Ok(match success {
             StatusCode::NO_CONTENT => success.into_response(),

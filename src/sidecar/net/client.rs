@@ -7,6 +7,7 @@ use tonic::{service::interceptor::InterceptedService, transport::Channel};
 
 use crate::proto::{
     operator::declarations_client::DeclarationsClient,
+    records::records_client::RecordsClient,
     v1::{administration_client::AdministrationClient, authorization_client::AuthorizationClient},
 };
 
@@ -38,6 +39,10 @@ impl Connection {
 
     pub fn administration(&self) -> AdministrationClient<Transport> {
         AdministrationClient::new(self.transport())
+    }
+
+    pub fn records(&self) -> RecordsClient<Transport> {
+        RecordsClient::new(self.transport()).max_decoding_message_size(usize::MAX)
     }
 
     pub fn declarations(&self) -> DeclarationsClient<Transport> {

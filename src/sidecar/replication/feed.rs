@@ -6,7 +6,8 @@ use std::{
     time::{Duration, Instant},
 };
 
-use thingward_engine::{Direction, FactCursor, Index, Record};
+use parking_lot::Mutex;
+use thingward_engine::{Direction, FactCursor, Index, Moment, Period, Record, Use};
 use thingward_link::replication::{
     Changes, FollowRequest, FollowResponse, Lease, Leaving, Renewal, Report, Row, follow_request,
     follow_response::Message,
@@ -31,6 +32,7 @@ const PART: usize = 2000;
 const TIME_TO_FIND_ANOTHER: Duration = Duration::from_secs(2);
 /// The replica's clock may run this much slower than ours.
 const CLOCK_PACE: f64 = 0.98;
+const GOODBYE: &str = "the replica said goodbye";
 
 pub struct Feed {
     pub service: Arc<Service>,
@@ -45,12 +47,19 @@ impl Feed {
     pub async fn run(self, requests: Streaming<FollowRequest>, stop: CancellationToken) {
         tracing::info!(replica = self.name, "a remote replica follows");
         let (renewals, renewed) = watch::channel(Renewal::default());
+        let heard_at = Mutex::new(Instant::now());
         let Err(why) = tokio::select! {
-            end = self.listen(requests, &renewals) => end,
+            end = self.listen(requests, &renewals, &heard_at) => end,
             end = self.speak(renewed.clone()) => end,
             end = self.hand_over(stop, renewed) => end,
         };
         tracing::info!(replica = self.name, why = why.message(), "a remote replica no longer follows");
+        if why.message() != GOODBYE {
+            // It reports once a second, so what it was last asked may never reach us.
+            let until = Moment::now();
+            let period = Period { from: until.before(heard_at.lock().elapsed() + Duration::from_secs(2)), until };
+            self.service.note_usage(&self.service.store.state().index, |tally| tally.note_loss(false, period));
+        }
         drop(self.subscription);
         let _ = self.responses.send_timeout(Err(why), Duration::from_secs(1)).await;
     }
@@ -59,10 +68,12 @@ impl Feed {
         &self,
         mut requests: Streaming<FollowRequest>,
         renewals: &watch::Sender<Renewal>,
+        heard_at: &Mutex<Instant>,
     ) -> Result<Infallible, Status> {
         loop {
             let next = timeout(STALL, requests.message()).await;
             let request = next.map_err(|_| Status::deadline_exceeded("the replica said nothing for 30 s"))??;
+            *heard_at.lock() = Instant::now();
             match request.ok_or_else(|| Status::cancelled("the replica closed the stream"))?.message {
                 Some(follow_request::Message::Renewal(renewal)) => {
                     // A token that has been taken out ends its streams.
@@ -73,17 +84,29 @@ impl Feed {
                 Some(follow_request::Message::Report(report)) => self.take_in(report),
                 Some(follow_request::Message::Goodbye(_)) => {
                     self.subscription.give_back_lease();
-                    return Err(Status::cancelled("the replica said goodbye"));
+                    return Err(Status::cancelled(GOODBYE));
                 }
                 Some(follow_request::Message::Hello(_)) | None => {}
             }
         }
     }
 
-    fn take_in(&self, Report { decisions, dropped_decisions }: Report) {
+    fn take_in(&self, Report { decisions, dropped_decisions, uses, losses }: Report) {
         self.service.metrics.dropped_decisions.inc_by(dropped_decisions);
         for record in decisions.iter().filter_map(|line| Record::from_replica(line, &self.name)) {
             self.service.decision_log.log(|| record);
+        }
+        let index = &self.service.store.state().index;
+        let now = Moment::now();
+        for it in uses {
+            let reported = Use { question: it.question.into(), count: it.count, last: Moment(it.last).min(now) };
+            if let Ok(reported) = reported.checked() {
+                self.service.note_usage(index, |tally| tally.add(&reported));
+            }
+        }
+        for loss in losses {
+            let period = Period { from: Moment(loss.from).min(now), until: Moment(loss.until).min(now) };
+            self.service.note_usage(index, |tally| tally.note_loss(loss.is_of_denials, period));
         }
     }
 

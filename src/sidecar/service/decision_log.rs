@@ -38,14 +38,8 @@ impl DecisionLogger {
         allowed
     }
 
-    /// Returns whether the decision allows.
-    pub fn decided(&self, asked: &Asked, index: &Index, at: Moment, decision: &Decision) -> bool {
-        self.decided_in_mode(asked, index, at.into(), decision, false, RequestDetails::default());
-        decision.allowed
-    }
-
     /// What `Audit` lets through is logged whatever `decisionLog` says, since that is what the mode is for.
-    pub fn decided_in_mode(
+    pub fn decided(
         &self,
         asked: &Asked,
         index: &Index,

@@ -197,7 +197,7 @@ impl Metrics {
     pub fn wrote(&self, outcome: &Result<u64, Error>, took: Duration) {
         let outcome = match outcome {
             Ok(_) => "stored",
-            Err(Error::Refused(_)) => "refused",
+            Err(Error::Refused(_) | Error::Impossible(_)) => "refused",
             Err(Error::Busy(_)) => "busy",
             Err(Error::Unavailable(_)) => "unavailable",
         };

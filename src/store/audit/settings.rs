@@ -2,7 +2,7 @@
 
 use indexmap::IndexMap;
 use serde_json::{Value, json};
-use thingward_engine::{Caller, Change, Declaration, Direction, Effect, Fact, Id, Plan, Switch};
+use thingward_engine::{Caller, Change, Declaration, Direction, Effect, Fact, Id, Plan, Switch, duration_text};
 
 use super::Line;
 
@@ -60,6 +60,7 @@ fn fields_of(effect: &Effect) -> Option<(Option<&Id>, Value)> {
         Effect::ExternalMember(member) => (Some(&member.group), json!({"externalGroups": member.name})),
         Effect::Switch(Switch::OnlyCreation) => (None, json!({"platform.ketoWrites.only": "Creation"})),
         Effect::Switch(Switch::ListThroughGroups) => (None, json!({"platform.listThroughGroups": true})),
+        Effect::Keep(ledger, length) => (None, json!({format!("{ledger}.keep"): duration_text(*length)})),
         Effect::Tuple(..) | Effect::Suspension(_) => return None,
     })
 }

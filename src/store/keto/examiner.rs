@@ -37,7 +37,7 @@ async fn examine(store: &KetoStore, strikes: &mut u32) -> bool {
         (CommitResult::Stored(_), _) => return true,
         (CommitResult::Unreachable(_), KetoHealth::Astray) => *store.keto_health.lock() = KetoHealth::Restarted,
         // If we cannot make the same write ourselves, the fault is the database's.
-        (CommitResult::NoEffect(error), KetoHealth::Trusted) if delete_by_sql(store, &[]).await.is_ok() => {
+        (CommitResult::NoEffect(error), KetoHealth::Trusted) if delete_by_sql(store, &[], "").await.is_ok() => {
             *strikes += 1;
             if *strikes >= STRIKES {
                 tracing::warn!(

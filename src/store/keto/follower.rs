@@ -107,7 +107,8 @@ async fn follow_on(
     prompts: &mut mpsc::UnboundedReceiver<Prompt>,
     backoff: &mut Backoff,
 ) -> Result<Infallible, Error> {
-    within(Duration::from_secs(60), schema::install(&mut connection, &store.config.owner)).await?;
+    let revision = store.mirror.lock().revision;
+    within(Duration::from_secs(60), schema::install(&mut connection, &store.config.owner, revision)).await?;
     catch_up(store, &mut connection).await?;
     tracing::info!("following the database");
     store.following.lock().fault = None;

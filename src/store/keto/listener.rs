@@ -37,6 +37,9 @@ async fn listen(store: &KetoStore, backoff: &mut Backoff) -> Result<(), Error> {
         if signal == Signal::Restart {
             let _ = store.prompts.send(Prompt::TakeRestartLease);
         }
+        if sender != store.id && signal == Signal::StoreUsage {
+            store.state.keeper.ask();
+        }
         backoff.reset();
     }
     Err(Error::Timeout)

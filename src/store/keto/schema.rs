@@ -8,11 +8,11 @@ use tokio_postgres::{Client, GenericClient, IsolationLevel, Transaction, types::
 use super::{
     Database, KetoStore, PATIENCE,
     database::{Connection, Error, within},
-    restart_lease,
+    records, restart_lease,
 };
 
-/// The version of schema.sql. Each works for the sidecars of earlier releases too, so the latest one stays in place.
-pub(super) const CODE: i32 = 4;
+/// The version of schema.sql and records/functions.sql. Each works for the sidecars of earlier releases too, so the latest one stays in place.
+pub(super) const CODE: i32 = 5;
 
 /// The revision shuts out every write that was planned in the old epoch.
 const NEW_EPOCH: &str = "
@@ -65,7 +65,7 @@ pub async fn check(database: &Database, owner: &str) -> Result<(), Error> {
 /// Makes a database that Keto has migrated ready for sidecars.
 pub async fn prepare(database: &Database, owner: &str) -> Result<(), Error> {
     let mut connection = database.connect().await?;
-    install(&mut connection, owner).await?;
+    install(&mut connection, owner, 0).await?;
     connection.close();
     Ok(())
 }
@@ -84,8 +84,8 @@ async fn code_of_whole_log(transaction: &Transaction<'_>) -> Result<Option<i32>,
     }
 }
 
-/// Installs schema.sql, unless it is in place and the change log is whole.
-pub(super) async fn install(client: &mut Client, owner: &str) -> Result<(), Error> {
+/// Installs schema.sql, unless it is in place and the change log is whole. `revision` is the latest that the caller has seen.
+pub(super) async fn install(client: &mut Client, owner: &str, revision: u64) -> Result<(), Error> {
     let transaction = client.build_transaction().isolation_level(IsolationLevel::ReadCommitted).start().await?;
     // Waiting for the table holds up its writers, so it is better to fail and come back. Checks wait for this
     // commit, which need not wait for a standby: one that is promoted starts a new epoch anyway.
@@ -94,18 +94,20 @@ pub(super) async fn install(client: &mut Client, owner: &str) -> Result<(), Erro
                 SELECT pg_advisory_xact_lock(hashtext('thingward'))";
     transaction.batch_execute(lock).await?;
     if !is_installed(&transaction, owner).await? || code_of_whole_log(&transaction).await? < Some(CODE) {
-        replace_code(&transaction, owner).await?;
+        replace_code(&transaction, owner, revision).await?;
     }
     restart_lease::install(&transaction).await?;
     Ok(transaction.commit().await?)
 }
 
-async fn replace_code(transaction: &Transaction<'_>, owner: &str) -> Result<(), Error> {
+async fn replace_code(transaction: &Transaction<'_>, owner: &str, revision: u64) -> Result<(), Error> {
     // In the order in which Keto's writes take them.
     transaction.batch_execute("LOCK keto_uuid_mappings, keto_relation_tuples IN SHARE ROW EXCLUSIVE MODE").await?;
     // No row can change from here on. So a log that is whole stays whole, and an upgrade makes no replica load again.
     let is_whole = code_of_whole_log(transaction).await?.is_some();
+    records::before_install(transaction, revision).await?;
     transaction.batch_execute(&schema_sql()).await?;
+    records::install(transaction).await?;
     if !is_whole {
         transaction.batch_execute(NEW_EPOCH).await?;
     }

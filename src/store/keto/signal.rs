@@ -23,6 +23,8 @@ pub enum Signal {
     Restart,
     /// The sender has a restart lease, and can answer through that restart.
     ReadyForRestart,
+    /// A report is waiting for the usage that each replica has gathered.
+    StoreUsage,
 }
 
 impl Signal {
@@ -39,6 +41,7 @@ impl Signal {
             ("leave", _) => Self::Leave,
             ("restart", _) => Self::Restart,
             ("holding", _) => Self::ReadyForRestart,
+            ("usage", _) => Self::StoreUsage,
             _ => return None,
         };
         Some((sender, signal))
@@ -53,6 +56,7 @@ impl Signal {
             Self::Leave => format!("leave {sender}"),
             Self::Restart => format!("restart {sender}"),
             Self::ReadyForRestart => format!("holding {sender}"),
+            Self::StoreUsage => format!("usage {sender}"),
         };
         // A notification holds a lock on all others until its commit ends, so that must never wait for a standby.
         let notify = "SELECT pg_notify('thingward', $1), set_config('synchronous_commit', 'off', true)";

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use hashbrown::HashMap;
-use thingward_engine::{Change, Direction, Fact, Row, RowSubject};
+use thingward_engine::{Cause, Change, Direction, Fact, Row, RowSubject};
 use tokio_postgres::{IsolationLevel, types::Type};
 use tonic::Status;
 
@@ -58,6 +58,8 @@ pub struct Transaction {
     pub revision: u64,
     pub rows: HashMap<Fact, Direction>,
     pub repairs: u64,
+    /// That of all its writes, if history is on.
+    pub cause: Option<Cause>,
 }
 
 pub enum CommitResult {
@@ -88,6 +90,11 @@ impl Transaction {
 
     fn receipt(&self, store: &KetoStore) -> String {
         format!("revision:{}:{}:{}", self.revision, store.id, self.repairs)
+    }
+
+    /// The subject of the receipt, from which records/functions.sql reads it.
+    fn cause_text(&self) -> String {
+        self.cause.as_ref().map_or_else(|| "revision".into(), |Cause { by, reason }| format!("cause {by} {reason}"))
     }
 
     pub async fn send(&self, store: &KetoStore, deadline: Duration) -> CommitResult {
@@ -127,7 +134,7 @@ impl Transaction {
     async fn call_keto(&self, store: &KetoStore) -> Result<(), Status> {
         let delta = |row: Row, verb: Verb| RelationTupleDelta { action: verb.into(), relation_tuple: Some(row.into()) };
         let mut deltas =
-            vec![delta(Row::own(["revision".into(), self.receipt(store), "revision".into()]), Verb::Insert)];
+            vec![delta(Row::own(["revision".into(), self.receipt(store), self.cause_text()]), Verb::Insert)];
         let mut grant_bytes = 0;
         for (fact, direction) in &self.rows {
             let row = fact.to_row();
@@ -156,7 +163,7 @@ impl Transaction {
         match evidence.left_behind() {
             None => CommitResult::Unknown("Keto committed without one of the rows".into()),
             Some(facts) if facts.is_empty() => CommitResult::Stored(self.revision),
-            Some(facts) => match delete_by_sql(store, &facts).await {
+            Some(facts) => match delete_by_sql(store, &facts, &self.cause_text()).await {
                 Ok(revision) => CommitResult::Stored(revision),
                 Err(error) => CommitResult::Unknown(format!("Keto left rows behind, and {error}")),
             },
@@ -165,7 +172,7 @@ impl Transaction {
 }
 
 /// Returns the revision that it took, which it does even with no facts.
-pub async fn delete_by_sql(store: &KetoStore, facts: &[Fact]) -> Result<u64, Error> {
+pub async fn delete_by_sql(store: &KetoStore, facts: &[Fact], cause: &str) -> Result<u64, Error> {
     let rows = serde_json::Value::from_iter(facts.iter().map(|fact| texts(fact.to_row()))).to_string();
     let delete = async |connection: &mut Connection| {
         if store.following.lock().server != connection.server {
@@ -173,8 +180,8 @@ pub async fn delete_by_sql(store: &KetoStore, facts: &[Fact]) -> Result<u64, Err
         }
         let transaction = connection.build_transaction().isolation_level(IsolationLevel::ReadCommitted).start().await?;
         transaction.batch_execute("SET LOCAL idle_in_transaction_session_timeout = '3s'").await?;
-        let sql = "SELECT revision + 1 FROM thingward.state FOR UPDATE";
-        let revision = transaction.query_typed_one(sql, &[]).await?.try_get::<_, i64>(0)? as u64;
+        let sql = "SELECT revision + 1, set_config('thingward.cause', $1, true) FROM thingward.state FOR UPDATE";
+        let revision = transaction.query_typed_one(sql, &[(&cause, Type::TEXT)]).await?.try_get::<_, i64>(0)? as u64;
         let receipt = Transaction { revision, ..Transaction::default() }.receipt(store);
         transaction.query_typed(TAKE_REVISION, &[(&receipt, Type::TEXT)]).await?;
         transaction.query_typed(DELETE_ROWS, &[(&rows, Type::TEXT)]).await?;

@@ -6,7 +6,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use thingward_engine::{Caller, Moment, Operation, Plan, Refusal, Write, plan};
+use thingward_engine::{Caller, Cause, Ledger, Moment, Operation, Plan, Refusal, Write, plan};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
 
 use super::{
@@ -150,10 +150,14 @@ fn assemble(store: &KetoStore, state: &mut State, waiting: &mut VecDeque<Job>) -
     let now = Moment::now();
     let mut batch = Batch { plans: Vec::new(), transaction: Transaction::next(store) };
     let mut undo = Vec::new();
+    let keeps_history = state.index.directives.keep(Ledger::History).is_some();
     for job in waiting {
-        if batch.transaction.rows.len() >= FULL {
+        // An entry of history has one cause.
+        let cause = keeps_history.then(|| Cause::of(&job.write));
+        if batch.transaction.rows.len() >= FULL || !batch.plans.is_empty() && cause != batch.transaction.cause {
             break;
         }
+        batch.transaction.cause = cause;
         // Applied only now, so that a write that is alone leaves the index untouched.
         if let Some(Ok(previous)) = batch.plans.last() {
             for change in &previous.changes {
@@ -189,7 +193,7 @@ fn finish(store: &Arc<KetoStore>, revision: u64, plans: Vec<Planned>, waiting: &
                 continue;
             }
         };
-        audit::log(&job.write.caller, &plan, "stored");
+        audit::log(&job.write, &plan, "stored");
         job.revoked += plan.revoked;
         if plan.unfinished {
             job.write.continue_after(plan);
@@ -211,7 +215,7 @@ fn give_up(jobs: Vec<(Job, Planned)>) {
     let error = "the write was not seen in the database, but may yet be stored, and is safe to send again";
     for (job, planned) in jobs {
         if let Ok(plan) = &planned {
-            audit::log(&job.write.caller, plan, "unknown");
+            audit::log(&job.write, plan, "unknown");
         }
         job.answer(Err(Error::Unavailable(error.into())));
     }

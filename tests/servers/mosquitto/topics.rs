@@ -174,3 +174,28 @@ async fn what_a_bridge_brings_is_checked_against_each_reader() {
     .await;
     assert!(bob.take_payloads().iter().all(|payload| payload == "pump"));
 }
+
+#[tokio::test]
+async fn usage_has_each_delivery_and_denial_but_not_what_a_wildcard_passes_over() {
+    let server = Server::serve(&example_with("mosquitto", "  mqtt:\n", "  usage: {keep: 1d}\n  mqtt:\n"));
+    let broker = Mosquitto::following(&server).await;
+    server.api.write(&[CAROL_READS_PUMP, "other#read@carol"], &[]).await.unwrap();
+    let mut carol = broker.subscriber("carol", ALL).await;
+    broker.connect("pump-7").await.publish(PUMP, "pump").await;
+    broker.connect("valve-2").await.publish(VALVE, "valve").await;
+    carol.publish("things/pump-7/down/stop", "an order").await;
+    assert_eq!(carol.received().await, ["pump"]);
+    let unused = server.cli("unused --for 1h").out;
+    assert_eq!(
+        Vec::from_iter(unused.lines().filter(|line| line.contains("runtime"))),
+        ["runtime grant: carol read other"]
+    );
+    let denials = server.cli("denials").ok();
+    assert!(denials.starts_with("     1  carol write pump-7,") && denials.lines().count() == 1, "{denials}");
+
+    drop(broker);
+    eventually("the broker's end is a gap", async || {
+        server.cli("unused --for 1h").err.contains("a broker was cut off")
+    })
+    .await;
+}

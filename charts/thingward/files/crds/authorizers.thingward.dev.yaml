@@ -2661,6 +2661,28 @@ spec:
                 - All
                 description: Which answers the sidecars log. None, the default; Denials; or All.
                 maxLength: 1024
+              history:
+                type: object
+                properties:
+                  keep:
+                    type: string
+                    description: For how long, such as 90d or 12h. What is older is deleted.
+                    maxLength: 5
+                    pattern: ^[1-9][0-9]{0,3}[dhms]$
+                required:
+                - keep
+                description: Keeps every change in the database, to say who could do what at an earlier time, and why.
+              usage:
+                type: object
+                properties:
+                  keep:
+                    type: string
+                    description: For how long, such as 90d or 12h. What is older is deleted.
+                    maxLength: 5
+                    pattern: ^[1-9][0-9]{0,3}[dhms]$
+                required:
+                - keep
+                description: Keeps how often and when last each question was asked, to find denials and unused access.
             description: An Authorizer runs Keto and PostgreSQL, and serves the Users, Things, Groups and Policies of its namespace.
             x-kubernetes-validations:
             - rule: '!has(self.runtimeGrants) || self.runtimeGrants == ''Allow'' || !has(self.platform) && !(has(self.selfRegistration) && self.selfRegistration == ''Runtime'')'

@@ -1,13 +1,13 @@
 //! What a resource declares.
 
-use std::{fmt, str::FromStr, sync::Arc};
+use std::{fmt, str::FromStr, sync::Arc, time::Duration};
 
 use ring::digest::{SHA256, digest};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::format::{of_label, period_in, period_label};
-use crate::{ExternalGroups, ExternalMember, Id, Malformed, Period, Relation, Role, Rules, Tuple};
+use crate::{ExternalGroups, ExternalMember, Id, Ledger, Malformed, Period, Relation, Role, Rules, Tuple};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Kind {
@@ -142,6 +142,8 @@ pub enum Effect {
     Rules(Arc<Rules>),
     Role(Arc<Role>),
     ExternalMember(ExternalMember),
+    /// The ledger is on, and is kept for this long.
+    Keep(Ledger, Duration),
 }
 
 impl Effect {
@@ -179,6 +181,7 @@ impl Declaration {
             Effect::Rules(_) => "rules",
             Effect::Role(_) => "actions",
             Effect::ExternalMember(_) => "external-group",
+            Effect::Keep(ledger, _) => ledger.as_str(),
         };
         label.into()
     }
@@ -202,6 +205,7 @@ impl Declaration {
             Effect::Rules(rules) => serde_json::json!(rules).to_string(),
             Effect::Role(role) => serde_json::json!(role).to_string(),
             Effect::ExternalMember(ExternalMember { group, name }) => format!("{group} {name}"),
+            Effect::Keep(_, length) => length.as_secs().to_string(),
         };
         [self.source.to_string(), self.label(), value]
     }
@@ -222,6 +226,9 @@ impl Declaration {
             "external-group" => {
                 let (group, name) = value.split_once(' ').filter(|(_, name)| ExternalGroups::is_name(name))?;
                 Effect::ExternalMember(ExternalMember { group: Id::of_entity(group).ok()?, name: name.into() })
+            }
+            "history" | "usage" => {
+                Effect::Keep(Ledger::named(label)?, Duration::from_secs(value.parse::<u32>().ok()?.into()))
             }
             _ => Effect::Tuple(value.parse().ok()?, period_in(label)?),
         };

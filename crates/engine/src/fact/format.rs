@@ -6,7 +6,7 @@ use crate::{Moment, Period};
 pub const FIRST_FORMAT: u32 = 1;
 /// The first in which a runtime grant can end, or have a giver.
 pub const TERMS_FORMAT: u32 = 2;
-/// The first with Roles, Sites, starts of rights, suspensions at run time, and external groups.
+/// The first with Roles, Sites, starts of rights, suspensions at run time, external groups, history and usage.
 pub const ROLES_FORMAT: u32 = 3;
 pub const LATEST_FORMAT: u32 = 3;
 
@@ -27,7 +27,7 @@ pub enum IfUnknown {
     Stop,
 }
 
-pub const LATER_LABELS: [LaterLabel; 15] = [
+pub const LATER_LABELS: [LaterLabel; 17] = [
     LaterLabel { label: "suspension", since: 2, if_unknown: IfUnknown::Stop },
     LaterLabel { label: "only-creation", since: 2, if_unknown: IfUnknown::Stop },
     LaterLabel { label: "grant-until", since: 2, if_unknown: IfUnknown::Stop },
@@ -43,6 +43,8 @@ pub const LATER_LABELS: [LaterLabel; 15] = [
     LaterLabel { label: "grant-from", since: 3, if_unknown: IfUnknown::Stop },
     LaterLabel { label: "external-group", since: 3, if_unknown: IfUnknown::Stop },
     LaterLabel { label: "rules-3", since: 3, if_unknown: IfUnknown::Stop },
+    LaterLabel { label: "history", since: 3, if_unknown: IfUnknown::Stop },
+    LaterLabel { label: "usage", since: 3, if_unknown: IfUnknown::Stop },
 ];
 
 /// The first format that has rows with this relation.

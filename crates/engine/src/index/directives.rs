@@ -1,10 +1,10 @@
 //! The declarations that are neither a tuple nor a resource's id, and who is suspended.
 
-use std::{collections::BTreeSet, hash::Hash, ops::Bound, sync::Arc};
+use std::{collections::BTreeSet, hash::Hash, ops::Bound, sync::Arc, time::Duration};
 
 use hashbrown::{HashMap, HashSet};
 
-use crate::{Declaration, Effect, ExternalMember, Id, Rules, Settings, Source, Switch};
+use crate::{Declaration, Effect, ExternalMember, Id, Ledger, Rules, Settings, Source, Switch};
 
 #[derive(Default)]
 pub struct Directives {
@@ -15,6 +15,8 @@ pub struct Directives {
     /// For each external group, the Groups that list it: their ids and resources. It holds no empty list.
     listing: HashMap<Arc<str>, Vec<(Id, Source)>>,
     rules: Arc<Rules>,
+    /// For each ledger, since each check asks.
+    keep: [Option<Duration>; 2],
 }
 
 impl Directives {
@@ -28,7 +30,7 @@ impl Directives {
             Effect::ExternalMember(ExternalMember { group, name }) => {
                 self.listing.entry(name.clone()).or_default().push((group.clone(), source));
             }
-            _ => self.choose_rules_after(declaration),
+            _ => self.choose_after(declaration),
         }
     }
 
@@ -43,15 +45,34 @@ impl Directives {
             _ => {}
         }
         let was_there = self.all.remove(declaration);
-        self.choose_rules_after(declaration);
+        self.choose_after(declaration);
         was_there
     }
 
-    /// Two can be stored only by drift. Either might be the wrong one, so neither counts.
-    fn choose_rules_after(&mut self, changed: &Declaration) {
-        if !matches!(changed.effect, Effect::Rules(_)) {
-            return;
+    fn choose_after(&mut self, changed: &Declaration) {
+        match changed.effect {
+            Effect::Rules(_) => self.choose_rules(),
+            Effect::Keep(ledger, _) => self.choose_keep(ledger),
+            _ => {}
         }
+    }
+
+    /// Two can be stored only by drift. The longer counts, since what is trimmed cannot be brought back.
+    fn choose_keep(&mut self, ledger: Ledger) {
+        let stored = self.effects_from(Effect::Keep(ledger, Duration::ZERO)).map_while(|effect| match effect {
+            Effect::Keep(kept, length) if *kept == ledger => Some(*length),
+            _ => None,
+        });
+        self.keep[ledger as usize] = stored.max();
+    }
+
+    /// Nothing if the ledger is off.
+    pub fn keep(&self, ledger: Ledger) -> Option<Duration> {
+        self.keep[ledger as usize]
+    }
+
+    /// Two can be stored only by drift. Either might be the wrong one, so neither counts.
+    fn choose_rules(&mut self) {
         let stored = self.effects_from(Effect::Rules(Arc::default())).map_while(|effect| match effect {
             Effect::Rules(rules) => Some(rules),
             _ => None,

@@ -3,7 +3,9 @@
 use std::fmt;
 
 use super::Remainder;
-use crate::{Declaration, Filter, Grant, GroupRecord, Id, Index, Kind, Moment, Plan, Relation, Source, Tuple};
+use crate::{
+    Declaration, Filter, Grant, GroupRecord, Id, Index, Kind, Malformed, Moment, Plan, Relation, Source, Tuple,
+};
 
 #[derive(Clone, Debug)]
 pub struct Write {
@@ -11,13 +13,27 @@ pub struct Write {
     /// Judged on the very state that the operation changes.
     pub needs: Vec<Need>,
     pub operation: Operation,
+    /// Why, in the caller's words. It may be empty.
+    pub reason: String,
     pub(crate) remainder: Remainder,
 }
 
 impl Write {
     /// A write by a caller who is trusted with anything.
     pub fn by(caller: Caller, operation: Operation) -> Self {
-        Self { caller, needs: Vec::new(), operation, remainder: Remainder::default() }
+        Self { caller, needs: Vec::new(), operation, reason: String::new(), remainder: Remainder::default() }
+    }
+
+    pub fn because(self, reason: String) -> Result<Self, Malformed> {
+        Self::check_reason(&reason)?;
+        Ok(Self { reason, ..self })
+    }
+
+    pub fn check_reason(reason: &str) -> Result<(), Malformed> {
+        if reason.chars().count() > 500 || reason.contains(char::is_control) {
+            return Err(Malformed("a reason is one line of at most 500 characters".into()));
+        }
+        Ok(())
     }
 
     pub fn by_user(user: Id, needs: Vec<Need>, operation: Operation) -> Self {
@@ -66,6 +82,15 @@ pub enum Need {
 }
 
 impl Need {
+    /// The rights on which it can rest, besides an admin's.
+    pub fn rights(&self, user: &Id) -> Vec<Tuple> {
+        match self {
+            Self::Right(relation, object) => vec![Tuple::new(object, relation.clone(), user)],
+            Self::ThingOwner(thing) => Tuple::all_rights(thing, &user.into()),
+            Self::GroupExists(_) | Self::Admin | Self::GroupOwner(_) | Self::MayChangeGroup(_) => Vec::new(),
+        }
+    }
+
     /// A suspended user is refused whatever the needs.
     pub fn judge(needs: &[Self], user: &Id, index: &Index, now: Moment) -> Result<(), Refusal> {
         if index.directives.is_suspended(user) {

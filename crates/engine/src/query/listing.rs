@@ -77,7 +77,7 @@ impl Index {
     }
 
     /// Some nodes and the sets that lead on from them, along the edges that `follows` accepts.
-    pub(super) fn sets_from(
+    pub(crate) fn sets_from(
         &self,
         starts: impl IntoIterator<Item = Node>,
         toward: Toward,

@@ -27,6 +27,10 @@ impl Moment {
         Self(self.0.saturating_add(millis).min(END_OF_9999))
     }
 
+    pub fn before(self, length: Duration) -> Self {
+        Self(self.0.saturating_sub(i64::try_from(length.as_millis()).unwrap_or(i64::MAX)))
+    }
+
     /// This moment, unless it never comes.
     pub fn finite(self) -> Option<Self> {
         if self == Self::NEVER { None } else { Some(self) }
@@ -60,4 +64,12 @@ pub fn duration(text: &str) -> Result<Duration, Malformed> {
     let by_span = || text.parse::<Span>().ok()?.to_duration(SpanRelativeTo::days_are_24_hours()).ok();
     let length = text.parse::<SignedDuration>().ok().or_else(by_span).and_then(|length| length.try_into().ok());
     length.ok_or_else(|| Malformed::new(text, "is not a length of time, such as 30s, 5m, 2h or 7d"))
+}
+
+/// In the largest unit that `duration` reads and that divides it. Parts of a second are left out.
+pub fn duration_text(length: Duration) -> String {
+    let seconds = length.as_secs();
+    let units = [(86_400, 'd'), (3600, 'h'), (60, 'm')];
+    let (size, unit) = units.into_iter().find(|(size, _)| seconds.is_multiple_of(*size)).unwrap_or((1, 's'));
+    format!("{}{unit}", seconds / size)
 }

@@ -162,10 +162,21 @@ impl Stream {
     /// A report is large, so it waits until the sidecar has taken most of what came before.
     pub fn report(&mut self, outbox: &Outbox) {
         if self.requests.capacity() > MOST_UNSENT - 4
-            && let Some(report) = outbox.take_report()
+            && let Some(report) = outbox.take_report(false)
         {
             self.send(Message::Report(report));
         }
+    }
+
+    /// Says whether all that there was has been handed to the connection.
+    pub async fn report_the_rest(&mut self, outbox: &Outbox) -> bool {
+        let send_all = async {
+            while let Some(report) = outbox.take_report(true) {
+                self.requests.send(FollowRequest { message: Some(Message::Report(report)) }).await.ok()?;
+            }
+            Some(())
+        };
+        timeout(Duration::from_secs(1), send_all).await.is_ok_and(|sent| sent.is_some())
     }
 
     /// Call it once nothing is answered under its leases. No write then waits for those.

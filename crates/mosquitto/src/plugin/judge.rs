@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use thingward_engine::{Access, Asked, Budget, Decision, Id, Index, Moment, Record, Spelling, Subject};
+use thingward_engine::{Access, Asked, Budget, Decision, Id, Index, Ledger, Moment, Record, Spelling, Subject};
 
 use super::event::Client;
 use crate::replica::Replica;
@@ -68,16 +68,21 @@ impl Judge {
         let decision = question.decide(index, client.user, client_id, now);
         let rules = index.directives.rules();
         let audited = decision.is_waived_by(rules.mqtt_mode());
+        let (action, target, budget) = match question {
+            Question::Connect => ("connect", client.id, &mut self.others),
+            Question::Publish(topic) => ("publish", topic, &mut self.others),
+            Question::Subscribe(filter) => ("subscribe", filter, &mut self.others),
+            Question::Receive(topic) => ("receive", topic, &mut self.deliveries),
+        };
+        let asked = || Asked { via: "mosquitto", subject: client.user.filter(|it| Id::is_valid(it)), action, target };
+        // Nobody has asked for a message that a wildcard merely passes over.
+        let is_passed_over = matches!(question, Question::Receive(_)) && !decision.allowed && !audited;
+        if index.directives.keep(Ledger::Usage).is_some() && !is_passed_over {
+            self.replica.outbox.usage.lock().note_decision(index, now.into(), &asked(), &decision, audited);
+        }
         if audited || rules.decision_log.wants(decision.allowed) {
-            let (action, target, budget) = match question {
-                Question::Connect => ("connect", client.id, &mut self.others),
-                Question::Publish(topic) => ("publish", topic, &mut self.others),
-                Question::Subscribe(filter) => ("subscribe", filter, &mut self.others),
-                Question::Receive(topic) => ("receive", topic, &mut self.deliveries),
-            };
-            let asked = Asked { via: "mosquitto", subject: client.user.filter(|it| Id::is_valid(it)), action, target };
             let record = || {
-                let mut record = Record::of_decision(&asked, index, now.into(), &decision);
+                let mut record = Record::of_decision(&asked(), index, now.into(), &decision);
                 record.audited = audited;
                 record
             };

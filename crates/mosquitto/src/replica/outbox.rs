@@ -1,14 +1,18 @@
-//! What one thread leaves for the other to send: decisions for the sidecar's log, and notices for the broker's.
+//! What one thread leaves for the other to send: decisions and usage for the sidecar, and notices for the broker's.
 
-use std::collections::VecDeque;
+use std::{
+    collections::VecDeque,
+    time::{Duration, Instant},
+};
 
 use parking_lot::Mutex;
-use thingward_engine::Record;
-use thingward_link::replication::Report;
+use thingward_engine::{Record, Tally};
+use thingward_link::replication::{Loss, Report, Use};
 
 const MOST_DECISIONS: usize = 2000;
 /// Well within what a sidecar takes in one message.
 const REPORT_BYTES: usize = 256 << 10;
+const USAGE_EVERY: Duration = Duration::from_secs(1);
 const MOST_NOTICES: usize = 100;
 
 #[derive(Clone, Copy)]
@@ -27,6 +31,15 @@ pub struct Notice {
 pub struct Outbox {
     decisions: Mutex<Decisions>,
     notices: Mutex<Vec<Notice>>,
+    pub usage: Mutex<Tally>,
+    unsent: Mutex<Unsent>,
+}
+
+/// What is left of the last tally. The next one goes on counting until this has been sent.
+#[derive(Default)]
+struct Unsent {
+    taken_at: Option<Instant>,
+    uses: Vec<thingward_engine::Use>,
 }
 
 #[derive(Default)]
@@ -45,8 +58,8 @@ impl Outbox {
         }
     }
 
-    /// Nothing if there is nothing to report.
-    pub fn take_report(&self) -> Option<Report> {
+    /// Nothing if there is nothing to report. The last ones wait for nothing.
+    pub fn take_report(&self, is_last: bool) -> Option<Report> {
         let dropped_decisions = std::mem::take(&mut self.decisions.lock().dropped);
         let mut report = Report { dropped_decisions, ..Report::default() };
         let next = || self.decisions.lock().waiting.pop_front();
@@ -58,7 +71,26 @@ impl Outbox {
             bytes += line.len();
             report.decisions.push(line);
         }
+        self.add_usage(&mut report, is_last);
         (report != Report::default()).then_some(report)
+    }
+
+    fn add_usage(&self, report: &mut Report, is_last: bool) {
+        let mut unsent = self.unsent.lock();
+        if unsent.uses.is_empty() && (is_last || unsent.taken_at.is_none_or(|at| at.elapsed() >= USAGE_EVERY)) {
+            let tally = std::mem::take(&mut *self.usage.lock());
+            let losses =
+                tally.losses().map(|(is_of_denials, it)| Loss { is_of_denials, from: it.from.0, until: it.until.0 });
+            report.losses.extend(losses);
+            *unsent = Unsent { taken_at: Some(Instant::now()), uses: tally.into_uses().collect() };
+        }
+        let mut bytes = 0;
+        while bytes < REPORT_BYTES
+            && let Some(next) = unsent.uses.pop()
+        {
+            bytes += next.question.len() + 24;
+            report.uses.push(Use { question: next.question.into(), count: next.count, last: next.last.0 });
+        }
     }
 
     /// Only the broker's own thread may write to its log.

@@ -10,9 +10,9 @@ use thingward_engine::{Id, Index, Limit, Moment, Relation, Subject, Tuple};
 
 use super::{
     cells::{Cells, NEW, OLD},
-    change::{Change, Holders, Order, Way},
     fates::{Fates, Holdings, Target},
 };
+use crate::cli::change::{Change, Holders, Order, Way};
 
 /// Gathers the subjects to which the very same happens.
 struct Tally<'a> {
@@ -84,7 +84,7 @@ impl<'a> Tally<'a> {
         let mut changes = Vec::new();
         for ((way, holders, relations, objects), mut subjects) in merged {
             subjects.sort();
-            changes.push(Change { way, holders, subjects, relations, objects });
+            changes.push(Change { way, holders, subjects, relations, objects, used: None });
         }
         changes.retain(|change| !change.objects.is_empty());
         changes.sort_by_cached_key(Order::of);

@@ -5,10 +5,8 @@ use std::collections::BTreeSet;
 use hashbrown::{HashMap, HashSet};
 use thingward_engine::{Id, Relation, Schedule};
 
-use super::{
-    cells::{Cells, NEW, OLD},
-    change::Way,
-};
+use super::cells::{Cells, NEW, OLD};
+use crate::cli::change::Way;
 
 /// As `Index::holdings` gives them.
 pub type Holdings<'a> = HashMap<(Relation, &'a Id), Schedule>;

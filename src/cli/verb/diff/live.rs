@@ -1,19 +1,17 @@
 //! What a cluster or server holds now, and what it would hold with some manifests applied.
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 use kube::api::ListParams;
-use thingward_engine::{Declaration, Grant, Index, Kind, LATEST_FORMAT, Source};
-use tonic::Code;
+use thingward_engine::{Declaration, Grant, Index, Kind, Source};
 
 use super::side::{Side, Specs};
 use crate::{
     cli::{
         output::{count, note},
-        target::{Server, Session, kubeconfig::Cluster, scope::Scope},
+        target::{Server, kubeconfig::Cluster, scope::Scope},
     },
     manifest::{Home, IMPLIED_AUTHORIZER, Manifests},
     operator::{self, Observation},
-    proto::v1,
     resource::{Catalog, LATER_KINDS, Resource, Seniority},
 };
 
@@ -24,12 +22,18 @@ pub enum Absent {
     Kept,
 }
 
-pub async fn sides(scope: &Scope, server: &Server, manifests: Manifests, absent: Absent) -> Result<[Side; 2]> {
-    let mut scope = scope.clone();
-    if let Home::Named(namespace) | Home::Added(namespace) = &manifests.home {
+/// The manifests' own namespace, if they have one.
+pub fn scope_of(given: &Scope, home: &Home) -> Scope {
+    let mut scope = given.clone();
+    if let Home::Named(namespace) | Home::Added(namespace) = home {
         scope.namespace = Some(namespace.to_string());
     }
-    let (declared, grants) = reasons(&server.connect(&scope).await?).await?;
+    scope
+}
+
+pub async fn sides(scope: &Scope, server: &Server, manifests: Manifests, absent: Absent) -> Result<[Side; 2]> {
+    let scope = scope_of(scope, &manifests.home);
+    let (declared, grants) = server.connect(&scope).await?.reasons().await?;
     let has_authorizer = manifests.places.keys().any(|source| source.kind == Kind::Authorizer);
     let stays = |source: &Source| match source.kind {
         Kind::Authorizer => !has_authorizer,
@@ -61,6 +65,8 @@ pub async fn sides(scope: &Scope, server: &Server, manifests: Manifests, absent:
         new = side(&Vec::from_iter(written.chain(staying)), &grants);
     }
     new.passed_over = manifests.passed_over;
+    old.home = manifests.home.clone();
+    new.home = manifests.home;
     Ok([old, new])
 }
 
@@ -70,29 +76,6 @@ fn side(declared: &[Declaration], grants: &[Grant]) -> Side {
         declared_alone: Some(Index::of(declared.iter().cloned(), [])),
         ..Side::default()
     }
-}
-
-async fn reasons(session: &Session) -> Result<(Vec<Declaration>, Vec<Grant>)> {
-    let mut chunks =
-        match session.connection.administration().reasons(v1::ReasonsRequest { format: LATEST_FORMAT }).await {
-            Err(status) if status.code() == Code::Unimplemented => {
-                bail!(
-                    "this server is of an earlier release, which cannot say why it holds each tuple: upgrade it first"
-                )
-            }
-            reply => reply?.into_inner(),
-        };
-    let mut declarations = Vec::new();
-    let mut grants = Vec::new();
-    while let Some(chunk) = chunks.message().await? {
-        for declared in chunk.declarations {
-            declarations.push(declared.parse().context("the server is of a later release than this program")?);
-        }
-        for grant in chunk.grants {
-            grants.push(grant.to_stored()?);
-        }
-    }
-    Ok((declarations, grants))
 }
 
 async fn live_resources(scope: &Scope) -> Result<Catalog> {

@@ -6,12 +6,16 @@ use serde_json::{Value, json};
 use thingward_engine::{Id, Index, Kind, Moment};
 
 use super::{
-    change::{Change, Holders, Way},
     openings::{Opening, Sort},
     settings::Edit,
-    words::{Words, object_noun, rights, subject_noun},
 };
-use crate::cli::output::{bad, count, good, lines};
+use crate::cli::{
+    change::{
+        Change, Holders, Used, Way,
+        words::{Words, object_noun, rights, subject_noun},
+    },
+    output::{bad, count, good, lines},
+};
 
 /// How many like changes get a line each, before the rest share one.
 const LINES_SHOWN: usize = 8;
@@ -89,8 +93,11 @@ impl Report<'_> {
         };
         for alike in self.changes.chunk_by(are_alike) {
             let (shown, rest) = self.split(alike);
-            sentences.extend(shown.iter().map(|change| (Section::of(change.way), words.change(change))));
-            sentences.extend(rest.first().map(|first| (Section::of(first.way), summed_up(words, first, rest))));
+            sentences
+                .extend(shown.iter().map(|change| (Section::of(change.way), words.change(change) + &use_of([change]))));
+            sentences.extend(
+                rest.first().map(|first| (Section::of(first.way), summed_up(words, first, rest) + &use_of(rest))),
+            );
         }
         for alike in self.settings.chunk_by(|a, b| sort_of(a).is_some() && sort_of(a) == sort_of(b)) {
             let (shown, rest) = self.split(alike);
@@ -168,6 +175,13 @@ impl Report<'_> {
     }
 }
 
+/// A mark, if any of these losses was in use.
+fn use_of<'a>(changes: impl IntoIterator<Item = &'a Change>) -> String {
+    let used = changes.into_iter().filter_map(|change| change.used).reduce(Used::and);
+    used.map(|Used { rights, last }| format!(" (IN USE: {}, last at {last})", count(rights, "right")))
+        .unwrap_or_default()
+}
+
 fn summed_up(words: &Words, first: &Change, rest: &[Change]) -> String {
     let distinct = |ids: fn(&Change) -> &Vec<Id>| rest.iter().flat_map(ids).collect::<HashSet<_>>();
     let subjects = count(distinct(|it| &it.subjects).len(), subject_noun(first));
@@ -182,7 +196,7 @@ fn summed_up(words: &Words, first: &Change, rest: &[Change]) -> String {
     format!("{} more {sort} of {} {objects}, by {subjects}: --all lists them", rest.len(), rights(first))
 }
 
-fn change_as_json(Change { way, holders, subjects, relations, objects }: &Change) -> Value {
+fn change_as_json(Change { way, holders, subjects, relations, objects, used }: &Change) -> Value {
     let (verb, old, new) = match *way {
         Way::Gain(period) => ("gain", Moment::NEVER, period.until),
         Way::Longer { old, new } => ("extend", old, new),
@@ -200,6 +214,9 @@ fn change_as_json(Change { way, holders, subjects, relations, objects }: &Change
         && let Some(from) = period.start()
     {
         change["notBefore"] = from.to_string().into();
+    }
+    if let Some(Used { rights, last }) = used {
+        change["used"] = json!({"rights": rights, "last": last.to_string()});
     }
     match holders {
         Holders::Themselves => {}

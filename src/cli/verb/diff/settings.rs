@@ -6,13 +6,12 @@ use serde::Serialize;
 use serde_json::{Value, json};
 use thingward_engine::{
     Declaration, Effect, Gateway, Id, Identity, Index, Kind, Mqtt, Relation, RuleName, Rules, Source, Switch,
+    duration_text,
 };
 
-use super::{
-    change::Change,
-    side::{Side, Specs},
-};
+use super::side::{Side, Specs};
 use crate::{
+    cli::change::Change,
     manifest::{Home, IMPLIED_AUTHORIZER},
     resource::{Fields, Shown},
 };
@@ -78,6 +77,9 @@ impl Directed {
                     this.modes.insert("platform.listThroughGroups".into(), true.into());
                 }
                 Effect::Rules(rules) => this.modes.extend(fields_of(&rules)),
+                Effect::Keep(ledger, keep) => {
+                    this.modes.insert(format!("{ledger}.keep"), duration_text(keep).into());
+                }
                 Effect::Suspension(id) => {
                     this.suspended.insert(source, id);
                 }

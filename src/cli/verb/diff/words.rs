@@ -1,98 +1,12 @@
-//! One change, as a sentence.
+//! An opening or an edit, as a sentence.
 
 use serde_json::Value;
-use thingward_engine::{Id, Index, Kind, Moment, Period, Relation, Source};
+use thingward_engine::Source;
 
-use super::{
-    change::{Change, Holders, Way},
-    openings::Opening,
-    settings::Edit,
-};
-use crate::{
-    cli::{output::count, question::argument::spelling},
-    manifest::printable,
-};
-
-const NAMES_SHOWN: usize = 3;
-
-pub struct Words<'a> {
-    pub old: &'a Index,
-    pub new: &'a Index,
-    /// Whether to list every name.
-    pub all: bool,
-    /// Sets off what users wrote.
-    pub quote: fn(&str) -> String,
-}
+use super::{openings::Opening, settings::Edit};
+use crate::{cli::change::words::Words, manifest::printable};
 
 impl Words<'_> {
-    fn name(&self, id: &Id) -> String {
-        let Some(source) = self.new.source_of(id).or(self.old.source_of(id)) else { return spelling(id) };
-        let reused = self.old.id_of(source).zip(self.new.id_of(source)).is_some_and(|(old, new)| old != new);
-        if reused { format!("{source} (id {id})") } else { source.to_string() }
-    }
-
-    /// "2 sites and 40 things".
-    pub fn tally<'a>(&self, ids: impl ExactSizeIterator<Item = &'a Id>, noun: &str) -> String {
-        let total = ids.len();
-        let source = |id| self.new.source_of(id).or(self.old.source_of(id));
-        match ids.filter(|&id| source(id).is_some_and(|source| source.kind == Kind::Site)).count() {
-            0 => count(total, noun),
-            sites if sites == total => count(sites, "site"),
-            sites => format!("{} and {}", count(sites, "site"), count(total - sites, noun)),
-        }
-    }
-
-    fn list(&self, ids: &[Id], noun: &str, most_names: usize) -> String {
-        let quoted = |name: &str| if name == Id::EVERYBODY { "everybody".into() } else { (self.quote)(name) };
-        let listed = self.some_of(ids.iter().map(|id| self.name(id)).collect(), most_names, quoted);
-        if ids.len() <= NAMES_SHOWN { listed } else { format!("{} ({listed})", self.tally(ids.iter(), noun)) }
-    }
-
-    fn external_groups(&self, names: &[Id], most_names: usize) -> String {
-        let listed = self.some_of(names.iter().map(|name| printable(name.as_str())).collect(), most_names, self.quote);
-        match names.len() {
-            1 => format!("the external group {listed}"),
-            total => format!("{total} external groups ({listed})"),
-        }
-    }
-
-    fn some_of(&self, mut names: Vec<String>, most: usize, quote: impl Fn(&str) -> String) -> String {
-        names.sort();
-        let shown = if self.all { names.len() } else { most.min(names.len()) };
-        let listed = Vec::from_iter(names[..shown].iter().map(|name| quote(name))).join(", ");
-        if shown < names.len() { listed + ", ..." } else { listed }
-    }
-
-    pub fn change(&self, change: &Change) -> String {
-        let most_names = if change.makes_admins() { change.subjects.len() } else { NAMES_SHOWN };
-        let names = self.list(&change.subjects, subject_noun(change), most_names);
-        let who = match &change.holders {
-            Holders::Themselves => names,
-            Holders::Suspended => format!("{names}, once no longer suspended,"),
-            Holders::External => format!("people in {}", self.external_groups(&change.subjects, most_names)),
-            Holders::Set(Relation::Member) => format!("any members of {names}"),
-            Holders::Set(relation) => format!("any who may {relation} {names}"),
-        };
-        let is_one = change.subjects.len() == 1 && !matches!(change.holders, Holders::Set(_) | Holders::External);
-        let what = if change.is_about(Relation::Member, Id::AUTHORITIES) {
-            "ADMIN rights".into()
-        } else if change.is_about(Relation::Member, Id::USERS) {
-            "the right to create things".into()
-        } else if change.is_about(Relation::Create, Id::USER) {
-            "the right to register users".into()
-        } else {
-            format!("{} {}", rights(change), self.list(&change.objects, object_noun(change), NAMES_SHOWN))
-        };
-        let (verb, when) = match change.way {
-            Way::Gain(period) => ("gain", during(period)),
-            Way::Loss(period) => ("lose", during(period)),
-            Way::Longer { old, new } => ("keep", format!(" {}, instead of {}", until(new), until(old))),
-            Way::Shorter { old, new } => ("keep", format!(" only {}, instead of {}", until(new), until(old))),
-            Way::Kept(ends) => ("keep", format!(" {}, through a runtime grant", until(ends))),
-        };
-        format!("{who} {verb}{} {what}{when}", if is_one { "s" } else { "" })
-    }
-
     pub fn opening(&self, Opening { source, words: (before, text, after), .. }: &Opening) -> String {
         format!("{}: {before}{}{after}", (self.quote)(&source.to_string()), (self.quote)(&printable(text)))
     }
@@ -129,32 +43,4 @@ impl Words<'_> {
             }
         }
     }
-}
-
-fn during(period: Period) -> String {
-    let from = period.start().map(|from| format!(" from {from}")).unwrap_or_default();
-    from + &period.until.finite().map(|ends| format!(" until {ends}")).unwrap_or_default()
-}
-
-fn until(ends: Moment) -> String {
-    ends.finite().map_or_else(|| "for ever".into(), |ends| format!("until {ends}"))
-}
-
-pub fn rights(change: &Change) -> String {
-    match &change.relations[..] {
-        [Relation::Member] => "membership of".into(),
-        relations => format!("{} on", Relation::list(relations)),
-    }
-}
-
-pub fn subject_noun(change: &Change) -> &'static str {
-    match change.holders {
-        Holders::Themselves | Holders::Suspended => "user",
-        Holders::Set(_) => "group",
-        Holders::External => "external group",
-    }
-}
-
-pub fn object_noun(change: &Change) -> &'static str {
-    if change.relations == [Relation::Member] { "group" } else { "thing" }
 }

@@ -47,7 +47,7 @@ impl Evaluation {
         let asked =
             Asked { via: VIA, subject: self.subject.id(), action, target: self.resource.id().unwrap_or_default() };
         let refusal = Decision::refusal(None, "a type, an id or the action is not ours, or an id is of another type");
-        service.decision_log.decided(&asked, index, at, &refusal)
+        service.decided(&asked, index, at, &refusal)
     }
 }
 

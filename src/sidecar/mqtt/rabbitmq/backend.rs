@@ -149,7 +149,7 @@ async fn user(State(broker): State<Arc<Broker>>, form: Form) -> BackendReply {
     let ask = |index: &Index, at| match form.connected(&broker, index) {
         Ok(_) => true,
         Err(_) if form.client().is_none() => index.directives.rules().mqtt.is_some(),
-        Err(refusal) => broker.service.decision_log.decided(&form.asked_to_connect(), index, at, &refusal),
+        Err(refusal) => broker.service.decided(&form.asked_to_connect(), index, at, &refusal),
     };
     check(&broker.service, ask).await
 }
@@ -160,7 +160,7 @@ async fn vhost(State(broker): State<Arc<Broker>>, form: Form) -> BackendReply {
             broker.service.passes(&form.asked_to_connect(), index, at, &form.decide_connection(&client, index))
         }
         Err(_) if form.is_administration(index) => true,
-        Err(refusal) => broker.service.decision_log.decided(&form.asked_to_connect(), index, at, &refusal),
+        Err(refusal) => broker.service.decided(&form.asked_to_connect(), index, at, &refusal),
     };
     check(&broker.service, ask).await
 }
@@ -223,7 +223,7 @@ async fn resource(State(broker): State<Arc<Broker>>, form: Form) -> BackendReply
     let ask = |index: &Index, at| match judge_resource(&broker, &form, index, at) {
         Ok(()) => true,
         Err(_) if form.is_administration(index) => true,
-        Err(refusal) => service.decision_log.decided(&form.asked(&form.permission, &form.name), index, at, &refusal),
+        Err(refusal) => service.decided(&form.asked(&form.permission, &form.name), index, at, &refusal),
     };
     check(service, ask).await
 }
@@ -239,7 +239,7 @@ async fn topic(State(broker): State<Arc<Broker>>, form: Form) -> BackendReply {
         let client = match form.connected(&broker, index) {
             Ok(client) => client,
             Err(_) if form.is_administration(index) => return true,
-            Err(refusal) => return broker.service.decision_log.decided(&asked, index, at, &refusal),
+            Err(refusal) => return broker.service.decided(&asked, index, at, &refusal),
         };
         let Some(user) = form.user() else { return broker.service.passes(&asked, index, at, &index.decide_nameless()) };
         let decision = index.decide_topic(&(&user).into(), access, &form.routing_key, Spelling::RoutingKey, at);

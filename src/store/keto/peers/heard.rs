@@ -74,7 +74,7 @@ impl Heard {
                 let others = self.leases.keys().cloned();
                 self.unready_for_restart = Some(others.chain([sender.into()]).collect());
             }
-            Signal::Restart => {}
+            Signal::Restart | Signal::StoreUsage => {}
             Signal::ReadyForRestart => {
                 if let Some(replicas) = &mut self.unready_for_restart {
                     replicas.remove(sender);

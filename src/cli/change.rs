@@ -1,5 +1,7 @@
 //! What happens to some rights, and the order in which such changes are listed.
 
+pub mod words;
+
 use std::cmp::Reverse;
 
 use thingward_engine::{Id, Moment, Period, Relation, Schedule};
@@ -73,6 +75,21 @@ pub struct Change {
     pub subjects: Vec<Id>,
     pub relations: Vec<Relation>,
     pub objects: Vec<Id>,
+    /// For a loss, if usage was asked about.
+    pub used: Option<Used>,
+}
+
+/// How many of some rights were used, and when last.
+#[derive(Clone, Copy)]
+pub struct Used {
+    pub rights: usize,
+    pub last: Moment,
+}
+
+impl Used {
+    pub fn and(self, other: Self) -> Self {
+        Self { rights: self.rights + other.rights, last: self.last.max(other.last) }
+    }
 }
 
 impl Change {
@@ -103,6 +120,7 @@ pub struct Order {
     holders: Holders,
     is_membership: bool,
     relations: Vec<Relation>,
+    is_unused: bool,
     size: Reverse<usize>,
     subjects: Vec<Id>,
     objects: Vec<Id>,
@@ -116,6 +134,7 @@ impl Order {
             holders: change.holders.clone(),
             is_membership: change.relations.contains(&Relation::Member),
             relations: change.relations.clone(),
+            is_unused: change.used.is_none(),
             size: Reverse(change.size()),
             subjects: change.subjects.clone(),
             objects: change.objects.clone(),

@@ -1,0 +1,53 @@
+//! Puts what happened to some lives in order.
+
+use std::collections::BTreeMap;
+
+use crate::{Change, Coverage, Fact, Life, Moment, Stamp};
+
+/// In the order in which they count, if they come in the same moment.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Occasion {
+    /// All that changed in a gap, which ends now.
+    Gap,
+    /// The time of some reasons has come, or has run out. They are given as added or removed, and nothing stored changes.
+    Turn,
+    Entry(Stamp),
+}
+
+pub struct Event {
+    pub at: Moment,
+    pub occasion: Occasion,
+    pub changes: Vec<Change<Fact>>,
+}
+
+/// The entries after `stamp`, and the turns after `at`, up to the coverage's present.
+pub fn events(lives: &[Life], (stamp, at): (Stamp, Moment), coverage: &Coverage) -> Vec<Event> {
+    let mut events: BTreeMap<(Moment, Occasion), Vec<Change<Fact>>> = BTreeMap::new();
+    // The transaction that ends a gap is within its last moment.
+    let gap_end = |at: Moment| {
+        let is_at_end = coverage.gaps.iter().any(|gap| gap.period.until == at);
+        Some(coverage.past_gaps(at)).filter(|&end| is_at_end || end != at)
+    };
+    for Life { fact, born, died } in lives {
+        for (when, change) in [(*born, Change::add(fact.clone())), (*died, Change::remove(fact.clone()))] {
+            if stamp < when && when != Stamp::NEVER {
+                let usual = (when.moment(), Occasion::Entry(when));
+                events
+                    .entry(gap_end(when.moment()).map_or(usual, |end| (end, Occasion::Gap)))
+                    .or_default()
+                    .push(change);
+            }
+        }
+        let period = fact.period();
+        for (when, change) in [(period.from, Change::add(fact.clone())), (period.until, Change::remove(fact.clone()))] {
+            if at < when && born.moment() < when && when <= died.moment() && when <= coverage.now {
+                match gap_end(when) {
+                    Some(end) => drop(events.entry((end, Occasion::Gap)).or_default()),
+                    None => events.entry((when, Occasion::Turn)).or_default().push(change),
+                }
+            }
+        }
+    }
+    let past = events.into_iter().take_while(|((at, _), _)| *at <= coverage.now);
+    past.map(|((at, occasion), changes)| Event { at, occasion, changes }).collect()
+}

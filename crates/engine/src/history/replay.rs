@@ -1,0 +1,172 @@
+//! Plays some lives again, and says which rights on one id, and of it, came and went.
+//!
+//! After each event it asks the index again, but only about those whom the event can have touched.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use hashbrown::HashMap;
+
+use crate::{
+    Change, Coverage, Direction, Event, ExternalGroups, Fact, Holders, Id, Impact, Index, Life, Moment, Occasion,
+    Relation, Source, Stamp, Subject, Tuple, events,
+};
+
+/// The other end of a right.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Party {
+    /// It has the right on our id.
+    Holder(Id),
+    /// Its people have.
+    ExternalGroup(String),
+    /// Our id has the right on it.
+    Object(Id),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Right {
+    pub party: Party,
+    pub relation: Relation,
+}
+
+/// A resource whose declarations changed, began or ended, or with none, a runtime grant that did.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Why {
+    pub source: Option<Source>,
+    pub adds: bool,
+    pub removes: bool,
+}
+
+pub struct Difference {
+    pub at: Moment,
+    pub occasion: Occasion,
+    pub whys: Vec<Why>,
+    pub gained: Vec<Right>,
+    pub lost: Vec<Right>,
+}
+
+pub struct Replay {
+    /// A group stands for its members.
+    subject: Subject,
+    index: Index,
+    /// How many lives each fact has, where that is not one. Within an event it can be less than none.
+    copies: HashMap<Fact, i32>,
+    held: BTreeMap<Party, BTreeSet<Relation>>,
+}
+
+impl Replay {
+    /// `lives` are those of the subject's `Slice`.
+    pub fn differences(subject: Subject, lives: &[Life], since: Moment, coverage: &Coverage) -> Vec<Difference> {
+        let since = coverage.past_gaps(since.max(coverage.begins));
+        let start = Stamp::end_of(since);
+        let mut replay = Self { subject, index: Index::default(), copies: HashMap::new(), held: BTreeMap::new() };
+        for life in lives.iter().filter(|life| life.holds_at(start)) {
+            replay.apply(&Change::add(life.fact.clone()));
+        }
+        replay.ask_again(replay.everybody(None, None), since);
+        events(lives, (start, since), coverage).into_iter().filter_map(|event| replay.play(event)).collect()
+    }
+
+    fn apply(&mut self, Change { direction, item: fact }: &Change<Fact>) {
+        let before = self.copies.remove(fact).unwrap_or_else(|| self.index.has(fact).into());
+        let after = before + if *direction == Direction::Add { 1 } else { -1 };
+        if after > 0 {
+            self.index.insert(fact);
+        } else {
+            self.index.remove(fact);
+        }
+        if !(0..=1).contains(&after) {
+            self.copies.insert(fact.clone(), after);
+        }
+    }
+
+    fn play(&mut self, Event { at, occasion, changes }: Event) -> Option<Difference> {
+        if occasion != Occasion::Turn {
+            changes.iter().for_each(|change| self.apply(change));
+        }
+        let parties = match occasion {
+            Occasion::Gap => self.everybody(None, None),
+            _ => self.touched_by(&Vec::from_iter(&changes)),
+        };
+        let [gained, lost] = self.ask_again(parties, at);
+        if gained.is_empty() && lost.is_empty() {
+            return None;
+        }
+        let changed = BTreeSet::from_iter(gained.iter().chain(&lost).map(|right| &right.party));
+        let whys = self.whys(&changes, &changed);
+        Some(Difference { at, occasion, whys, gained, lost })
+    }
+
+    /// Those among the changes that touch a party whose rights changed.
+    fn whys(&self, changes: &[Change<Fact>], changed: &BTreeSet<&Party>) -> Vec<Why> {
+        let mut by_source: BTreeMap<Option<&Source>, Vec<&Change<Fact>>> = BTreeMap::new();
+        for change in changes.iter().filter(|change| !matches!(change.item, Fact::Tuple(_))) {
+            by_source.entry(change.item.source()).or_default().push(change);
+        }
+        by_source.retain(|_, changes| self.touched_by(changes).iter().any(|party| changed.contains(party)));
+        let why = |(source, changes): (Option<&Source>, Vec<&Change<Fact>>)| Why {
+            source: source.cloned(),
+            adds: changes.iter().any(|change| change.direction == Direction::Add),
+            removes: changes.iter().any(|change| change.direction == Direction::Remove),
+        };
+        by_source.into_iter().map(why).collect()
+    }
+
+    fn touched_by(&self, changes: &[&Change<Fact>]) -> BTreeSet<Party> {
+        let impact = Impact { index: &self.index, most: usize::MAX };
+        let facts = || changes.iter().map(|change| &change.item);
+        self.everybody(impact.subjects(facts()), impact.objects(facts()))
+    }
+
+    /// These holders and objects, where nothing stands for any that there is or was.
+    fn everybody(&self, holders: Option<Holders>, objects: Option<BTreeSet<Id>>) -> BTreeSet<Party> {
+        let mut parties = BTreeSet::new();
+        let is_object = |party: &&Party| matches!(party, Party::Object(_));
+        if let Some(Holders { ids, external_groups }) = holders {
+            parties.extend(
+                ids.into_iter().map(Party::Holder).chain(external_groups.into_iter().map(Party::ExternalGroup)),
+            );
+        } else {
+            parties.extend(self.index.ids().cloned().map(Party::Holder));
+            parties
+                .extend(self.index.directives.external_members().map(|it| Party::ExternalGroup(it.name.to_string())));
+            parties.extend(self.held.keys().filter(|party| !is_object(party)).cloned());
+        }
+        if let Some(objects) = objects {
+            parties.extend(objects.into_iter().map(Party::Object));
+        } else {
+            parties.extend(self.index.ids().cloned().map(Party::Object));
+            parties.extend(self.held.keys().filter(is_object).cloned());
+        }
+        parties
+    }
+
+    /// Returns what was gained, and what was lost.
+    fn ask_again(&mut self, parties: BTreeSet<Party>, at: Moment) -> [Vec<Right>; 2] {
+        let relations = self.index.roles.askable();
+        let [mut gained, mut lost] = [Vec::new(), Vec::new()];
+        for party in parties {
+            let before = self.held.remove(&party).unwrap_or_default();
+            let after = BTreeSet::from_iter(relations.iter().filter(|it| self.holds(&party, it, at)).cloned());
+            let right = |relation: &Relation| Right { party: party.clone(), relation: relation.clone() };
+            gained.extend(after.difference(&before).map(right));
+            lost.extend(before.difference(&after).map(right));
+            if !after.is_empty() {
+                self.held.insert(party, after);
+            }
+        }
+        [gained, lost]
+    }
+
+    fn holds(&self, party: &Party, relation: &Relation, at: Moment) -> bool {
+        let ours = &self.subject.id;
+        let has = |question: Tuple| self.index.literal_distance(&question, at).is_some();
+        match party {
+            Party::Holder(id) => has(Tuple::new(ours, relation.clone(), id)),
+            Party::Object(id) => id != ours && has(Tuple::new(id, relation.clone(), self.subject.clone())),
+            Party::ExternalGroup(name) => {
+                let anybody = Tuple::new(ours, relation.clone(), &Id::unchecked(""));
+                self.index.allows(&anybody, ExternalGroups::new([name]).at(at))
+            }
+        }
+    }
+}

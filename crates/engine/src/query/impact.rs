@@ -1,0 +1,175 @@
+//! Whose answers, and on what, a change to some facts may have changed.
+//!
+//! It is asked of the index after the change, and follows each edge whether or not that counts. That is enough: of the
+//! changed edges on a path, the one nearest to the subject still leads to it, and so does the one nearest to the object.
+
+use std::collections::BTreeSet;
+
+use hashbrown::HashSet;
+
+use crate::{
+    Declaration, Effect, Fact, Id, Index, Relation, Subject,
+    graph::node::{Node, Tag, Toward},
+};
+
+#[derive(Default)]
+pub struct Holders {
+    pub ids: BTreeSet<Id>,
+    pub external_groups: BTreeSet<String>,
+}
+
+/// Each question gives nothing where the answer is "any", or would be longer than `most`.
+pub struct Impact<'a> {
+    pub index: &'a Index,
+    pub most: usize,
+}
+
+/// What a fact does to answers.
+enum Bearing<'a> {
+    Grants {
+        object: &'a Id,
+        relation: &'a Relation,
+        subject: &'a Subject,
+    },
+    /// It says what an id is, or which site it is in.
+    Places {
+        id: &'a Id,
+        site: Option<&'a Id>,
+    },
+    Suspends(&'a Id),
+    Lists {
+        group: &'a Id,
+        name: &'a str,
+    },
+    Anything,
+    Nothing,
+}
+
+fn bearing(fact: &Fact) -> Bearing<'_> {
+    if let Some(tuple) = fact.tuple() {
+        return match &tuple.relation {
+            Relation::Parent => Bearing::Places { id: &tuple.object, site: Some(&tuple.subject.id) },
+            Relation::Suspended => Bearing::Suspends(&tuple.object),
+            relation => Bearing::Grants { object: &tuple.object, relation, subject: &tuple.subject },
+        };
+    }
+    let Fact::Declared(Declaration { effect, .. }) = fact else { return Bearing::Nothing };
+    match effect {
+        Effect::Id(id) => Bearing::Places { id, site: None },
+        Effect::Suspension(id) => Bearing::Suspends(id),
+        Effect::ExternalMember(member) => Bearing::Lists { group: &member.group, name: &member.name },
+        Effect::Role(_) | Effect::Rules(_) => Bearing::Anything,
+        Effect::Tuple(..) | Effect::Settings(_) | Effect::Owner { .. } | Effect::Switch(_) | Effect::Keep(..) => {
+            Bearing::Nothing
+        }
+    }
+}
+
+impl Index {
+    /// The symbols of an id and of each site that any stored tuple puts above it.
+    pub(crate) fn claimed_lineage(&self, id: &Id) -> Vec<u32> {
+        let mut found = Vec::from_iter(self.graph.ids.find(id));
+        let mut seen = HashSet::<u32>::from_iter(found.clone());
+        let mut next = 0;
+        while let Some(&place) = found.get(next) {
+            let parents = self.graph.neighbours(Node::new(place, Tag::Parent), Toward::Subjects, Node::ALL);
+            found.extend(parents.map(Node::symbol).filter(|&site| seen.insert(site)));
+            next += 1;
+        }
+        found
+    }
+
+    fn claimed_children(&self, id: &Id) -> impl Iterator<Item = Node> {
+        let site = self.graph.subject_node(&id.into());
+        site.into_iter().flat_map(|site| self.graph.neighbours(site, Toward::Objects, Tag::Parent.nodes()))
+    }
+
+    /// Those of the actions and the Roles on a place.
+    fn action_nodes(&self, place: u32) -> impl Iterator<Item = Node> {
+        let roles = self.graph.bindings.on(place).iter().map(|&(_, binding)| Node::new(binding, Tag::Binding));
+        [Tag::Read, Tag::Write, Tag::Delete].map(|tag| Node::new(place, tag)).into_iter().chain(roles)
+    }
+}
+
+impl Impact<'_> {
+    pub fn subjects<'f>(&self, facts: impl IntoIterator<Item = &'f Fact>) -> Option<Holders> {
+        let Self { index, most } = *self;
+        let mut holders = Holders::default();
+        let mut unvisited = Vec::new();
+        for fact in facts {
+            match bearing(fact) {
+                Bearing::Grants { subject, .. } if subject.is_everybody() => return None,
+                Bearing::Grants { subject: Subject { id, relation: None }, .. } | Bearing::Suspends(id) => {
+                    holders.ids.insert(id.clone());
+                }
+                Bearing::Grants { subject, .. } => unvisited.extend(index.graph.subject_node(subject)),
+                Bearing::Places { id, .. } if index.claimed_children(id).next().is_some() => return None,
+                Bearing::Places { id, site } => {
+                    let above = site.map_or_else(|| index.claimed_lineage(id), |site| index.claimed_lineage(site));
+                    let above = above.into_iter().filter(|&place| index.graph.ids.get(place) != id);
+                    unvisited.extend(above.flat_map(|place| index.action_nodes(place)));
+                }
+                Bearing::Lists { name, .. } => drop(holders.external_groups.insert(name.into())),
+                Bearing::Anything => return None,
+                Bearing::Nothing => {}
+            }
+        }
+        let mut seen = HashSet::new();
+        while let Some(node) = unvisited.pop() {
+            let id = index.graph.id(node);
+            if node.is_plain() {
+                holders.ids.insert(id.clone());
+            } else if seen.insert(node) {
+                if node.is_group() {
+                    holders.external_groups.extend(index.directives.listed_by(id).map(String::from));
+                }
+                unvisited.extend(index.graph.neighbours(node, Toward::Subjects, Node::ALL));
+            }
+            if holders.ids.len() > most {
+                return None;
+            }
+        }
+        (holders.ids.len() + holders.external_groups.len() <= most).then_some(holders)
+    }
+
+    pub fn objects<'f>(&self, facts: impl IntoIterator<Item = &'f Fact>) -> Option<BTreeSet<Id>> {
+        let Self { index, most } = *self;
+        let graph = &index.graph;
+        let mut objects = BTreeSet::new();
+        let mut unvisited = Vec::new();
+        for fact in facts {
+            let (object, relation) = match bearing(fact) {
+                Bearing::Grants { object, relation, .. } => (object, relation),
+                Bearing::Lists { group, .. } => (group, &Relation::Member),
+                Bearing::Places { id, site: None }
+                    if index.claimed_lineage(id).len() < 2 && index.claimed_children(id).next().is_none() =>
+                {
+                    continue;
+                }
+                Bearing::Places { id, .. } => (id, &Relation::Parent),
+                Bearing::Suspends(_) | Bearing::Anything => return None,
+                Bearing::Nothing => continue,
+            };
+            objects.insert(object.clone());
+            // The node of a Role may have gone with its last grant.
+            unvisited.extend(graph.node(object, if relation.is_of_keto() { relation } else { &Relation::Parent }));
+        }
+        let mut seen = HashSet::new();
+        while let Some(node) = unvisited.pop() {
+            if !seen.insert(node) {
+                continue;
+            }
+            objects.insert(graph.id(node).clone());
+            if objects.len() > most {
+                return None;
+            }
+            if node.is_set() {
+                unvisited.extend(graph.neighbours(node, Toward::Objects, Node::ALL));
+            }
+            if !node.is_group() {
+                unvisited.extend(index.claimed_children(graph.id(node)));
+            }
+        }
+        (objects.len() <= most).then_some(objects)
+    }
+}

@@ -1,0 +1,174 @@
+//! The grants on which allowed checks may have rested.
+//!
+//! Usage does not say by which path a check was allowed. So each path counts, among all the facts that have been stored at
+//! any time since, with no regard to their periods. That can take an unused grant for used, and never the other way round.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use hashbrown::HashSet;
+
+use super::ANY_GROUP;
+use crate::{
+    Declaration, Effect, ExternalMember, Fact, Grant, Id, Index, Kind, Moment, Relation, Role, Source, Subject, Tuple,
+    Use,
+    graph::node::{Edge, Node, Tag, Toward},
+};
+
+pub struct Reliance {
+    /// It holds only tuples, Roles and external groups.
+    ever: Index,
+    /// Each tuple that a Policy has declared.
+    policies: Vec<(Source, Tuple)>,
+    edges: HashSet<Edge>,
+    external_members: HashSet<ExternalMember>,
+}
+
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Unused {
+    Policy(Source),
+    /// Somebody, or another Group's members, in a Group.
+    Member(Source, Subject),
+    /// A thing in a Group.
+    Thing(Source, Id),
+    ExternalGroup(Source, String),
+    /// A User's `admin`.
+    Admin(Source),
+    RuntimeGrant(Grant),
+}
+
+impl Reliance {
+    /// `facts` are those that are stored, and those that have been removed since the first check that counts.
+    pub fn among(facts: impl IntoIterator<Item = Fact>) -> Self {
+        let mut ever = Index::default();
+        let mut roles: BTreeMap<String, Role> = BTreeMap::new();
+        let mut policies = Vec::new();
+        for fact in facts {
+            match &fact {
+                Fact::Tuple(_) | Fact::Declared(Declaration { effect: Effect::ExternalMember(_), .. }) => {
+                    ever.insert(&fact);
+                }
+                Fact::Declared(Declaration { effect: Effect::Role(version), .. }) => {
+                    let role = roles.entry(version.name.clone()).or_insert_with(|| Role::clone(version));
+                    role.actions.extend(version.actions.iter().cloned());
+                    role.includes.extend(version.includes.iter().cloned());
+                }
+                Fact::Declared(Declaration { source, effect: Effect::Tuple(tuple, _) })
+                    if source.kind == Kind::Policy =>
+                {
+                    policies.push((source.clone(), tuple.clone()));
+                }
+                _ => {}
+            }
+        }
+        for (name, role) in roles {
+            ever.insert(&Fact::Declared(Declaration {
+                source: Source::new(Kind::Role, &name),
+                effect: Effect::Role(role.into()),
+            }));
+        }
+        Self { ever, policies, edges: HashSet::new(), external_members: HashSet::new() }
+    }
+
+    /// For a question that was allowed.
+    pub fn add(&mut self, allowed: &Use) {
+        let Some(question) = allowed.right() else { return };
+        let ever = &self.ever;
+        let graph = &ever.graph;
+        if question.is_about_registration() {
+            self.edges.extend(graph.edge(&Tuple::self_registration()));
+        }
+        let joined = joinable(ever, allowed);
+        let groups = joined.iter().filter_map(|member| graph.node(&member.group, &Relation::Member));
+        let within =
+            ever.sets_from(graph.subject_node(&question.subject).into_iter().chain(groups), Toward::Objects, |_| true);
+        let mut unvisited = granting_nodes(ever, &question);
+        let mut on_a_path = HashSet::<Node>::from_iter(unvisited.iter().copied());
+        while let Some(object) = unvisited.pop() {
+            let subjects: Vec<Node> = if within.len() < graph.degree(object, Toward::Subjects, Node::ALL) {
+                within.iter().copied().filter(|&subject| graph.contains(Edge { object, subject })).collect()
+            } else {
+                graph.neighbours(object, Toward::Subjects, Node::ALL).filter(|it| within.contains(it)).collect()
+            };
+            for subject in subjects {
+                self.edges.insert(Edge { object, subject });
+                if subject.is_set() && on_a_path.insert(subject) {
+                    unvisited.push(subject);
+                }
+            }
+        }
+        let is_asked_about = |group: &Id| question.relation == Relation::Member && question.object == *group;
+        let is_on_a_path = |group: &Id| graph.node(group, &Relation::Member).is_some_and(|it| on_a_path.contains(&it));
+        self.external_members
+            .extend(joined.into_iter().filter(|it| is_asked_about(&it.group) || is_on_a_path(&it.group)));
+    }
+
+    fn is_used(&self, tuple: &Tuple) -> bool {
+        // A question about text that is no id is not kept whole.
+        tuple.clone().validated().is_err() || self.ever.graph.edge(tuple).is_some_and(|edge| self.edges.contains(&edge))
+    }
+
+    /// What is in force in `index`, and could be taken away. An owner's rights and a User's own cannot.
+    pub fn unused(&self, index: &Index, at: Moment) -> BTreeSet<Unused> {
+        let mut used: BTreeMap<Unused, bool> = BTreeMap::new();
+        for Declaration { source, effect } in index.declarations() {
+            let (item, is_used) = match effect {
+                Effect::ExternalMember(member) => {
+                    (Unused::ExternalGroup(source, member.name.to_string()), self.external_members.contains(&member))
+                }
+                Effect::Tuple(tuple, period) if period.contains(at) => {
+                    let is_used = self.is_used(&tuple);
+                    match source.kind {
+                        Kind::Policy => (Unused::Policy(source), is_used),
+                        Kind::Group if tuple.relation == Relation::Member => {
+                            (Unused::Member(source, tuple.subject), is_used)
+                        }
+                        Kind::Group => (Unused::Thing(source, tuple.object), is_used),
+                        Kind::User if tuple.is_about_admins() => (Unused::Admin(source), is_used),
+                        _ => continue,
+                    }
+                }
+                _ => continue,
+            };
+            *used.entry(item).or_default() |= is_used;
+        }
+        // It may have been used for something that it no longer gives.
+        for (policy, _) in self.policies.iter().filter(|(_, tuple)| self.is_used(tuple)) {
+            used.remove(&Unused::Policy(policy.clone()));
+        }
+        let grants = index.runtime_grants(at).filter(|Grant { tuple, terms }| {
+            let is_right = !matches!(tuple.relation, Relation::Parent | Relation::Suspended);
+            is_right && terms.period.contains(at) && !self.is_used(tuple)
+        });
+        used.into_iter()
+            .filter(|(_, is_used)| !is_used)
+            .map(|(item, _)| item)
+            .chain(grants.map(Unused::RuntimeGrant))
+            .collect()
+    }
+}
+
+fn joinable(ever: &Index, allowed: &Use) -> Vec<ExternalMember> {
+    if allowed.external_groups().any(|name| name == ANY_GROUP) {
+        return ever.directives.external_members().cloned().collect();
+    }
+    let listing = |name| {
+        let groups = ever.directives.groups_listing(name).iter();
+        groups.map(move |(group, _)| ExternalMember { group: group.clone(), name: name.into() })
+    };
+    allowed.external_groups().flat_map(listing).collect()
+}
+
+/// As `Index::granting_nodes`, in every site that the object has been in.
+fn granting_nodes(ever: &Index, Tuple { object, relation, .. }: &Tuple) -> Vec<Node> {
+    if !relation.is_action() {
+        return Vec::from_iter(ever.graph.node(object, relation));
+    }
+    let roles = ever.roles_with(relation);
+    let mut nodes = Vec::new();
+    for place in ever.claimed_lineage(object) {
+        nodes.extend(relation.is_of_keto().then(|| Node::new(place, Tag::of(relation))));
+        let bindings = ever.graph.bindings.on(place).iter().filter(|&&(role, _)| roles.include(role));
+        nodes.extend(bindings.map(|&(_, binding)| Node::new(binding, Tag::Binding)));
+    }
+    nodes
+}

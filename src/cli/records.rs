@@ -1,0 +1,82 @@
+//! The reports on history and usage, which commands print and the console shows.
+
+pub mod denials;
+pub mod file;
+pub mod timeline;
+pub mod unused;
+
+use std::{str::FromStr, time::Duration};
+
+use anyhow::Result;
+use thingward_engine::{Coverage, Malformed, Moment, Use, Write, duration};
+
+use super::{output::note, target::Session};
+use crate::proto::records::{Part, Selection, Uses};
+
+/// Where a report starts.
+#[derive(Clone, Copy)]
+pub enum Since {
+    Ago(Duration),
+    Time(Moment),
+}
+
+impl FromStr for Since {
+    type Err = Malformed;
+
+    fn from_str(text: &str) -> Result<Self, Malformed> {
+        let refusal = |_| Malformed::new(text, "is neither a length of time, such as 30d or 2h, nor an RFC 3339 time");
+        duration(text).map(Self::Ago).or_else(|_| text.parse().map(Self::Time)).map_err(refusal)
+    }
+}
+
+impl Since {
+    /// By the server's clock.
+    pub fn start(self, coverage: &Coverage) -> Moment {
+        match self {
+            Self::Ago(length) => coverage.now.before(length).max(Moment(0)),
+            Self::Time(time) => time,
+        }
+    }
+}
+
+/// The flag of each command that writes.
+#[derive(clap::Args)]
+pub struct Reason {
+    /// Why, for the audit log and history
+    #[arg(long, value_name = "TEXT", value_parser = reason)]
+    reason: Option<String>,
+}
+
+fn reason(text: &str) -> Result<String, Malformed> {
+    Write::check_reason(text).map(|()| text.into())
+}
+
+impl Reason {
+    pub fn text(&self) -> String {
+        self.reason.clone().unwrap_or_default()
+    }
+}
+
+pub fn note_missing(sentences: &[String]) {
+    const SHOWN: usize = 10;
+    for sentence in sentences.iter().take(SHOWN) {
+        note("warning", sentence);
+    }
+    if sentences.len() > SHOWN {
+        note("warning", &format!("there are {} more gaps", sentences.len() - SHOWN));
+    }
+}
+
+impl Session {
+    async fn each_use(&self, uses: Uses, mut take: impl FnMut(Use)) -> Result<()> {
+        let take_all = |part: Part| {
+            part.uses.into_iter().map(Use::from).for_each(&mut take);
+            Ok(())
+        };
+        self.each_part(Selection::Uses(uses), take_all).await
+    }
+
+    pub async fn each_allowed(&self, since: Moment, take: impl FnMut(Use)) -> Result<()> {
+        self.each_use(Uses { since: since.0, denials: 0 }, take).await
+    }
+}

@@ -1,0 +1,27 @@
+//! What was denied, or would have been under `Audit`.
+
+use anyhow::Result;
+use thingward_engine::{Ledger, Use};
+
+use super::Since;
+use crate::{cli::target::Session, proto::records::Uses};
+
+pub struct Report {
+    /// The most frequent first.
+    pub denials: Vec<Use>,
+    pub has_more: bool,
+    /// A sentence for each gap.
+    pub missing: Vec<String>,
+}
+
+impl Session {
+    pub async fn denials(&self, since: Option<Since>, most: usize) -> Result<Report> {
+        let coverage = self.coverage(Ledger::Usage).await?.kept()?;
+        let since = since.map_or(coverage.begins, |since| since.start(&coverage));
+        let mut denials = Vec::new();
+        self.each_use(Uses { since: since.0, denials: most as i64 + 1 }, |denial| denials.push(denial)).await?;
+        let has_more = denials.len() > most;
+        denials.truncate(most);
+        Ok(Report { denials, has_more, missing: coverage.missing(since) })
+    }
+}

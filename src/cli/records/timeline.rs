@@ -1,0 +1,233 @@
+//! The history of one id: who gained and lost which right on it, and what it gained and lost.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use anyhow::{Context, Result, ensure};
+use thingward_engine::{
+    Cause, Declaration, Difference, Effect, Entry, Fact, Id, Index, Keys, Kind, Ledger, Life, Moment, Occasion, Party,
+    Period, Relation, Replay, Right, Slice, Source, Stamp, Subject, Why,
+};
+
+use super::Since;
+use crate::{
+    cli::{
+        change::{Change, Holders, Order, Way, words::Words},
+        question::argument::Argument,
+        target::Session,
+    },
+    manifest::printable,
+    proto::records::{Filed, Part, Selection, Stamps},
+};
+
+/// Keys or stamps in one request.
+const BATCH: usize = 2000;
+const WHYS_SHOWN: usize = 3;
+
+pub struct Timeline {
+    pub subject: Subject,
+    /// Oldest first.
+    pub episodes: Vec<Episode>,
+    /// It holds the resource that last stood for each id.
+    pub names: Index,
+    /// A sentence for each gap.
+    pub missing: Vec<String>,
+    /// Whether anything on record names the id.
+    pub is_known: bool,
+}
+
+pub struct Episode {
+    pub difference: Difference,
+    /// Empty unless somebody wrote it.
+    pub cause: Cause,
+}
+
+impl Session {
+    pub async fn timeline(&self, argument: &Argument, since: Option<Since>) -> Result<Timeline> {
+        let coverage = self.coverage(Ledger::History).await?.kept()?;
+        let since = since.map_or(coverage.begins, |since| since.start(&coverage));
+        let id = match argument {
+            Argument::Id(id) | Argument::Members(id) => id.clone(),
+            Argument::Resource(source) => self.last_id_of(source).await?,
+        };
+        let lives = self.slice(&id, since.max(coverage.begins)).await?;
+        // What was trimmed while we read is not among the lives.
+        let begins = self.coverage(Ledger::History).await?.kept()?.begins;
+        let coverage = thingward_engine::Coverage { begins, ..coverage };
+        ensure!(since <= coverage.now, "{since} is yet to come");
+
+        let names = last_names(&lives);
+        let tuples = || lives.iter().filter_map(|life| life.fact.tuple());
+        let is_group = match names.source_of(&id) {
+            Some(source) => source.kind == Kind::Group,
+            None => {
+                matches!(argument, Argument::Members(_)) || tuples().any(|it| it.subject == Subject::members_of(&id))
+            }
+        };
+        let is_known = names.source_of(&id).is_some() || tuples().any(|it| it.object == id || it.subject.id == id);
+        let subject = if is_group { Subject::members_of(&id) } else { Subject::from(&id) };
+        let differences = Replay::differences(subject.clone(), &lives, since, &coverage);
+        let episodes = self.with_causes(differences).await?;
+        Ok(Timeline { subject, episodes, names, missing: coverage.missing(since), is_known })
+    }
+
+    /// The resource may have been deleted.
+    async fn last_id_of(&self, source: &Source) -> Result<Id> {
+        let mut ids = BTreeMap::new();
+        let filed = Filed { lower: vec![Keys::of_resource(source)], ..Filed::default() };
+        let gather = |life: Life| {
+            if let Fact::Declared(Declaration { effect: Effect::Id(id), .. }) = life.fact {
+                ids.insert((life.died, life.born), id);
+            }
+        };
+        self.each_life(Selection::Filed(filed), gather).await?;
+        ids.into_values()
+            .next_back()
+            .with_context(|| format!("history has no {source}: check the name and the namespace"))
+    }
+
+    async fn slice(&self, id: &Id, since: Moment) -> Result<Vec<Life>> {
+        let mut slice = Slice::around(id);
+        let died_after = Stamp::end_of(since).0;
+        loop {
+            let wanted = slice.take_wanted();
+            if wanted.is_empty() {
+                return Ok(slice.into_lives());
+            }
+            let uppers =
+                wanted.upper.chunks(BATCH).map(|keys| Filed { upper: keys.into(), lower: Vec::new(), died_after });
+            let lowers =
+                wanted.lower.chunks(BATCH).map(|keys| Filed { upper: Vec::new(), lower: keys.into(), died_after });
+            for filed in Vec::from_iter(uppers.chain(lowers)) {
+                self.each_life(Selection::Filed(filed), |life| slice.add(life)).await?;
+            }
+        }
+    }
+
+    async fn with_causes(&self, differences: Vec<Difference>) -> Result<Vec<Episode>> {
+        let stamp = |it: &Difference| if let Occasion::Entry(stamp) = it.occasion { Some(stamp) } else { None };
+        let stamps = Vec::from_iter(differences.iter().filter_map(stamp).map(|stamp| stamp.0));
+        let mut causes = HashMap::new();
+        for stamps in stamps.chunks(BATCH) {
+            let gather = |part: Part| {
+                causes.extend(part.entries.into_iter().map(Entry::from).map(|entry| (entry.stamp, entry.cause)));
+                Ok(())
+            };
+            self.each_part(Selection::EntriesAt(Stamps { stamps: stamps.into() }), gather).await?;
+        }
+        let episode =
+            |it| Episode { cause: stamp(&it).and_then(|at| causes.remove(&at)).unwrap_or_default(), difference: it };
+        Ok(differences.into_iter().map(episode).collect())
+    }
+}
+
+fn last_names(lives: &[Life]) -> Index {
+    let mut latest: HashMap<&Id, &Life> = HashMap::new();
+    for life in lives {
+        if let Fact::Declared(Declaration { effect: Effect::Id(id), .. }) = &life.fact {
+            let known = latest.entry(id).or_insert(life);
+            *known = if known.died < life.died { life } else { known };
+        }
+    }
+    let mut names = Index::default();
+    for life in latest.into_values() {
+        names.insert(&life.fact);
+    }
+    names
+}
+
+impl Timeline {
+    pub fn words(&self, all: bool) -> Words<'_> {
+        Words { old: &self.names, new: &self.names, all, quote: str::to_owned }
+    }
+
+    /// As few changes as say all that some episodes did.
+    pub fn fold(&self, episodes: &[Episode]) -> Vec<Change> {
+        let mut by_party: BTreeMap<(Way, &Party), BTreeSet<&Relation>> = BTreeMap::new();
+        for Episode { difference, .. } in episodes {
+            for (way, rights) in
+                [(Way::Gain(Period::ALWAYS), &difference.gained), (Way::Loss(Period::ALWAYS), &difference.lost)]
+            {
+                for Right { party, relation } in rights {
+                    by_party.entry((way, party)).or_default().insert(relation);
+                }
+            }
+        }
+        let mut changes: BTreeMap<_, Change> = BTreeMap::new();
+        for ((way, party), relations) in by_party {
+            let ours = vec![self.subject.id.clone()];
+            let (holders, subjects, objects) = match party {
+                Party::Holder(_) => (Holders::Themselves, Vec::new(), ours),
+                Party::ExternalGroup(_) => (Holders::External, Vec::new(), ours),
+                Party::Object(_) => {
+                    (self.subject.relation.clone().map_or(Holders::Themselves, Holders::Set), ours, Vec::new())
+                }
+            };
+            // Each right on a reserved object has words of its own.
+            let alone = matches!(party, Party::Object(id) if id.is_reserved()).then_some(party);
+            let key = (way, holders.clone(), objects.is_empty(), relations.clone(), alone);
+            let relations = relations.into_iter().cloned().collect();
+            let change =
+                changes.entry(key).or_insert(Change { way, holders, subjects, relations, objects, used: None });
+            match party {
+                Party::Holder(id) => change.subjects.push(id.clone()),
+                Party::ExternalGroup(name) => change.subjects.push(Id::unchecked(name)),
+                Party::Object(id) => change.objects.push(id.clone()),
+            }
+        }
+        let mut changes = Vec::from_iter(changes.into_values());
+        changes.sort_by_cached_key(Order::of);
+        changes
+    }
+}
+
+/// A large change is stored as many, one just after the other. A right that came and went is never hidden in one.
+pub fn runs(episodes: &[Episode]) -> impl Iterator<Item = &[Episode]> {
+    const LARGE: usize = 50;
+    let direction = |it: &Episode| [it.difference.gained.is_empty(), it.difference.lost.is_empty()];
+    episodes.chunk_by(move |a, b| {
+        let is_close = b.difference.at.0 - a.difference.at.0 < 5000;
+        let is_large = a.difference.gained.len() + a.difference.lost.len() >= LARGE;
+        is_close && is_large && a.cause == b.cause && direction(a) == direction(b) && direction(a).contains(&true)
+    })
+}
+
+/// Who wrote it, in words.
+pub fn author(by: &str) -> String {
+    match by.split_once(':') {
+        Some(("user", id)) => format!("by the user {}", printable(id)),
+        Some(("database", role)) => format!("past the sidecars, by the database role {}", printable(role)),
+        _ if by == "operator" => "by a manifest".into(),
+        _ if by == "platform-token" => "with the platform token".into(),
+        _ if by == "keto-api" => "through Keto's write API".into(),
+        _ => "by a sidecar".into(),
+    }
+}
+
+/// The cause of some episodes that have the same, in one line.
+pub fn why(episodes: &[Episode]) -> String {
+    let Some(Episode { difference: Difference { occasion, .. }, cause }) = episodes.first() else {
+        return String::new();
+    };
+    let whys = BTreeSet::from_iter(episodes.iter().flat_map(|episode| &episode.difference.whys));
+    let turn = |Why { source, adds, .. }: &Why| {
+        let reason = source.as_ref().map_or_else(|| "a runtime grant".into(), Source::to_string);
+        format!("{reason} {}", if *adds { "began" } else { "expired" })
+    };
+    let mut named: Vec<String> = match occasion {
+        Occasion::Gap => return "at some time in the gap that ends here".into(),
+        Occasion::Turn => whys.into_iter().map(turn).collect(),
+        Occasion::Entry(_) => whys.into_iter().filter_map(|why| why.source.as_ref()).map(Source::to_string).collect(),
+    };
+    named.dedup();
+    if named.len() > WHYS_SHOWN + 1 {
+        let more = named.split_off(WHYS_SHOWN).len();
+        named.push(format!("and {more} more"));
+    }
+    let named = named.join(", ");
+    let text = match occasion {
+        Occasion::Turn => named,
+        _ if named.is_empty() => author(&cause.by),
+        _ => format!("{}: {named}", author(&cause.by)),
+    };
+    if cause.reason.is_empty() { text } else { format!("{text}: \"{}\"", printable(&cause.reason)) }
+}

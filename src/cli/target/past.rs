@@ -1,0 +1,71 @@
+//! Reads a server's history and usage, and makes a session of an earlier time.
+
+use anyhow::{Result, bail, ensure};
+use thingward_engine::{Coverage, Index, LATEST_FORMAT, Ledger, Life, Moment, Stamp};
+use tonic::Code;
+
+use super::Session;
+use crate::proto::records::{self, CoverRequest, ListRequest, Part, Selection};
+
+/// What a server says of one of its ledgers.
+pub struct Standing {
+    pub ledger: Ledger,
+    pub found: records::Coverage,
+}
+
+impl Standing {
+    /// What it has, even if it is off by now.
+    pub fn kept(&self) -> Result<Coverage> {
+        match self.found.parse(self.ledger) {
+            Some(coverage) => Ok(coverage),
+            None if self.found.is_on => bail!("{} is being started: try again shortly", self.ledger),
+            None => bail!(self.ledger.how_to_turn_on()),
+        }
+    }
+
+    /// For a report on what was allowed, which usage that is off would make look unused.
+    pub fn of_allowed(mut self) -> Result<Coverage> {
+        ensure!(self.found.is_on, self.ledger.how_to_turn_on());
+        self.found.gaps.retain(|gap| !gap.is_of_denials);
+        self.kept()
+    }
+}
+
+impl Session {
+    pub async fn coverage(&self, ledger: Ledger) -> Result<Standing> {
+        let found = match self.connection.records().cover(CoverRequest { ledger: ledger.to_string() }).await {
+            Err(status) if status.code() == Code::Unimplemented => {
+                bail!("this server is of an earlier release, which keeps no {ledger}: upgrade it first")
+            }
+            reply => reply?.into_inner(),
+        };
+        ensure!(found.format <= LATEST_FORMAT, "the server is of a later release than this program");
+        Ok(Standing { ledger, found })
+    }
+
+    pub async fn each_part(&self, selection: Selection, mut take: impl FnMut(Part) -> Result<()>) -> Result<()> {
+        let mut parts = self.connection.records().list(ListRequest { selection: Some(selection) }).await?.into_inner();
+        while let Some(part) = parts.message().await? {
+            take(part)?;
+        }
+        Ok(())
+    }
+
+    pub async fn each_life(&self, selection: Selection, mut take: impl FnMut(Life)) -> Result<()> {
+        let take_all = |part: Part| {
+            part.lives.into_iter().filter_map(records::Life::parse).for_each(&mut take);
+            Ok(())
+        };
+        self.each_part(selection, take_all).await
+    }
+
+    /// It answers in this process, from the facts that were stored then.
+    pub async fn as_it_was(&self, at: Moment) -> Result<Self> {
+        self.coverage(Ledger::History).await?.kept()?.check(at)?;
+        let mut index = Index::default();
+        self.each_life(Selection::AliveAt(Stamp::end_of(at).0), |life| _ = index.insert(&life.fact)).await?;
+        // That time may have been trimmed meanwhile.
+        self.coverage(Ledger::History).await?.kept()?.check(at)?;
+        Self::of_index(index, Some(at))
+    }
+}

@@ -1,0 +1,46 @@
+//! Marks the losses that were in use.
+
+use std::collections::{HashMap, HashSet};
+
+use anyhow::Result;
+use thingward_engine::{Id, Ledger, Tuple, Use};
+
+use crate::cli::{
+    change::{Change, Holders, Order, Used, Way},
+    records::{Since, note_missing},
+    target::Session,
+};
+
+/// A right that was allowed, and its record.
+type Allowed = (Tuple, Use);
+
+pub async fn mark(changes: &mut [Change], session: &Session, since: Since) -> Result<()> {
+    let coverage = session.coverage(Ledger::Usage).await?.of_allowed()?;
+    let since = since.start(&coverage);
+    note_missing(&coverage.missing(since));
+    let mut by_object: HashMap<Id, Vec<Allowed>> = HashMap::new();
+    let gather = |allowed: Use| {
+        if let Some(right) = allowed.right() {
+            by_object.entry(right.object.clone()).or_default().push((right, allowed));
+        }
+    };
+    session.each_allowed(since, gather).await?;
+    for change in changes.iter_mut().filter(|change| matches!(change.way, Way::Loss(_) | Way::Shorter { .. })) {
+        let on_its_objects = change.objects.iter().filter_map(|object| by_object.get(object)).flatten();
+        let lost = Vec::from_iter(on_its_objects.filter(|allowed| takes_away(change, allowed)));
+        let rights = HashSet::<&Tuple>::from_iter(lost.iter().map(|(right, _)| right)).len();
+        change.used = lost.iter().map(|(_, allowed)| allowed.last).max().map(|last| Used { rights, last });
+    }
+    changes.sort_by_cached_key(Order::of);
+    Ok(())
+}
+
+fn takes_away(change: &Change, (right, allowed): &Allowed) -> bool {
+    let is_named = || change.subjects.binary_search(&right.subject.id).is_ok();
+    change.relations.contains(&right.relation)
+        && match &change.holders {
+            Holders::Themselves | Holders::Suspended => right.subject.relation.is_none() && is_named(),
+            Holders::Set(relation) => right.subject.relation.as_ref() == Some(relation) && is_named(),
+            Holders::External => change.subjects.iter().any(|name| allowed.may_have_had(name.as_str())),
+        }
+}

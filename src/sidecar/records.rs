@@ -1,0 +1,64 @@
+//! `thingward.records.v1.Records`, and `Watch`: all that reads history or usage.
+
+mod background;
+pub mod watch;
+
+use std::sync::Arc;
+
+use axum::Router;
+use futures::TryStreamExt;
+use thingward_engine::{LATEST_FORMAT, Ledger, Moment};
+use tonic::{Request, Response};
+
+use super::{
+    failure::Failure,
+    grpc::{self, Chunks, Handler, Reply, admit},
+    service::Service,
+};
+use crate::proto::records::{
+    CoverRequest, Coverage, ListRequest, Part, RestoreRequest, RestoreResponse,
+    records_server::{Records, RecordsServer},
+};
+
+pub fn routes(service: &Arc<Service>) -> Router {
+    grpc::routes(RecordsServer::new(Handler::new(service)))
+}
+
+fn missing(field: &str) -> Failure {
+    Failure::Invalid(format!("{field}: this is not one that this release knows"))
+}
+
+#[tonic::async_trait]
+impl Records for Handler {
+    type ListStream = Chunks<Part>;
+
+    async fn cover(&self, request: Request<CoverRequest>) -> Reply<Coverage> {
+        let request = admit(&self.service.secrets.platform, request)?;
+        let ledger = Ledger::named(&request.ledger).ok_or_else(|| missing("ledger"))?;
+        let store = self.service.store.clone();
+        let coverage = background::run(async move { store.records().cover(ledger).await }).await?;
+        Ok(Response::new(Coverage { format: LATEST_FORMAT, ..coverage }))
+    }
+
+    async fn list(&self, request: Request<ListRequest>) -> Reply<Self::ListStream> {
+        let selection =
+            admit(&self.service.secrets.platform, request)?.selection.ok_or_else(|| missing("selection"))?;
+        let store = self.service.store.clone();
+        let parts = background::stream(|outlet| async move {
+            let mut parts = store.records().list(selection).await?;
+            while let Some(part) = parts.try_next().await? {
+                outlet.send(part).await?;
+            }
+            Ok(())
+        });
+        Ok(Response::new(parts?))
+    }
+
+    async fn restore(&self, request: Request<RestoreRequest>) -> Reply<RestoreResponse> {
+        let RestoreRequest { made_at, step } = admit(&self.service.secrets.platform, request)?;
+        let step = step.ok_or_else(|| missing("step"))?;
+        let store = self.service.store.clone();
+        background::run(async move { store.records().restore(Moment(made_at), step).await }).await?;
+        Ok(Response::new(RestoreResponse {}))
+    }
+}

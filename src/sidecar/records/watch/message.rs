@@ -1,0 +1,38 @@
+//! What a watch says of one change.
+
+use std::collections::BTreeSet;
+
+use thingward_engine::{Cause, Change, Direction, Fact, Impact, Index};
+
+use crate::{proto::v1, sidecar::limits};
+
+pub fn all() -> v1::WatchResponse {
+    v1::WatchResponse { all_subjects: true, all_objects: true, ..Default::default() }
+}
+
+pub fn of(index: &Index, changes: &[Change<Fact>], Cause { by, reason }: Cause) -> v1::WatchResponse {
+    let impact = Impact { index, most: limits::LIST };
+    let facts = || changes.iter().map(|change| &change.item);
+    // A reason comes and goes with no change to its tuple, except where its time is all that has changed.
+    let tuples = |direction: Direction| {
+        let facts = changes.iter().filter(|change| change.direction == direction).map(|change| &change.item);
+        let listed = facts.filter(|fact| by.is_empty() || matches!(fact, Fact::Tuple(_))).filter_map(Fact::tuple);
+        BTreeSet::from_iter(listed).into_iter().take(limits::LIST).map(v1::Tuple::from).collect()
+    };
+    let sources = BTreeSet::from_iter(facts().filter_map(Fact::source));
+    let holders = impact.subjects(facts());
+    let objects = impact.objects(facts());
+    v1::WatchResponse {
+        all_subjects: holders.is_none(),
+        all_objects: objects.is_none(),
+        subjects: holders.iter().flat_map(|it| &it.ids).map(|id| id.as_str().into()).collect(),
+        external_groups: holders.into_iter().flat_map(|it| it.external_groups).collect(),
+        objects: objects.iter().flatten().map(|id| id.as_str().into()).collect(),
+        added: tuples(Direction::Add),
+        removed: tuples(Direction::Remove),
+        resources: sources.into_iter().take(limits::LIST).map(ToString::to_string).collect(),
+        by,
+        reason,
+        ..Default::default()
+    }
+}

@@ -1,0 +1,165 @@
+//! Has the store follow `history` and `usage`, and stores the usage that checks have gathered.
+
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use parking_lot::Mutex;
+use thingward_engine::{Ledger, Tally, Use};
+use tokio::{
+    sync::{Notify, watch},
+    time::{sleep, timeout},
+};
+
+use super::{Error, Store, records::Keep};
+use crate::proto::records::Gap;
+
+const STORE_EVERY: Duration = Duration::from_secs(60);
+const TEND_EVERY: Duration = Duration::from_secs(30);
+/// With both ledgers off there is only old history to trim.
+const TEND_IDLE_EVERY: Duration = Duration::from_secs(3600);
+/// A remote replica reports once a second.
+const TIME_TO_REPORT: Duration = Duration::from_millis(1500);
+/// Uses in one statement.
+const BATCH: usize = 2000;
+const LOST: &str = "a replica was asked more than it could keep, or a broker was cut off";
+
+#[derive(Default)]
+pub struct Keeper {
+    tally: Mutex<Tally>,
+    /// The tally is filling up.
+    is_due: Notify,
+    /// A report is waiting.
+    is_asked: Notify,
+    /// What the store was last brought in line with.
+    tended: watch::Sender<Keep>,
+    /// It stays here until it has all been stored.
+    round: tokio::sync::Mutex<Option<Round>>,
+}
+
+struct Round {
+    taken_at: Instant,
+    uses: Vec<Use>,
+    gaps: Vec<Gap>,
+}
+
+fn keep(store: &dyn Store) -> Keep {
+    let state = store.state();
+    Ledger::ALL.map(|ledger| state.index.directives.keep(ledger))
+}
+
+impl Keeper {
+    /// It waits for nothing but other checks.
+    pub fn note(&self, note: impl FnOnce(&mut Tally)) {
+        let mut tally = self.tally.lock();
+        let was_filling_up = tally.is_filling_up();
+        note(&mut tally);
+        if !was_filling_up && tally.is_filling_up() {
+            self.is_due.notify_one();
+        }
+    }
+
+    /// Has it store what it has gathered, soon.
+    pub fn ask(&self) {
+        self.is_asked.notify_one();
+    }
+
+    fn take_round(&self) -> Round {
+        let tally = std::mem::take(&mut *self.tally.lock());
+        let gaps = tally.losses().map(|(is_of_denials, period)| Gap { is_of_denials, ..Gap::new(period, LOST) });
+        Round { taken_at: Instant::now(), gaps: gaps.collect(), uses: tally.into_uses().collect() }
+    }
+}
+
+/// Waits, for a few seconds at most, until a ledger that has just been turned on or off is so.
+pub async fn settle(store: &dyn Store) {
+    let mut tended = store.shared().keeper.tended.subscribe();
+    let _ = timeout(Duration::from_secs(5), tended.wait_for(|tended| *tended == keep(store))).await;
+}
+
+/// For a report: all that has been asked so far, of remote replicas too.
+pub(super) async fn store_all_usage(store: &dyn Store) -> Result<(), Error> {
+    if store.shared().remotes.are_any() {
+        sleep(TIME_TO_REPORT).await;
+    }
+    store_usage(store, false).await
+}
+
+async fn store_usage(store: &dyn Store, is_last: bool) -> Result<(), Error> {
+    let keeper = &store.shared().keeper;
+    let mut unfinished = keeper.round.lock().await;
+    loop {
+        let is_left_over = unfinished.is_some();
+        let round = unfinished.get_or_insert_with(|| keeper.take_round());
+        while !round.uses.is_empty() {
+            let rest = round.uses.len().saturating_sub(BATCH);
+            store.records().add_uses(&round.uses[rest..]).await?;
+            round.uses.truncate(rest);
+        }
+        store.records().close_round(round.taken_at.elapsed(), &round.gaps, is_last && !is_left_over).await?;
+        *unfinished = None;
+        if !is_left_over {
+            return Ok(());
+        }
+    }
+}
+
+/// For a replica that answers no more. If this fails, reports show a gap.
+pub async fn finish(store: &dyn Store) {
+    if keep(store)[Ledger::Usage as usize].is_some() {
+        let _ = timeout(Duration::from_secs(5), store_usage(store, true)).await;
+    }
+}
+
+/// For as long as the process runs.
+pub async fn run(store: Arc<dyn Store>) {
+    tokio::join!(keep_tending(&*store), keep_storing(&*store));
+}
+
+async fn keep_tending(store: &dyn Store) {
+    let keeper = &store.shared().keeper;
+    let mut tended = (Keep::default(), 0);
+    let mut due_at = Instant::now();
+    loop {
+        // What made us load again may have left a gap.
+        let wanted @ (keep, loads) = (keep(store), store.vitals().loads);
+        if loads > 0 && (wanted != tended || due_at <= Instant::now()) {
+            match store.records().tend().await {
+                Ok(()) => {
+                    if tended.0 != keep {
+                        keeper.is_due.notify_one();
+                    }
+                    tended = wanted;
+                    let shortest = keep.into_iter().flatten().min();
+                    due_at = Instant::now() + shortest.map_or(TEND_IDLE_EVERY, |keep| keep.min(TEND_EVERY));
+                    keeper.tended.send_replace(keep);
+                }
+                Err(error) => pause_after(&error, keep).await,
+            }
+        }
+        sleep(Duration::from_millis(100)).await;
+    }
+}
+
+async fn keep_storing(store: &dyn Store) {
+    let keeper = &store.shared().keeper;
+    loop {
+        let is_asked = tokio::select! {
+            () = keeper.is_asked.notified() => true,
+            _ = timeout(STORE_EVERY, keeper.is_due.notified()) => false,
+        };
+        while keep(store)[Ledger::Usage as usize].is_some()
+            && let Err(error) = if is_asked { store_all_usage(store).await } else { store_usage(store, false).await }
+        {
+            pause_after(&error, keep(store)).await;
+        }
+    }
+}
+
+async fn pause_after(error: &Error, keep: Keep) {
+    if keep != Keep::default() {
+        tracing::warn!(%error, "cannot bring history or usage up to date yet");
+    }
+    sleep(Duration::from_secs(2)).await;
+}

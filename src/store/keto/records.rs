@@ -1,0 +1,129 @@
+//! History and usage in Keto's database. Triggers write history, in the transaction of each change: see functions.sql.
+
+mod list;
+mod pool;
+mod restore;
+mod usage;
+
+use std::time::Duration;
+
+use async_trait::async_trait;
+pub use pool::Pool;
+use thingward_engine::{Ledger, Moment, Use};
+use tokio_postgres::{Client, Transaction, types::Type};
+
+use super::{KetoStore, PATIENCE, database::Error as DatabaseError};
+use crate::{
+    proto::records::{Coverage, Gap, Selection, Step},
+    store::{
+        Error, Store,
+        records::{Parts, Records},
+    },
+};
+
+/// For a statement that may go through a whole table.
+const LONG: Duration = Duration::from_secs(1800);
+
+async fn exists(transaction: &Transaction<'_>, lookup: &str) -> Result<bool, DatabaseError> {
+    Ok(!transaction.query_typed(&format!("SELECT WHERE {lookup} IS NOT NULL"), &[]).await?.is_empty())
+}
+
+/// Looks for a break before the triggers are replaced, which would hide it. `seen` is the caller's latest revision.
+pub async fn before_install(transaction: &Transaction<'_>, seen: u64) -> Result<(), DatabaseError> {
+    if !exists(transaction, "to_regproc('thingward_records.notice_break')").await? {
+        return Ok(());
+    }
+    let mut has_gone_back = true;
+    if exists(transaction, "to_regclass('thingward.state')").await? {
+        let sql = "SELECT FROM thingward.state WHERE revision >= $1";
+        has_gone_back = transaction.query_typed(sql, &[(&(seen as i64), Type::INT8)]).await?.is_empty();
+    }
+    transaction.query_typed("SELECT thingward_records.notice_break($1)", &[(&has_gone_back, Type::BOOL)]).await?;
+    // The revisions may start from further back.
+    Ok(transaction.batch_execute("UPDATE thingward_records.ledgers SET revision = 0").await?)
+}
+
+pub async fn install(transaction: &Transaction<'_>) -> Result<(), DatabaseError> {
+    if !exists(transaction, "to_regclass('thingward_records.ledgers')").await? {
+        transaction.batch_execute(include_str!("records/tables.sql")).await?;
+    }
+    transaction.batch_execute(include_str!("records/functions.sql")).await?;
+    transaction.batch_execute(include_str!("records/tending.sql")).await?;
+    Ok(transaction.batch_execute("SELECT thingward_records.seal()").await?)
+}
+
+async fn coverage(client: &Client, ledger: Ledger) -> Result<Coverage, DatabaseError> {
+    let mark = client.query_typed_one("SELECT * FROM thingward_records.mark()", &[]).await?;
+    let mut coverage = Coverage { now: mark.try_get(0)?, last_stamp: mark.try_get(1)?, ..Coverage::default() };
+    let sql = "SELECT is_on, begins, since, until, why, is_of_denials
+               FROM thingward_records.ledgers LEFT JOIN thingward_records.gaps ON ledger = name WHERE name = $1";
+    for row in client.query_typed(sql, &[(&ledger.as_str(), Type::TEXT)]).await? {
+        coverage.is_on = row.try_get(0)?;
+        coverage.begins = row.try_get(1)?;
+        if let Some(from) = row.try_get(2)? {
+            coverage.gaps.push(Gap {
+                from,
+                until: row.try_get(3)?,
+                why: row.try_get(4)?,
+                is_of_denials: row.try_get(5)?,
+            });
+        }
+    }
+    Ok(coverage)
+}
+
+#[async_trait]
+impl Records for KetoStore {
+    async fn tend(&self) -> Result<(), Error> {
+        self.catch_up().await?;
+        let (revision, [history, usage]) = {
+            let state = self.state();
+            let millis = |ledger| state.index.directives.keep(ledger).map(|keep| keep.as_millis() as i64);
+            (self.mirror.lock().revision as i64, Ledger::ALL.map(millis))
+        };
+        let connection = self.keeping.take(self).await?;
+        let sql = "SELECT thingward_records.follow($1, $2, $3)";
+        let asked = [(&history as _, Type::INT8), (&usage as _, Type::INT8), (&revision as _, Type::INT8)];
+        let row = connection.within(self, 5 * PATIENCE, connection.query_typed_one(sql, &asked)).await?;
+        if row.try_get(0).unwrap_or(false) {
+            let sql = "BEGIN ISOLATION LEVEL READ COMMITTED; SELECT thingward_records.open_history(); COMMIT";
+            connection.within(self, LONG, connection.batch_execute(sql)).await?;
+            tracing::info!("history is being kept");
+        }
+        connection.within(self, LONG, connection.batch_execute("SELECT thingward_records.trim()")).await?;
+        if history.or(usage).is_some() {
+            connection.give_back()
+        } else {
+            connection.close()
+        }
+        Ok(())
+    }
+
+    async fn add_uses(&self, uses: &[Use]) -> Result<(), Error> {
+        usage::add(self, uses).await
+    }
+
+    async fn close_round(&self, age: Duration, gaps: &[Gap], is_last: bool) -> Result<(), Error> {
+        usage::close_round(self, age, gaps, is_last).await
+    }
+
+    async fn cover(&self, ledger: Ledger) -> Result<Coverage, Error> {
+        // A database that has just been restored is noticed by that.
+        self.catch_up().await?;
+        let is_gathering = ledger == Ledger::Usage && self.state().index.directives.keep(ledger).is_some();
+        let unstored = if is_gathering { usage::collect(self).await? } else { Vec::new() };
+        let connection = self.reading.take(self).await?;
+        let mut coverage = connection.within(self, 5 * PATIENCE, coverage(&connection, ledger)).await?;
+        connection.give_back();
+        coverage.gaps.extend(unstored);
+        Ok(coverage)
+    }
+
+    async fn list(&self, selection: Selection) -> Result<Parts, Error> {
+        list::list(self, selection).await
+    }
+
+    async fn restore(&self, made_at: Moment, step: Step) -> Result<(), Error> {
+        restore::restore(self, made_at, step).await
+    }
+}

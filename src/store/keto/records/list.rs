@@ -1,0 +1,121 @@
+//! Streams lives, entries and uses from the database, holding one part at a time.
+
+use std::time::Duration;
+
+use futures::{StreamExt, TryStreamExt};
+use tokio_postgres::{
+    Error as RowError, Row,
+    types::{ToSql, Type},
+};
+
+use super::pool::unavailable;
+use crate::{
+    proto::records::{Changed, Entry, EntryRange, Filed, Life, Part, Selection, Use, Uses},
+    store::{
+        Error,
+        keto::{KetoStore, database::within},
+        records::{PART, Parts},
+    },
+};
+
+/// How long the database may take over the next part.
+const PATIENCE: Duration = Duration::from_secs(120);
+
+const LIVES: &str =
+    "SELECT is_own, object, relation, subject, subject_relation, born, died FROM thingward_records.lives";
+const ENTRIES: &str = "SELECT stamp, written_by, reason, size FROM thingward_records.entries";
+const USES: &str = "SELECT question, count, last FROM thingward_records.uses WHERE last >= $1";
+
+type Parameter = (Box<dyn ToSql + Send + Sync>, Type);
+type Reader = fn(&mut Part, &Row) -> Result<(), RowError>;
+
+fn life(part: &mut Part, row: &Row) -> Result<(), RowError> {
+    part.lives.push(Life {
+        is_own: row.try_get(0)?,
+        object: row.try_get(1)?,
+        relation: row.try_get(2)?,
+        subject: row.try_get(3)?,
+        subject_relation: row.try_get(4)?,
+        born: row.try_get(5)?,
+        died: row.try_get(6)?,
+    });
+    Ok(())
+}
+
+fn entry(part: &mut Part, row: &Row) -> Result<(), RowError> {
+    part.entries.push(Entry {
+        stamp: row.try_get(0)?,
+        by: row.try_get(1)?,
+        reason: row.try_get(2)?,
+        size: row.try_get(3)?,
+    });
+    Ok(())
+}
+
+fn one_use(part: &mut Part, row: &Row) -> Result<(), RowError> {
+    part.uses.push(Use { question: row.try_get(0)?, count: row.try_get(1)?, last: row.try_get(2)? });
+    Ok(())
+}
+
+fn numbers(numbers: &[i64]) -> Vec<Parameter> {
+    numbers.iter().map(|&number| (Box::new(number) as _, Type::INT8)).collect()
+}
+
+fn query(selection: Selection) -> (String, Vec<Parameter>, Reader) {
+    match selection {
+        Selection::AliveAt(stamp) => (format!("{LIVES} WHERE born <= $1 AND $1 < died"), numbers(&[stamp]), life),
+        Selection::BornBy(stamp) => (format!("{LIVES} WHERE born <= $1"), numbers(&[stamp]), life),
+        Selection::Filed(Filed { upper, lower, died_after }) => {
+            let hashes = |keys| format!("ANY (ARRAY(SELECT thingward_records.hash(unnest({keys}))))");
+            let sql =
+                format!("{LIVES} WHERE died > $1 AND (upper_key = {} OR lower_key = {})", hashes("$2"), hashes("$3"));
+            let mut parameters = numbers(&[died_after]);
+            parameters.extend([upper, lower].map(|keys| (Box::new(keys) as _, Type::TEXT_ARRAY)));
+            (sql, parameters, life)
+        }
+        Selection::Changed(Changed { after_stamp, last_stamp, after_time, last_time }) => {
+            let sql = format!(
+                "{LIVES} WHERE born > $1 AND born <= $2 OR died > $1 AND died <= $2 AND died < 9223372036854775807
+                 OR begins > $3 AND begins <= $4 OR ends > $3 AND ends <= $4"
+            );
+            (sql, numbers(&[after_stamp, last_stamp, after_time, last_time]), life)
+        }
+        Selection::Entries(EntryRange { after_stamp, last_stamp, most }) => {
+            let sql = format!("{ENTRIES} WHERE stamp > $1 AND stamp <= $2 ORDER BY stamp LIMIT $3");
+            (sql, numbers(&[after_stamp, last_stamp, most]), entry)
+        }
+        Selection::EntriesAt(wanted) => {
+            (format!("{ENTRIES} WHERE stamp = ANY ($1)"), vec![(Box::new(wanted.stamps), Type::INT8_ARRAY)], entry)
+        }
+        Selection::Uses(Uses { since, denials: ..=0 }) => {
+            (format!("{USES} AND question LIKE 'a%'"), numbers(&[since]), one_use)
+        }
+        Selection::Uses(Uses { since, denials }) => {
+            let sql =
+                format!(r#"{USES} AND question NOT LIKE 'a%' ORDER BY count DESC, question COLLATE "C" LIMIT $2"#);
+            (sql, numbers(&[since, denials]), one_use)
+        }
+        Selection::RetiredSince(since) => {
+            let sql = "SELECT is_own, object, relation, subject, subject_relation, 0::bigint, at * 1000
+                       FROM thingward_records.retired WHERE at >= $1";
+            (sql.into(), numbers(&[since]), life)
+        }
+    }
+}
+
+pub async fn list(store: &KetoStore, selection: Selection) -> Result<Parts, Error> {
+    let (sql, parameters, read) = query(selection);
+    let connection = store.reading.take(store).await?;
+    let rows = connection.within(store, PATIENCE, connection.query_typed_raw(&sql, parameters)).await?;
+    let chunks = Box::pin(rows.try_chunks(PART).map_err(|error| error.1));
+    let parts = futures::stream::try_unfold((chunks, connection), move |(mut chunks, connection)| async move {
+        let Some(rows) = within(PATIENCE, chunks.try_next()).await.map_err(unavailable)? else {
+            connection.give_back();
+            return Ok(None);
+        };
+        let mut part = Part::default();
+        rows.iter().try_for_each(|row| read(&mut part, row)).map_err(unavailable)?;
+        Ok(Some((part, (chunks, connection))))
+    });
+    Ok(parts.boxed())
+}

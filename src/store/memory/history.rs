@@ -1,0 +1,62 @@
+//! History, in memory.
+
+use std::collections::VecDeque;
+
+use hashbrown::HashMap;
+use thingward_engine::{Cause, Change, Direction, Fact, Index, Life, Moment, Stamp};
+
+use crate::proto::records::Entry;
+
+#[derive(Default)]
+pub struct History {
+    /// When each fact that is stored was born.
+    alive: HashMap<Fact, Stamp>,
+    /// In the order in which they ended.
+    ended: VecDeque<Life>,
+    pub entries: VecDeque<Entry>,
+    pub last_stamp: i64,
+}
+
+impl History {
+    fn next_stamp(&mut self) -> Stamp {
+        self.last_stamp = (self.last_stamp + 1).max(jiff::Timestamp::now().as_microsecond());
+        Stamp(self.last_stamp)
+    }
+
+    fn apply(&mut self, Change { direction, item: fact }: Change<Fact>, stamp: Stamp) {
+        if direction == Direction::Add {
+            self.alive.entry(fact).or_insert(stamp);
+        } else if let Some(born) = self.alive.remove(&fact) {
+            self.ended.push_back(Life { fact, born, died: stamp });
+        }
+    }
+
+    /// Takes up whatever has changed while it was off, and says when that was.
+    pub fn resume(&mut self, index: &Index) -> Moment {
+        let stamp = self.next_stamp();
+        let gone = Vec::from_iter(self.alive.keys().filter(|fact| !index.has(fact)).cloned().map(Change::remove));
+        for change in gone.into_iter().chain(index.facts().map(Change::add)) {
+            self.apply(change, stamp);
+        }
+        stamp.moment()
+    }
+
+    pub fn write_down(&mut self, Cause { by, reason }: Cause, changes: &[Change<Fact>]) {
+        let stamp = self.next_stamp();
+        self.entries.push_back(Entry { stamp: stamp.0, by, reason, size: changes.len() as i64 });
+        for change in changes {
+            self.apply(change.clone(), stamp);
+        }
+    }
+
+    pub fn trim(&mut self, horizon: Moment) {
+        self.ended.drain(..self.ended.partition_point(|life| life.died.moment() < horizon));
+        self.entries.drain(..self.entries.partition_point(|entry| Stamp(entry.stamp).moment() < horizon));
+    }
+
+    /// Each fact, when it was born, and when it died.
+    pub fn lives(&self) -> impl Iterator<Item = (&Fact, Stamp, Stamp)> {
+        let alive = self.alive.iter().map(|(fact, born)| (fact, *born, Stamp::NEVER));
+        alive.chain(self.ended.iter().map(|life| (&life.fact, life.born, life.died)))
+    }
+}

@@ -1,0 +1,90 @@
+//! Both ledgers, in memory: whether each is on, and what it holds.
+
+use std::time::Duration;
+
+use hashbrown::HashMap;
+use thingward_engine::{self as engine, Cause, Change, Direction, Fact, Index, Ledger, Moment, Outcome, Period, Use};
+
+use super::history::History;
+use crate::proto::records::Gap;
+
+/// Of allowed questions, and of the others.
+const MOST_USES: usize = 500_000;
+
+#[derive(Default)]
+pub struct Past {
+    pub books: [Book; 2],
+    pub history: History,
+    /// The count and the last time of each allowed question, and of each other.
+    pub uses: [HashMap<Box<str>, (u64, Moment)>; 2],
+    /// When each fact was last removed, while usage was on.
+    pub retired: HashMap<Fact, Moment>,
+}
+
+#[derive(Default)]
+pub struct Book {
+    pub is_on: bool,
+    /// It stays when the ledger is turned off.
+    keep: Duration,
+    pub begins: Option<Moment>,
+    pub gaps: Vec<Gap>,
+}
+
+impl Past {
+    /// Turns each ledger on or off.
+    pub fn follow(&mut self, index: &Index) {
+        for (ledger, book) in Ledger::ALL.into_iter().zip(&mut self.books) {
+            let keep = index.directives.keep(ledger);
+            if book.is_on && keep.is_none() {
+                let from = Moment(Moment::now().0 + 1);
+                book.gaps.push(Gap::new(Period { from, until: Moment::NEVER }, engine::Gap::OFF));
+            } else if !book.is_on && keep.is_some() {
+                let now = if ledger == Ledger::History { self.history.resume(index) } else { Moment::now() };
+                book.begins.get_or_insert(now);
+                book.gaps.iter_mut().filter(|gap| gap.until == Moment::NEVER.0).for_each(|gap| gap.until = now.0);
+            }
+            book.is_on = keep.is_some();
+            book.keep = keep.unwrap_or(book.keep);
+        }
+    }
+
+    pub fn write_down(&mut self, cause: Cause, changes: &[Change<Fact>]) {
+        let [history, usage] = &self.books;
+        if history.is_on && !changes.is_empty() {
+            self.history.write_down(cause, changes);
+        }
+        if usage.is_on {
+            let removed = changes.iter().filter(|change| change.direction == Direction::Remove);
+            self.retired.extend(removed.map(|change| (change.item.clone(), Moment::now())));
+        }
+    }
+
+    pub fn add_use(&mut self, new: &Use) {
+        let is_of_denials = new.outcome() != Outcome::Allowed;
+        let uses = &mut self.uses[usize::from(is_of_denials)];
+        if uses.len() < MOST_USES || uses.contains_key(&new.question) {
+            let (count, last) = uses.entry(new.question.clone()).or_insert((0, new.last));
+            *count += new.count;
+            *last = new.last.max(*last);
+            return;
+        }
+        const FULL: &str = "there was no room for more questions";
+        let gaps = &mut self.books[Ledger::Usage as usize].gaps;
+        match gaps.iter_mut().find(|gap| gap.why == FULL && gap.is_of_denials == is_of_denials) {
+            Some(gap) => (gap.from, gap.until) = (gap.from.min(new.last.0), gap.until.max(new.last.0)),
+            None => gaps.push(Gap { is_of_denials, ..Gap::new(Period { from: new.last, until: new.last }, FULL) }),
+        }
+    }
+
+    pub fn trim(&mut self) {
+        let [history, usage] = self.books.each_mut().map(|book| {
+            let horizon = Moment::now().before(book.keep);
+            book.begins = book.begins.map(|begins| begins.max(horizon));
+            book.gaps.retain(|gap| horizon.0 < gap.until);
+            horizon
+        });
+        self.history.trim(history);
+        self.retired.retain(|_, at| usage <= *at);
+        self.uses.iter_mut().for_each(|uses| uses.retain(|_, (_, last)| usage <= *last));
+    }
+}

@@ -1,0 +1,134 @@
+//! Answers about history and usage from memory. Each goes through all that is kept.
+
+use std::{cmp::Reverse, time::Duration};
+
+use async_trait::async_trait;
+use futures::StreamExt;
+use hashbrown::HashSet;
+use thingward_engine::{Fact, Keys, Ledger, Moment, Stamp, Use};
+
+use super::{MemoryStore, past::Past};
+use crate::{
+    proto::records::{self as wire, Changed, Coverage, EntryRange, Filed, Gap, Life, Part, Selection, Step, Uses},
+    store::{
+        Error, keeper,
+        records::{PART, Parts, Records},
+    },
+};
+
+fn in_parts<T: Clone>(items: Vec<T>, part: fn(Vec<T>) -> Part) -> Vec<Part> {
+    items.chunks(PART).map(|some| part(some.to_vec())).collect()
+}
+
+fn lives(past: &Past, is_wanted: impl Fn(&Fact, i64, i64) -> bool) -> Vec<Part> {
+    let wanted = past.history.lives().filter(|(fact, born, died)| is_wanted(fact, born.0, died.0));
+    in_parts(wanted.map(|(fact, born, died)| Life::of(fact, born, died)).collect(), of_lives)
+}
+
+fn of_lives(lives: Vec<Life>) -> Part {
+    Part { lives, ..Part::default() }
+}
+
+fn entries(past: &Past, most: usize, is_wanted: impl Fn(i64) -> bool) -> Vec<Part> {
+    let wanted = past.history.entries.iter().filter(|entry| is_wanted(entry.stamp)).take(most);
+    in_parts(wanted.cloned().collect(), |entries| Part { entries, ..Part::default() })
+}
+
+fn uses(past: &Past, Uses { since, denials }: Uses) -> Vec<Part> {
+    let recent = past.uses[usize::from(denials > 0)].iter().filter(|(_, (_, last))| since <= last.0);
+    let mut uses = Vec::from_iter(recent.map(|(question, (count, last))| wire::Use {
+        question: question.to_string(),
+        count: *count as i64,
+        last: last.0,
+    }));
+    if denials > 0 {
+        uses.sort_by_cached_key(|it| (Reverse(it.count), it.question.clone()));
+        uses.truncate(denials as usize);
+    }
+    in_parts(uses, |uses| Part { uses, ..Part::default() })
+}
+
+fn select(past: &Past, selection: Selection) -> Vec<Part> {
+    match selection {
+        Selection::AliveAt(stamp) => lives(past, |_, born, died| born <= stamp && stamp < died),
+        Selection::BornBy(stamp) => lives(past, |_, born, _| born <= stamp),
+        Selection::Filed(Filed { upper, lower, died_after }) => {
+            let [uppers, lowers] = [upper, lower].map(HashSet::<String>::from_iter);
+            let is_filed = |[upper, lower]: [String; 2]| uppers.contains(&upper) || lowers.contains(&lower);
+            lives(past, |fact, _, died| died_after < died && Keys::of(fact).is_some_and(is_filed))
+        }
+        Selection::Changed(Changed { after_stamp, last_stamp, after_time, last_time }) => {
+            lives(past, |fact, born, died| {
+                let period = fact.period();
+                [born, died].iter().any(|&stamp| after_stamp < stamp && stamp <= last_stamp)
+                    || [period.from.0, period.until.0].iter().any(|&time| after_time < time && time <= last_time)
+            })
+        }
+        Selection::Entries(EntryRange { after_stamp, last_stamp, most }) => {
+            entries(past, most as usize, |stamp| after_stamp < stamp && stamp <= last_stamp)
+        }
+        Selection::EntriesAt(wanted) => {
+            let wanted = HashSet::<i64>::from_iter(wanted.stamps);
+            entries(past, usize::MAX, |stamp| wanted.contains(&stamp))
+        }
+        Selection::Uses(wanted) => uses(past, wanted),
+        Selection::RetiredSince(since) => {
+            let recent = past.retired.iter().filter(|(_, at)| since <= at.0);
+            in_parts(recent.map(|(fact, at)| Life::of(fact, Stamp(0), Stamp::end_of(*at))).collect(), of_lives)
+        }
+    }
+}
+
+impl MemoryStore {
+    /// Starts the ledgers that the state asks for.
+    pub fn open_records(&self) {
+        let state = self.shared.read();
+        self.past.lock().follow(&state.index);
+    }
+}
+
+#[async_trait]
+impl Records for MemoryStore {
+    async fn tend(&self) -> Result<(), Error> {
+        self.past.lock().trim();
+        Ok(())
+    }
+
+    async fn add_uses(&self, uses: &[Use]) -> Result<(), Error> {
+        uses.iter().for_each(|it| self.past.lock().add_use(it));
+        // The checks that are waiting go ahead of the next batch.
+        tokio::task::yield_now().await;
+        Ok(())
+    }
+
+    async fn close_round(&self, _: Duration, gaps: &[Gap], _: bool) -> Result<(), Error> {
+        self.past.lock().books[Ledger::Usage as usize].gaps.extend_from_slice(gaps);
+        Ok(())
+    }
+
+    async fn cover(&self, ledger: Ledger) -> Result<Coverage, Error> {
+        if ledger == Ledger::Usage {
+            keeper::store_all_usage(self).await?;
+        }
+        let past = self.past.lock();
+        let book = &past.books[ledger as usize];
+        let last_stamp = past.history.last_stamp;
+        Ok(Coverage {
+            is_on: book.is_on,
+            now: Moment::now().max(Stamp(last_stamp).moment()).0,
+            last_stamp,
+            begins: book.begins.map(|begins| begins.0),
+            gaps: book.gaps.clone(),
+            ..Coverage::default()
+        })
+    }
+
+    async fn list(&self, selection: Selection) -> Result<Parts, Error> {
+        let parts = select(&self.past.lock(), selection);
+        Ok(futures::stream::iter(parts).map(Ok).boxed())
+    }
+
+    async fn restore(&self, _: Moment, _: Step) -> Result<(), Error> {
+        Err(Error::Impossible("`thingward serve` keeps only the history of its own run".into()))
+    }
+}

@@ -1,0 +1,35 @@
+//! History and usage, as a store keeps them. proto/thingward/records says what each call means.
+
+use std::time::Duration;
+
+use async_trait::async_trait;
+use futures::stream::BoxStream;
+use thingward_engine::{Ledger, Moment, Use};
+
+use super::Error;
+use crate::proto::records::{Coverage, Gap, Part, Selection, Step};
+
+/// Items in a part.
+pub const PART: usize = 500;
+
+pub type Parts = BoxStream<'static, Result<Part, Error>>;
+
+/// For each ledger, how long it is to be kept, if it is on.
+pub type Keep = [Option<Duration>; 2];
+
+#[async_trait]
+pub trait Records: Send + Sync {
+    /// Turns each ledger on or off as the state says, and trims it.
+    async fn tend(&self) -> Result<(), Error>;
+
+    async fn add_uses(&self, uses: &[Use]) -> Result<(), Error>;
+
+    /// Says that all which this replica had gathered `age` ago has been added, but for the gaps.
+    async fn close_round(&self, age: Duration, gaps: &[Gap], is_last: bool) -> Result<(), Error>;
+
+    async fn cover(&self, ledger: Ledger) -> Result<Coverage, Error>;
+
+    async fn list(&self, selection: Selection) -> Result<Parts, Error>;
+
+    async fn restore(&self, made_at: Moment, step: Step) -> Result<(), Error>;
+}
