@@ -10,6 +10,7 @@ mod declared;
 mod failover;
 mod files;
 mod gateway;
+mod history;
 mod huge;
 mod in_process;
 mod lists;
@@ -52,6 +53,7 @@ fn main() {
         ["huge"] => one_thread().block_on(huge::run()),
         ["files"] => one_thread().block_on(files::run()),
         ["gateway"] => one_thread().block_on(gateway::run()),
+        ["history"] => one_thread().block_on(history::run()),
         ["mosquitto"] => one_thread().block_on(mosquitto::run()),
         ["mqtt"] => one_thread().block_on(mqtt::run()),
         ["permissive", address] => one_thread().block_on(permissive::serve(address)),
