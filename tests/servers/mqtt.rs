@@ -1,13 +1,12 @@
 //! What RabbitMQ lets a client do, with the example in manifests/mqtt.
 
-use std::{process::Command, time::Duration};
+use std::time::Duration;
 
 use crate::support::{
-    ROOT, Server, assert_has, eventually,
+    Server, assert_has, eventually,
     mqtt::{self, Client},
     rabbitmq::{RabbitMq, example},
     relay::{Mode, Relay},
-    run,
 };
 
 #[tokio::test(flavor = "multi_thread")]
@@ -161,12 +160,4 @@ async fn sparkplugs_topics_get_the_answers_of_explain_however_the_broker_spells_
         server.reload(&manifests.replace("subscribe: read", "subscribe: delete")).await;
         bob.is_disconnected().await;
     }
-}
-
-#[test]
-fn the_demo_ends_with_bobs_messages_stopped() {
-    let mut command = Command::new(format!("{ROOT}/tools/isolate.sh"));
-    let ran = run(command.arg(format!("{ROOT}/tools/demo-mqtt.sh")).arg(env!("CARGO_BIN_EXE_thingward")), b"");
-    assert_has(&ran.err, "Bob's messages have stopped");
-    assert_has(&ran.ok(), "bob receives things/pump-7/up/temperature reading");
 }

@@ -310,10 +310,10 @@ async fn is_refused(client: Option<Client>) -> bool {
 #[tokio::test(flavor = "multi_thread")]
 async fn enforcing_ends_what_audit_let_through_and_any_client_id_is_still_revoked_after_our_restart() {
     let broker = RabbitMq::start(&["collect_statistics_interval = 500"]).await;
-    broker.add_users(&["pump-7", "valve-2", "alice", "bob"]).await;
     let shadows = "topics:\n      - {filter: '$aws/things/{id}/shadow/#', publish: self, subscribe: read}";
     let any = example(&broker.management).replace("topics:", &format!("clientIds: Any\n    {shadows}"));
     let server = Server::serve_with(&any.replace("clientIds:", "mode: Audit\n    clientIds:"), &broker.flags());
+    broker.add_users(&["pump-7", "valve-2", "alice", "bob"]).await;
     let connect = async |user: &str, client_id: &str| {
         let mut options = mqtt::options(broker.port, client_id);
         options.set_credentials(user, mqtt::PASSWORD).set_clean_session(false);

@@ -5,6 +5,7 @@ pub mod event;
 mod held;
 mod judge;
 mod readers;
+mod repeats;
 mod shares;
 mod step;
 
@@ -14,8 +15,9 @@ pub use chores::Chore;
 use chores::Chores;
 use event::{Answer, Client, Message};
 use judge::{Judge, Question};
+use repeats::Repeats;
 use step::{Cause, Step};
-use thingward_engine::shared_filter;
+use thingward_engine::{Decision, Moment, shared_filter};
 
 use crate::{
     follower,
@@ -26,6 +28,7 @@ use crate::{
 pub struct Plugin {
     replica: Arc<Replica>,
     judge: Judge,
+    repeats: Repeats,
     step: Step,
     chores: Chores,
     _follower: follower::Thread,
@@ -37,6 +40,7 @@ impl Plugin {
         let replica = Arc::<Replica>::default();
         Ok(Self {
             judge: Judge::new(&replica),
+            repeats: Repeats::default(),
             step: Step::default(),
             chores: Chores::new(options.disconnect_readers_within),
             _follower: follower::Thread::start(options, replica.clone())?,
@@ -114,7 +118,10 @@ impl Plugin {
             return Answer::Deny;
         };
         self.chores.held.see(client);
-        if self.judge.passes(&state.index, client, Question::Receive(message.topic)) {
+        let (question, now) = (Question::Receive(message.topic), Moment::now());
+        let decide = || question.decide(&state.index, client.user, None, now);
+        let note = |decision: &Decision| self.judge.note(&state.index, client, question, decision, now);
+        if self.repeats.with_decision(&state, [client.user.unwrap_or_default(), message.topic], now, decide, note) {
             self.chores.readers.add(client, message.topic, asked_at);
             return Answer::Allow;
         }

@@ -1,6 +1,9 @@
 //! A sidecar or a broker that is killed, frozen or cut off.
 
+use std::time::Duration;
+
 use rumqttc::{Packet, PubRel, QoS};
+use thingward_engine::Moment;
 
 use super::{
     racing::{Flow, unlimited},
@@ -209,4 +212,23 @@ async fn a_broker_that_serves_stale_goes_on_for_that_long_and_no_longer() {
         carol.received().await.is_empty()
     })
     .await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_right_ends_on_time_with_no_word_from_a_sidecar() {
+    let server = Server::serve(&manifests());
+    let broker = Settings::following(&server).with("plugin_opt_serve_stale_for 1h").start().await;
+    let mut carol = broker.subscriber("carol", ALL).await;
+    let mut pump = broker.connect("pump-7").await;
+    let ends = Moment::now().after(Duration::from_secs(8));
+    server.api.grant_until(CAROL_READS_PUMP, &ends.to_string()).await.unwrap();
+    let mut is_delivered = async || {
+        pump.publish(PUMP, "1").await;
+        !carol.received().await.is_empty()
+    };
+    eventually("the grant has arrived", &mut is_delivered).await;
+    drop(server);
+    assert!(is_delivered().await);
+    eventually("it is due", async || ends <= Moment::now()).await;
+    assert!(!is_delivered().await);
 }

@@ -1,12 +1,15 @@
 //! What a connected client may send and receive.
 
+use std::process::Command;
+
 use serde_json::json;
 
 use super::*;
 use crate::support::{
-    eventually,
-    mosquitto::{Login, Settings},
+    ROOT, eventually,
+    mosquitto::{Login, Settings, plugin},
     mqtt::PASSWORD,
+    run,
 };
 
 #[tokio::test]
@@ -198,4 +201,13 @@ async fn usage_has_each_delivery_and_denial_but_not_what_a_wildcard_passes_over(
         server.cli("unused --for 1h").err.contains("a broker was cut off")
     })
     .await;
+}
+
+#[test]
+fn the_demo_shows_things_appear_in_and_leave_one_subscription() {
+    let mut command = Command::new(format!("{ROOT}/tools/isolate.sh"));
+    command.arg(format!("{ROOT}/tools/demo-mqtt.sh")).arg(env!("CARGO_BIN_EXE_thingward")).arg(plugin());
+    let printed = run(&mut command, b"").ok();
+    let things = Vec::from_iter(printed.lines().filter_map(|line| line.split('/').nth(1)));
+    assert_eq!(things, ["pump-7", "pump-7", "valve-2", "valve-2"]);
 }

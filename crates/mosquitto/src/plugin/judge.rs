@@ -21,7 +21,7 @@ pub enum Question<'a> {
 
 impl Question<'_> {
     /// With a client id, that must be one that the user may have.
-    fn decide(self, index: &Index, user: Option<&str>, client_id: Option<&str>, at: Moment) -> Decision {
+    pub fn decide(self, index: &Index, user: Option<&str>, client_id: Option<&str>, at: Moment) -> Decision {
         let Some(user) = user.and_then(|name| Id::of_entity(name).ok()) else { return index.decide_nameless() };
         let connection = client_id.map(|client_id| index.decide_connection(&user, client_id));
         let subject = Subject { id: user, relation: None };
@@ -65,7 +65,18 @@ impl Judge {
             Question::Publish(_) | Question::Subscribe(_) => client.has_address.then_some(client.id),
             Question::Receive(_) => None,
         };
-        let decision = question.decide(index, client.user, client_id, now);
+        self.note(index, client, question, &question.decide(index, client.user, client_id, now), now)
+    }
+
+    /// Counts and logs a decision, and says whether the broker is to let it through.
+    pub fn note(
+        &mut self,
+        index: &Index,
+        client: &Client,
+        question: Question,
+        decision: &Decision,
+        now: Moment,
+    ) -> bool {
         let rules = index.directives.rules();
         let audited = decision.is_waived_by(rules.mqtt_mode());
         let (action, target, budget) = match question {
@@ -78,11 +89,11 @@ impl Judge {
         // Nobody has asked for a message that a wildcard merely passes over.
         let is_passed_over = matches!(question, Question::Receive(_)) && !decision.allowed && !audited;
         if index.directives.keep(Ledger::Usage).is_some() && !is_passed_over {
-            self.replica.outbox.usage.lock().note_decision(index, now.into(), &asked(), &decision, audited);
+            self.replica.outbox.usage.lock().note_decision(index, now.into(), &asked(), decision, audited);
         }
         if audited || rules.decision_log.wants(decision.allowed) {
             let record = || {
-                let mut record = Record::of_decision(&asked(), index, now.into(), &decision);
+                let mut record = Record::of_decision(&asked(), index, now.into(), decision);
                 record.audited = audited;
                 record
             };
