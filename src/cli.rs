@@ -1,6 +1,7 @@
 //! The command line. Each verb has a file.
 
 mod change;
+mod console;
 mod daemon;
 mod exit;
 mod output;
@@ -43,6 +44,7 @@ enum Verb {
     WhoCan(verb::who_can::Args),
     CanAccess(verb::can_access::Args),
     Graph(verb::graph::Args),
+    Console(verb::console::Args),
     Validate(verb::validate::Args),
     Test(verb::test::Args),
     Diff(verb::diff::Args),
@@ -97,6 +99,7 @@ fn run(Cli { verb, scope }: Cli) -> CommandResult {
         Verb::WhoCan(args) => block_on(args.run(&scope)),
         Verb::CanAccess(args) => block_on(args.run(&scope)),
         Verb::Graph(args) => block_on(args.run(&scope)),
+        Verb::Console(args) => block_on(args.run(scope)),
         Verb::Validate(args) => args.run(&scope),
         Verb::Test(args) => block_on(args.run(&scope)),
         Verb::Diff(args) => block_on(args.run(&scope)),

@@ -19,6 +19,10 @@ pub mod operator {
     tonic::include_proto!("thingward.operator.v1");
 }
 
+pub mod browse {
+    tonic::include_proto!("thingward.browse.v1");
+}
+
 pub mod keto {
     tonic::include_proto!("ory.keto.relation_tuples.v1alpha2");
 }

@@ -15,22 +15,25 @@ mod records;
 mod replication;
 mod secrets;
 mod service;
+mod viewers;
 
 use std::{io, net::SocketAddr, sync::Arc, time::Duration};
 
+use axum::Router;
 pub use gateway::identity::KeySet;
 pub use keto::JsonTuple;
 use mqtt::rabbitmq::revoker::Revoker;
-use net::http::Scheme;
 pub use net::listen::{Listener, Tls};
+use net::{client::Connection, http::Scheme};
 use ports::Ports;
 pub use secrets::folder::{SERVICE_ACCOUNT_FOLDER, SecretFolder};
 pub use secrets::reload::Reloading;
-pub use secrets::{Secrets, Tokens};
+pub use secrets::{Secrets, Tokens, random_token};
 pub use service::upstream::Upstream;
 pub use service::{STALE_HEADER, Service};
-use tokio::sync::watch;
+use tokio::{runtime, sync::watch};
 use tokio_util::sync::CancellationToken;
+pub use viewers::{TurnedAway, Viewers};
 
 use crate::store::keto::KetoStore;
 
@@ -40,7 +43,11 @@ pub struct Addresses {
     pub keto_writes: Option<SocketAddr>,
     pub http: Option<SocketAddr>,
     pub metrics: Option<SocketAddr>,
+    pub console: Option<(SocketAddr, Pages)>,
 }
+
+/// Makes the console's pages. It is a client like any other, in our own process.
+pub type Pages = fn(Connection, Viewers) -> Router;
 
 /// Serves until `stop`, then lets the calls under way finish. With `keto`, the operator may declare.
 pub async fn serve(
@@ -53,8 +60,12 @@ pub async fn serve(
     let scheme = if tls.is_some() { Scheme::Https } else { Scheme::Http };
     let ports = Ports::new(&service, stop.clone());
     tokio::spawn(stop_with(service.clone(), stop.clone()));
+    let api = ports.api(keto, scheme)?;
+    if let Some(console) = addresses.console {
+        serve_console(&service, api.clone(), console, tls.clone()).await?;
+    }
     let guarded = [
-        ("gRPC", Some(addresses.api), ports.api(keto, scheme)?, tls.clone()),
+        ("gRPC", Some(addresses.api), api, tls.clone()),
         ("Keto's write API", addresses.keto_writes, ports.keto_writes(), None),
         ("HTTP", addresses.http, ports.mainflux(), tls),
     ];
@@ -97,13 +108,37 @@ async fn dismiss_clients_while_out_of_service(service: Arc<Service>, dismissals:
     }
 }
 
+/// It has a thread of its own, so that making a page takes nothing from those that serve checks.
+async fn serve_console(
+    service: &Arc<Service>,
+    api: Router,
+    (address, pages): (SocketAddr, Pages),
+    tls: Option<Tls>,
+) -> io::Result<()> {
+    let token = random_token()?;
+    service.secrets.console.get_or_init(|| Reloading::fixed(Tokens::parse(&token)));
+    let viewers = Viewers::new(service);
+    let stop = service.stop.clone();
+    let start = async move {
+        let listener = Listener::bind("console", address).await?;
+        tokio::spawn(listener.serve(pages(connection_to(api).with_tokens(&token)?, viewers), tls, stop));
+        Ok(())
+    };
+    let thread = runtime::Builder::new_multi_thread().worker_threads(1).thread_name("console").enable_all().build()?;
+    // It lasts as long as the process.
+    Box::leak(Box::new(thread)).spawn(start).await?
+}
+
 /// A connection to a service in this process, so that files are questioned exactly as a server is.
-pub fn in_process(service: &Arc<Service>) -> io::Result<net::client::Connection> {
-    let routes = Ports::new(service, CancellationToken::new()).api(None, Scheme::Http)?;
+pub fn in_process(service: &Arc<Service>) -> io::Result<Connection> {
+    Ok(connection_to(Ports::new(service, CancellationToken::new()).api(None, Scheme::Http)?))
+}
+
+fn connection_to(routes: Router) -> Connection {
     let dial = move || {
         let (ours, theirs) = tokio::io::duplex(1 << 16);
         tokio::spawn(net::listen::greet(theirs, routes.clone(), None, CancellationToken::new()));
         async { Ok(ours) }
     };
-    Ok(net::client::Connection::new(thingward_link::dial::over(dial, None)))
+    Connection::new(thingward_link::dial::over(dial, None))
 }

@@ -78,6 +78,8 @@ pub struct Vitals {
     /// How often the whole state has been read.
     pub loads: u64,
     pub keto: KetoHealth,
+    /// How many are answering, this one included, as far as it has heard. Nothing where there is no database.
+    pub replicas: Option<usize>,
 }
 
 #[async_trait]

@@ -5,6 +5,7 @@ mod background;
 mod busy;
 mod checks;
 mod cluster;
+mod console;
 mod crowd;
 mod declared;
 mod failover;
@@ -54,6 +55,7 @@ fn main() {
         ["files"] => one_thread().block_on(files::run()),
         ["gateway"] => one_thread().block_on(gateway::run()),
         ["history"] => one_thread().block_on(history::run()),
+        ["console"] => one_thread().block_on(console::run()),
         ["mosquitto"] => one_thread().block_on(mosquitto::run()),
         ["mqtt"] => one_thread().block_on(mqtt::run()),
         ["permissive", address] => one_thread().block_on(permissive::serve(address)),

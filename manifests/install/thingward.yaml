@@ -185,6 +185,368 @@ spec:
                 maxItems: 100
                 minItems: 1
                 type: array
+              console:
+                description: Opens port 8280, with pages that show who may do what,
+                  and why.
+                properties:
+                  from:
+                    description: The NetworkPolicy peers that may call port 8280.
+                      Defaults to clients. With a header for identity, name only the
+                      proxy.
+                    items:
+                      properties:
+                        ipBlock:
+                          properties:
+                            cidr:
+                              maxLength: 1024
+                              type: string
+                            except:
+                              items:
+                                maxLength: 1024
+                                type: string
+                              maxItems: 100
+                              type: array
+                          required:
+                          - cidr
+                          type: object
+                        namespaceSelector:
+                          properties:
+                            matchExpressions:
+                              items:
+                                properties:
+                                  key:
+                                    maxLength: 1024
+                                    type: string
+                                  operator:
+                                    maxLength: 1024
+                                    type: string
+                                  values:
+                                    items:
+                                      maxLength: 1024
+                                      type: string
+                                    maxItems: 100
+                                    type: array
+                                required:
+                                - key
+                                - operator
+                                type: object
+                              maxItems: 100
+                              type: array
+                            matchLabels:
+                              additionalProperties:
+                                maxLength: 1024
+                                type: string
+                              maxProperties: 100
+                              type: object
+                          type: object
+                        podSelector:
+                          properties:
+                            matchExpressions:
+                              items:
+                                properties:
+                                  key:
+                                    maxLength: 1024
+                                    type: string
+                                  operator:
+                                    maxLength: 1024
+                                    type: string
+                                  values:
+                                    items:
+                                      maxLength: 1024
+                                      type: string
+                                    maxItems: 100
+                                    type: array
+                                required:
+                                - key
+                                - operator
+                                type: object
+                              maxItems: 100
+                              type: array
+                            matchLabels:
+                              additionalProperties:
+                                maxLength: 1024
+                                type: string
+                              maxProperties: 100
+                              type: object
+                          type: object
+                      type: object
+                    maxItems: 100
+                    minItems: 1
+                    type: array
+                  identity:
+                    description: Who is behind a request, as for a gateway. Put a
+                      log-in proxy in front.
+                    properties:
+                      groupsHeader:
+                        description: 'With header: one with the subject''s groups,
+                          divided by commas. The proxy must set or remove it on every
+                          request.'
+                        maxLength: 100
+                        minLength: 1
+                        pattern: ^[A-Za-z0-9][-A-Za-z0-9]*$
+                        type: string
+                      header:
+                        description: A header with the subject's id. A proxy in front
+                          must authenticate, and set it on every request.
+                        maxLength: 100
+                        minLength: 1
+                        pattern: ^[A-Za-z0-9][-A-Za-z0-9]*$
+                        type: string
+                      issuers:
+                        description: As jwt, for tokens of several issuers. All but
+                          one need a prefix.
+                        items:
+                          properties:
+                            audienceClaim:
+                              description: The claim that must hold one of the audiences.
+                                Defaults to aud. Cognito's access tokens need client_id.
+                              maxLength: 256
+                              minLength: 1
+                              type: string
+                            audiences:
+                              description: A token must be for one of these.
+                              items:
+                                maxLength: 512
+                                minLength: 1
+                                type: string
+                              maxItems: 20
+                              minItems: 1
+                              type: array
+                            ca:
+                              description: A Secret with the authority that signed
+                                the issuer's certificate, if it is no public one.
+                                The key defaults to ca.crt.
+                              properties:
+                                key:
+                                  description: The key in it.
+                                  maxLength: 253
+                                  minLength: 1
+                                  pattern: ^[-._a-zA-Z0-9]+$
+                                  type: string
+                                secretName:
+                                  description: The name of a Secret in this namespace.
+                                  maxLength: 253
+                                  minLength: 1
+                                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                  type: string
+                              required:
+                              - secretName
+                              type: object
+                            claim:
+                              description: The claim that holds the subject's id.
+                                Defaults to sub.
+                              maxLength: 256
+                              minLength: 1
+                              type: string
+                            groupsClaim:
+                              description: The claim with the subject's groups, or
+                                a JSON pointer such as /realm_access/roles. Left out,
+                                no group counts.
+                              maxLength: 256
+                              minLength: 1
+                              type: string
+                            issuer:
+                              description: Exactly what the tokens have in iss. Without
+                                jwks or jwksUri, its keys are found by OIDC discovery.
+                              maxLength: 512
+                              minLength: 1
+                              type: string
+                            jwks:
+                              description: A Secret with the issuer's public keys,
+                                as a JSON Web Key Set. The key defaults to jwks.json.
+                              properties:
+                                key:
+                                  description: The key in it.
+                                  maxLength: 253
+                                  minLength: 1
+                                  pattern: ^[-._a-zA-Z0-9]+$
+                                  type: string
+                                secretName:
+                                  description: The name of a Secret in this namespace.
+                                  maxLength: 253
+                                  minLength: 1
+                                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                  type: string
+                              required:
+                              - secretName
+                              type: object
+                            jwksUri:
+                              description: The URL of the issuer's public keys, in
+                                place of OIDC discovery.
+                              maxLength: 512
+                              minLength: 1
+                              pattern: ^https?://(\[[0-9a-fA-F:]+\]|[-.A-Za-z0-9]+)(:[0-9]{1,5})?(/[-A-Za-z0-9._~%/:@?=&]*)?$
+                              type: string
+                            prefix:
+                              description: Goes before the subject's id and each of
+                                its groups, such as "cust:", to keep them apart from
+                                another issuer's.
+                              maxLength: 64
+                              minLength: 1
+                              pattern: ^[!"$-~]+$
+                              type: string
+                          required:
+                          - issuer
+                          - audiences
+                          type: object
+                          x-kubernetes-validations:
+                          - fieldPath: .issuer
+                            message: without jwks or jwksUri the keys are found at
+                              this URL, so it must start with https:// or http://
+                              and have no query
+                            rule: has(self.jwks) || has(self.jwksUri) || self.issuer.matches(r'^https?://(\[[0-9a-fA-F:]+\]|[-.A-Za-z0-9]+)(:[0-9]{1,5})?(/[-A-Za-z0-9._~%/]*)?$')
+                          - fieldPath: .ca
+                            message: 'ca is for fetching the keys, and jwks takes
+                              the place of that: give one or the other'
+                            rule: '!has(self.jwks) || !has(self.ca)'
+                          - fieldPath: .jwksUri
+                            message: 'jwks and jwksUri both say where the keys are:
+                              give one or the other'
+                            rule: '!has(self.jwks) || !has(self.jwksUri)'
+                        maxItems: 16
+                        minItems: 1
+                        type: array
+                        x-kubernetes-validations:
+                        - message: each issuer may be listed once
+                          rule: self.all(a, self.exists_one(b, b.issuer == a.issuer))
+                        - message: at most one issuer may be without a prefix, or
+                            their people could pass for each other
+                          rule: size(self.filter(a, !has(a.prefix))) <= 1
+                        - message: no prefix may begin another, or their people could
+                            pass for each other
+                          rule: self.all(a, !has(a.prefix) || self.exists_one(b, has(b.prefix)
+                            && b.prefix.startsWith(a.prefix)))
+                      jwt:
+                        description: A signed token in the Authorization header.
+                        properties:
+                          audienceClaim:
+                            description: The claim that must hold one of the audiences.
+                              Defaults to aud. Cognito's access tokens need client_id.
+                            maxLength: 256
+                            minLength: 1
+                            type: string
+                          audiences:
+                            description: A token must be for one of these.
+                            items:
+                              maxLength: 512
+                              minLength: 1
+                              type: string
+                            maxItems: 20
+                            minItems: 1
+                            type: array
+                          ca:
+                            description: A Secret with the authority that signed the
+                              issuer's certificate, if it is no public one. The key
+                              defaults to ca.crt.
+                            properties:
+                              key:
+                                description: The key in it.
+                                maxLength: 253
+                                minLength: 1
+                                pattern: ^[-._a-zA-Z0-9]+$
+                                type: string
+                              secretName:
+                                description: The name of a Secret in this namespace.
+                                maxLength: 253
+                                minLength: 1
+                                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                type: string
+                            required:
+                            - secretName
+                            type: object
+                          claim:
+                            description: The claim that holds the subject's id. Defaults
+                              to sub.
+                            maxLength: 256
+                            minLength: 1
+                            type: string
+                          groupsClaim:
+                            description: The claim with the subject's groups, or a
+                              JSON pointer such as /realm_access/roles. Left out,
+                              no group counts.
+                            maxLength: 256
+                            minLength: 1
+                            type: string
+                          issuer:
+                            description: Exactly what the tokens have in iss. Without
+                              jwks or jwksUri, its keys are found by OIDC discovery.
+                            maxLength: 512
+                            minLength: 1
+                            type: string
+                          jwks:
+                            description: A Secret with the issuer's public keys, as
+                              a JSON Web Key Set. The key defaults to jwks.json.
+                            properties:
+                              key:
+                                description: The key in it.
+                                maxLength: 253
+                                minLength: 1
+                                pattern: ^[-._a-zA-Z0-9]+$
+                                type: string
+                              secretName:
+                                description: The name of a Secret in this namespace.
+                                maxLength: 253
+                                minLength: 1
+                                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                type: string
+                            required:
+                            - secretName
+                            type: object
+                          jwksUri:
+                            description: The URL of the issuer's public keys, in place
+                              of OIDC discovery.
+                            maxLength: 512
+                            minLength: 1
+                            pattern: ^https?://(\[[0-9a-fA-F:]+\]|[-.A-Za-z0-9]+)(:[0-9]{1,5})?(/[-A-Za-z0-9._~%/:@?=&]*)?$
+                            type: string
+                          prefix:
+                            description: Goes before the subject's id and each of
+                              its groups, such as "cust:", to keep them apart from
+                              another issuer's.
+                            maxLength: 64
+                            minLength: 1
+                            pattern: ^[!"$-~]+$
+                            type: string
+                        required:
+                        - issuer
+                        - audiences
+                        type: object
+                        x-kubernetes-validations:
+                        - fieldPath: .issuer
+                          message: without jwks or jwksUri the keys are found at this
+                            URL, so it must start with https:// or http:// and have
+                            no query
+                          rule: has(self.jwks) || has(self.jwksUri) || self.issuer.matches(r'^https?://(\[[0-9a-fA-F:]+\]|[-.A-Za-z0-9]+)(:[0-9]{1,5})?(/[-A-Za-z0-9._~%/]*)?$')
+                        - fieldPath: .ca
+                          message: 'ca is for fetching the keys, and jwks takes the
+                            place of that: give one or the other'
+                          rule: '!has(self.jwks) || !has(self.ca)'
+                        - fieldPath: .jwksUri
+                          message: 'jwks and jwksUri both say where the keys are:
+                            give one or the other'
+                          rule: '!has(self.jwks) || !has(self.jwksUri)'
+                    type: object
+                    x-kubernetes-validations:
+                    - message: give exactly one of jwt and header, or issuers in place
+                        of jwt
+                      rule: '[has(self.jwt), has(self.issuers), has(self.header)].exists_one(given,
+                        given)'
+                    - fieldPath: .groupsHeader
+                      message: 'groupsHeader goes with header, and names another header:
+                        for tokens, use groupsClaim'
+                      rule: '!has(self.groupsHeader) || has(self.header) && self.header.lowerAscii()
+                        != self.groupsHeader.lowerAscii()'
+                  viewers:
+                    description: The Group whose members may see the console, with
+                      all of its history and usage.
+                    maxLength: 253
+                    minLength: 1
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    type: string
+                required:
+                - identity
+                - viewers
+                type: object
               decisionLog:
                 description: Which answers the sidecars log. None, the default; Denials;
                   or All.
@@ -2785,7 +3147,7 @@ spec:
                     type: object
                 type: object
               tls:
-                description: Turns TLS on for ports 4466 and 8180.
+                description: Turns TLS on for ports 4466, 8180 and 8280.
                 properties:
                   clientSecretName:
                     description: A Secret with the operator's tls.crt and tls.key.

@@ -1,7 +1,12 @@
 //! What the long-running commands share: logs, TLS flags and stopping.
 
-use std::{io, path::PathBuf};
+use std::{
+    io,
+    net::{Ipv4Addr, SocketAddr, ToSocketAddrs},
+    path::PathBuf,
+};
 
+use anyhow::{Context, Result};
 use clap::ValueEnum;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::sync::CancellationToken;
@@ -67,5 +72,13 @@ pub struct ServerTls {
 impl ServerTls {
     pub fn load(self) -> io::Result<Option<Tls>> {
         self.tls_cert.zip(self.tls_key).map(|(chain, key)| Tls::from_files(chain, key, self.tls_client_ca)).transpose()
+    }
+}
+
+/// A port by itself means loopback.
+pub fn address(text: &str) -> Result<SocketAddr> {
+    match text.strip_prefix(':').unwrap_or(text).parse() {
+        Ok(port) => Ok((Ipv4Addr::LOCALHOST, port).into()),
+        Err(_) => text.to_socket_addrs().ok().and_then(|mut all| all.next()).context("write HOST:PORT, or a port"),
     }
 }

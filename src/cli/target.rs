@@ -2,7 +2,7 @@
 
 mod cluster;
 pub mod kubeconfig;
-mod past;
+pub mod past;
 pub mod scope;
 
 use std::{collections::HashMap, path::PathBuf, sync::Arc};
@@ -10,7 +10,7 @@ use std::{collections::HashMap, path::PathBuf, sync::Arc};
 use anyhow::{Context, Result, ensure};
 use cluster::Token;
 use scope::{Files, Scope};
-use thingward_engine::{FIRST_FORMAT, Index, Moment, ROLES_FORMAT, Source};
+use thingward_engine::{FIRST_FORMAT, Moment, ROLES_FORMAT, Source};
 use thingward_link::dial::{Address, describe};
 use tonic::{Code, Status};
 
@@ -21,7 +21,7 @@ use crate::{
     store::MemoryStore,
 };
 
-#[derive(clap::Args)]
+#[derive(Clone, clap::Args)]
 #[command(next_help_heading = "Server")]
 pub struct Server {
     /// A sidecar or `thingward serve`, such as http://127.0.0.1:4466. Writes, and questions about the past, send THINGWARD_TOKEN
@@ -86,20 +86,22 @@ impl Server {
 #[command(mut_arg("server", |server| server.conflicts_with("manifests")))]
 pub struct Target {
     #[command(flatten)]
-    files: Files,
+    pub files: Files,
     /// Answer as at this RFC 3339 time, instead of now. A server needs `history` for that, and the token
     #[arg(long, value_name = "TIME")]
-    at: Option<Moment>,
+    pub at: Option<Moment>,
     #[command(flatten)]
-    server: Server,
+    pub server: Server,
 }
 
 pub struct Session {
     pub connection: Connection,
     /// Where each resource is written, if the answers come from files.
-    pub places: HashMap<Source, Place>,
+    pub places: Arc<HashMap<Source, Place>>,
     /// How many resources in the files are in other namespaces.
     pub passed_over: usize,
+    /// What the files declare, if the answers come from those.
+    files: Option<Arc<MemoryStore>>,
 }
 
 impl Session {
@@ -121,21 +123,24 @@ impl Session {
     }
 
     /// With no time, it answers as at each question's own.
-    fn of_index(index: Index, at: Option<Moment>) -> Result<Self> {
-        let service = Service::new(Arc::new(MemoryStore::holding(index)), Secrets::default(), None, at);
-        Ok(Self::remote(sidecar::in_process(&service)?))
+    fn of_store(store: Arc<MemoryStore>, at: Option<Moment>) -> Result<Self> {
+        Ok(Self::remote(sidecar::in_process(&Service::new(store, Secrets::default(), None, at))?))
     }
 
-    fn of_files(manifests: Manifests, at: Option<Moment>) -> Result<Self> {
-        let session = Self::of_index(manifests.index(), at)?;
+    pub fn of_files(manifests: Manifests, at: Option<Moment>) -> Result<Self> {
+        let store = Arc::new(MemoryStore::holding(manifests.index()));
         let Manifests { catalog, places, passed_over, .. } = manifests;
         // Freeing it piece by piece would take longer than answering.
         std::mem::forget(catalog);
-        Ok(Self { places, passed_over, ..session })
+        Ok(Self { places: places.into(), passed_over, files: Some(store.clone()), ..Self::of_store(store, at)? })
     }
 
-    fn remote(connection: Connection) -> Self {
-        Self { connection, places: HashMap::new(), passed_over: 0 }
+    pub fn is_of_files(&self) -> bool {
+        self.files.is_some()
+    }
+
+    pub fn remote(connection: Connection) -> Self {
+        Self { connection, places: Arc::default(), passed_over: 0, files: None }
     }
 }
 

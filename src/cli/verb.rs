@@ -4,6 +4,7 @@ pub mod adopt;
 pub mod backup;
 pub mod can_access;
 pub mod check;
+pub mod console;
 pub mod crds;
 pub mod denials;
 pub mod diff;

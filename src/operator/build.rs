@@ -46,6 +46,7 @@ pub const FINGERPRINT_ANNOTATION: &str = "thingward.dev/fingerprint";
 pub const API_PORT: u16 = 4466;
 const KETO_WRITE_PORT: u16 = 4467;
 const HTTP_PORT: u16 = 8180;
+const CONSOLE_PORT: u16 = 8280;
 const METRICS_PORT: u16 = 9090;
 const POSTGRES_PORT: u16 = 5432;
 

@@ -13,6 +13,7 @@ use super::{
     AuthorizerSpec, Backup, Spec, Tls, Workload,
     spec::{
         authorizer::{External, Http, Jobs, KetoWrites, Platform, Postgres, Service, Sidecar},
+        console::Console,
         gateway::{
             Gateway,
             identity::{Identity, Jwt},
@@ -119,6 +120,7 @@ impl Fields {
             decision_log,
             history,
             usage,
+            console,
         } = spec;
         declared((self_registration, runtime_grants, decision_log, history, usage));
         if let Some(Gateway { identity, routes, mode, preflight, trailing_slash }) = gateway {
@@ -140,6 +142,10 @@ impl Fields {
             for TopicSpec { filter, publish, subscribe, object } in topics {
                 declared((filter, publish, subscribe, object));
             }
+        }
+        if let Some(Console { identity, viewers, from }) = console {
+            declared((identity, viewers));
+            self.shown("console.from", from);
         }
         irrelevant((replicas, resources, storage, app_protocol, headless));
         self.shown("serveStaleFor", serve_stale_for);

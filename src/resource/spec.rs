@@ -2,6 +2,7 @@
 
 pub mod authorizer;
 pub mod backup;
+pub mod console;
 pub mod gateway;
 pub mod group;
 pub mod mqtt;

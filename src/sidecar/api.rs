@@ -3,6 +3,7 @@
 pub mod administration;
 pub mod authorization;
 pub mod authzen;
+pub mod browse;
 pub mod declarations;
 mod dump;
 pub mod health;

@@ -9,7 +9,7 @@ use axum::Router;
 use tokio_util::sync::CancellationToken;
 
 use super::{
-    api::{administration, authorization, authzen, declarations, health, monitor, reflection},
+    api::{administration, authorization, authzen, browse, declarations, health, monitor, reflection},
     gateway::{self, admitter::Admitter, envoy},
     keto, mainflux,
     mqtt::{
@@ -41,6 +41,7 @@ impl Ports {
         let mut routes = Router::new()
             .merge(authorization::routes(service))
             .merge(administration::routes(service))
+            .merge(browse::routes(service, &self.broker))
             .merge(records::routes(service))
             .merge(envoy::routes(&self.admitter))
             .merge(gateway::http::routes(&self.admitter))

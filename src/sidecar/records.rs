@@ -28,12 +28,20 @@ fn missing(field: &str) -> Failure {
     Failure::Invalid(format!("{field}: this is not one that this release knows"))
 }
 
+fn admit_reader<T>(service: &Service, request: Request<T>) -> Result<T, Failure> {
+    let header = request.metadata().get("authorization").map(|header| header.as_bytes());
+    if service.secrets.console.get().is_some_and(|own| own.get().admit(header).is_ok()) {
+        return Ok(request.into_inner());
+    }
+    admit(&service.secrets.platform, request)
+}
+
 #[tonic::async_trait]
 impl Records for Handler {
     type ListStream = Chunks<Part>;
 
     async fn cover(&self, request: Request<CoverRequest>) -> Reply<Coverage> {
-        let request = admit(&self.service.secrets.platform, request)?;
+        let request = admit_reader(&self.service, request)?;
         let ledger = Ledger::named(&request.ledger).ok_or_else(|| missing("ledger"))?;
         let store = self.service.store.clone();
         let coverage = background::run(async move { store.records().cover(ledger).await }).await?;
@@ -41,8 +49,7 @@ impl Records for Handler {
     }
 
     async fn list(&self, request: Request<ListRequest>) -> Reply<Self::ListStream> {
-        let selection =
-            admit(&self.service.secrets.platform, request)?.selection.ok_or_else(|| missing("selection"))?;
+        let selection = admit_reader(&self.service, request)?.selection.ok_or_else(|| missing("selection"))?;
         let store = self.service.store.clone();
         let parts = background::stream(|outlet| async move {
             let mut parts = store.records().list(selection).await?;

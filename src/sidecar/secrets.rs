@@ -3,6 +3,8 @@
 pub mod folder;
 pub mod reload;
 
+use std::sync::OnceLock;
+
 use reload::Reloading;
 use ring::digest::{Digest, SHA256, digest};
 use subtle::{Choice, ConstantTimeEq};
@@ -36,6 +38,8 @@ pub struct Secrets {
     /// The key that signs users' tokens. An empty one admits nobody.
     pub signing_key: Reloading<Vec<u8>>,
     pub named_by_rules: SecretFolder,
+    /// The console's, which may read history and usage. It never leaves the process.
+    pub console: OnceLock<Reloading<Tokens>>,
 }
 
 impl Default for Secrets {
@@ -47,6 +51,7 @@ impl Default for Secrets {
             replica: none(),
             signing_key: Reloading::fixed(Vec::new()),
             named_by_rules: SecretFolder::default(),
+            console: OnceLock::new(),
         }
     }
 }
@@ -57,4 +62,10 @@ pub fn credential(header: Option<&[u8]>) -> Result<&str, Failure> {
     let bearer = text.split_once(' ').filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
     let token = bearer.map_or(text, |(_, token)| token.trim_start());
     if token.is_empty() { Err(Failure::Unauthenticated("the Authorization header holds no token")) } else { Ok(token) }
+}
+
+/// 256 bits that nobody can guess.
+pub fn random_token() -> std::io::Result<String> {
+    let random = ring::rand::generate::<[u8; 32]>(&ring::rand::SystemRandom::new());
+    Ok(hex::encode(random.map_err(|_| std::io::Error::other("the system gives no random numbers"))?.expose()))
 }

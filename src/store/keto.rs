@@ -244,11 +244,11 @@ impl Store for KetoStore {
     fn vitals(&self) -> Vitals {
         let leased = self.is_leased();
         let stale = self.may_serve_stale();
-        let has_working_peer = self.peers.is_any_working();
+        let working_peers = self.peers.count_working();
         let keto = *self.keto_health.lock();
         let following = self.following.lock();
         let can_answer = leased || following.is_keeping_up() || stale;
-        let gives_way = has_working_peer && (following.reading == Reading::WholeTable || !can_answer);
+        let gives_way = working_peers > 0 && (following.reading == Reading::WholeTable || !can_answer);
         Vitals {
             can_answer,
             wants_traffic: !gives_way && (can_answer || following.was_current_within(STAYS_FOR)),
@@ -256,6 +256,7 @@ impl Store for KetoStore {
             alive: following.worked_at.elapsed() < Duration::from_secs(120),
             loads: following.loads,
             keto,
+            replicas: Some(working_peers + usize::from(can_answer)),
         }
     }
 }

@@ -10,7 +10,7 @@ use async_trait::async_trait;
 use hashbrown::HashSet;
 use parking_lot::Mutex;
 use past::Past;
-use thingward_engine::{Caller, Cause, Declaration, Index, Moment, Operation, Plan, Write, plan};
+use thingward_engine::{Caller, Declaration, Index, Moment, Operation, Plan, Write, plan};
 
 use super::{Error, Freshness, KetoHealth, LEASE, Shared, State, Store, Vitals, audit, records::Records};
 
@@ -50,7 +50,7 @@ impl MemoryStore {
         for change in &plan.changes {
             state.index.apply(change);
         }
-        past.write_down(Cause::of(write), &plan.changes);
+        past.write_down(write.cause(), &plan.changes);
         past.follow(&state.index);
         if self.shared.remotes.are_any() {
             self.shared.remotes.publish(plan.changes.clone());
@@ -94,6 +94,14 @@ impl Store for MemoryStore {
     }
 
     fn vitals(&self) -> Vitals {
-        Vitals { can_answer: true, wants_traffic: true, leased: true, alive: true, loads: 1, keto: KetoHealth::Trusted }
+        Vitals {
+            can_answer: true,
+            wants_traffic: true,
+            leased: true,
+            alive: true,
+            loads: 1,
+            keto: KetoHealth::Trusted,
+            replicas: None,
+        }
     }
 }

@@ -7,6 +7,7 @@ mod audit;
 mod authzen;
 mod backup;
 mod companies;
+mod console;
 mod creation;
 mod crowds;
 mod decisions;

@@ -177,11 +177,7 @@ fn no_grant_on_which_an_allowed_check_could_have_rested_is_called_unused() {
         let mut reliance = Reliance::among(ever);
         tally.into_uses().for_each(|allowed| reliance.add(&allowed));
         let unused = reliance.unused(&company.index, company.now);
-        assert_eq!(
-            Vec::from_iter(unused.intersection(&relied)),
-            [&Unused::Policy("policy/x".parse().unwrap()); 0],
-            "seed {seed}"
-        );
+        assert_eq!(Vec::from_iter(unused.intersection(&relied)), [] as [&Unused; 0], "seed {seed}");
         relied_count += relied.len();
         unused_count += unused.len();
     }

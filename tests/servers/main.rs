@@ -3,6 +3,7 @@
 
 mod agreement;
 mod awkward_requests;
+mod console;
 mod database;
 mod evidence;
 mod failover;

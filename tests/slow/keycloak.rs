@@ -13,8 +13,8 @@ use crate::support::{
     within,
 };
 
-/// It has the client `app`, whose tokens are for `iot` and name the groups, and one user.
-fn realm(name: &str, user: Value) -> String {
+/// It has the client `app`, whose tokens are for `iot` and name the groups, and `proxy`, for logging in by a form.
+fn realm(name: &str, users: &[Value]) -> String {
     let mapper = |kind: &str, config: Value| json!({"name": kind, "protocol": "openid-connect", "protocolMapper": format!("oidc-{kind}-mapper"), "config": config});
     let mappers = [
         mapper("audience", json!({"included.custom.audience": "iot", "access.token.claim": "true"})),
@@ -22,7 +22,9 @@ fn realm(name: &str, user: Value) -> String {
     ];
     let app =
         json!({"clientId": "app", "publicClient": true, "directAccessGrantsEnabled": true, "protocolMappers": mappers});
-    json!({"realm": name, "enabled": true, "clients": [app], "users": [user], "groups": [{"id": format!("{name}-fitters"), "name": FITTERS}],
+    let in_id_token = json!({"claim.name": "groups", "full.path": "false", "id.token.claim": "true"});
+    let proxy = json!({"clientId": "proxy", "secret": "secret", "redirectUris": ["*"], "protocolMappers": [mapper("group-membership", in_id_token)]});
+    json!({"realm": name, "enabled": true, "clients": [app, proxy], "users": users, "groups": [{"id": format!("{name}-fitters"), "name": FITTERS}],
         "roles": {"realm": [{"name": "tenant"}]}})
     .to_string()
 }
@@ -32,17 +34,20 @@ fn user(name: &str, groups: &[&str], roles: &[&str]) -> Value {
         "lastName": name, "credentials": [{"type": "password", "value": "secret"}], "groups": groups, "realmRoles": roles})
 }
 
-struct Keycloak {
-    address: String,
+pub struct Keycloak {
+    pub address: String,
     _process: Process,
     _folder: Folder,
 }
 
 impl Keycloak {
-    async fn start() -> Self {
+    pub async fn start() -> Self {
         let folder = Folder::with(&[
-            ("data/import/staff-realm.json", realm("staff", user("kari", &[FITTERS], &["tenant"]))),
-            ("data/import/customers-realm.json", realm("customers", user("ola", &[FITTERS], &["tenant"]))),
+            (
+                "data/import/staff-realm.json",
+                realm("staff", &[user("kari", &[FITTERS], &["tenant"]), user("nils", &[], &[])]),
+            ),
+            ("data/import/customers-realm.json", realm("customers", &[user("ola", &[FITTERS], &["tenant"])])),
         ]);
         // It writes into its own folder.
         let installed = std::env::var("KEYCLOAK").expect("run this through make");

@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used, clippy::expect_used, reason = "a test fails by panicking")]
 
 mod cloudnativepg;
+mod console;
 mod delayed_will;
 mod image;
 mod keycloak;

@@ -14,7 +14,7 @@ pub struct Declarer {
     declared: BTreeSet<String>,
 }
 
-async fn declarations_of(manifests: &str) -> BTreeSet<String> {
+pub async fn declarations_of(manifests: &str) -> BTreeSet<String> {
     let server = Server::serve(manifests);
     let mut client = AdministrationClient::connect(format!("http://{}", server.api.address)).await.unwrap();
     let mut chunks = client.reasons(v1::ReasonsRequest { format: LATEST_FORMAT }).await.unwrap().into_inner();

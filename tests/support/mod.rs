@@ -5,6 +5,7 @@ pub mod api;
 pub mod certificates;
 pub mod cluster;
 pub mod company;
+pub mod console;
 pub mod crowd;
 pub mod declarer;
 pub mod docs;

@@ -7,7 +7,7 @@ pub mod event;
 pub mod replay;
 pub mod slice;
 
-use crate::{Fact, Moment, Write};
+use crate::{Fact, Moment};
 
 /// When a transaction committed, in microseconds since the Unix epoch. Each has a later one than the one before.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -31,12 +31,6 @@ pub struct Cause {
     /// A `Caller`, or `database:` and the role that wrote past the sidecars.
     pub by: String,
     pub reason: String,
-}
-
-impl Cause {
-    pub fn of(write: &Write) -> Self {
-        Self { by: write.caller.to_string(), reason: write.reason.clone() }
-    }
 }
 
 /// One transaction that changed something.

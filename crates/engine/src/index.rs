@@ -192,7 +192,7 @@ impl Index {
         self.graph.ids.find(id).into_iter().flat_map(|id| self.sources_of_symbol(id))
     }
 
-    fn sources_of_symbol(&self, id: u32) -> impl Iterator<Item = &Source> {
+    pub(crate) fn sources_of_symbol(&self, id: u32) -> impl Iterator<Item = &Source> {
         paired(&self.sources_by_id, id).map(|source| self.sources.get(source))
     }
 

@@ -68,6 +68,7 @@ pub use query::impact::{Holders, Impact};
 pub use query::near_miss::NearMiss;
 pub use query::page::{Page, page};
 pub use query::stored::Filter;
+pub use rules::console::Console;
 pub use rules::gateway::{Gateway, Preflight};
 pub use rules::identity::{Identity, Jwt};
 pub use rules::mode::Mode;

@@ -2,6 +2,7 @@
 //!
 //! Every answer about a plain id leaves out the grants that this id made itself, and a suspended id has no right.
 
+mod browse;
 pub mod expand;
 pub mod external;
 mod grants;

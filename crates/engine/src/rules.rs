@@ -1,10 +1,11 @@
-//! What an Authorizer says about gateways and brokers. Its JSON is a stored format: see docs/internals/architecture.md.
+//! What an Authorizer says about gateways, brokers and the console. Its JSON is a stored format: see docs/internals/architecture.md.
 //!
 //! It is stored beside the tuples, so a change of rules reaches every replica as a revocation does.
 //!
 //! A new field is left out unless it is used. Rules that use one are stored under a label of a later format, so that the
 //! operator does not send them to a sidecar of an earlier release.
 
+pub mod console;
 pub mod gateway;
 pub mod identity;
 pub mod mode;
@@ -18,7 +19,7 @@ use std::collections::BTreeSet;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{ClientIds, Gateway, Jwt, Mode, Mqtt, RabbitMq, Route, SecretFile, TopicRule};
+use crate::{ClientIds, Console, Gateway, Jwt, Mode, Mqtt, RabbitMq, Route, SecretFile, TopicRule};
 
 /// The default is the least of all values, and allows nothing.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -29,6 +30,8 @@ pub struct Rules {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub mqtt: Option<Mqtt>,
     pub decision_log: DecisionLog,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub console: Option<Console>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema)]
@@ -43,6 +46,7 @@ impl Rules {
     pub fn need_format_3(&self) -> bool {
         self.gateway.as_ref().is_some_and(Gateway::needs_format_3)
             || self.mqtt.as_ref().is_some_and(Mqtt::needs_format_3)
+            || self.console.is_some()
     }
 
     pub fn gateway_mode(&self) -> Mode {
@@ -57,6 +61,12 @@ impl Rules {
         self.mqtt.as_ref().map_or(ClientIds::Own, |mqtt| mqtt.client_ids)
     }
 
+    /// Those of the gateway, and those of the console.
+    pub fn all_issuers(&self) -> impl Iterator<Item = &Jwt> {
+        self.issuers().iter().chain(self.console.iter().flat_map(|console| console.identity.issuers()))
+    }
+
+    /// The gateway's.
     pub fn issuers(&self) -> &[Jwt] {
         self.gateway.as_ref().map_or(&[], |gateway| gateway.identity.issuers())
     }
@@ -76,7 +86,7 @@ impl Rules {
     /// All that a sidecar reads from Secrets to enforce it.
     pub fn secret_files(&self) -> BTreeSet<SecretFile> {
         let mut files = BTreeSet::new();
-        for jwt in self.issuers() {
+        for jwt in self.all_issuers() {
             files.extend(jwt.jwks.clone());
             files.extend(jwt.ca.clone());
         }

@@ -23,9 +23,9 @@ enum Truth {
 pub struct Explanation<'a> {
     session: &'a Session,
     question: Tuple,
-    reply: v1::ExplainResponse,
+    pub reply: v1::ExplainResponse,
     /// From the subject to the object, which is how people tell it.
-    path: Vec<(Tuple, v1::Step)>,
+    pub path: Vec<(Tuple, v1::Step)>,
 }
 
 impl Session {

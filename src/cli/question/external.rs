@@ -14,7 +14,7 @@ pub struct AsGroups {
     pub names: Vec<String>,
 }
 
-fn name(text: &str) -> Result<String, Malformed> {
+pub fn name(text: &str) -> Result<String, Malformed> {
     if ExternalGroups::is_name(text) { Ok(text.into()) } else { Err(Malformed::new(text, ExternalGroups::RULE)) }
 }
 

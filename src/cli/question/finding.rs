@@ -29,7 +29,7 @@ pub struct Finding<'a> {
     pub right: Option<Explanation<'a>>,
 }
 
-async fn decision(
+pub async fn decision(
     session: &Session,
     subject: &Subject,
     attempt: &Attempt,

@@ -79,7 +79,10 @@ impl Query {
         if object.is_empty() || !(rest.is_empty() || rest.starts_with("--")) {
             return Err(Malformed::new(text, "should be three words: SUBJECT RELATION OBJECT"));
         }
-        let groups = AsGroups::parse(rest)?;
+        Self::new([subject, relation, object], AsGroups::parse(rest)?)
+    }
+
+    pub fn new([subject, relation, object]: [&str; 3], groups: AsGroups) -> Result<Self, Malformed> {
         Words { subject: subject.parse()?, relation: verb(relation)?, object: object.into(), groups }.query()
     }
 

@@ -35,6 +35,8 @@ pub struct Finding {
     pub what: String,
     /// As `what`, by ids. Empty where that is.
     pub id: String,
+    /// The id of the member, the thing, or the subject of the runtime grant.
+    pub about: Option<Id>,
 }
 
 impl Session {
@@ -61,6 +63,12 @@ fn finding(index: &Index, unused: Unused) -> Finding {
         (Some(relation), None) => format!("{}#{relation}", spelling(&subject.id)),
         _ => name(&subject.id),
     };
+    let about = match &unused {
+        Unused::Member(_, Subject { id, .. }) | Unused::Thing(_, id) => Some(id.clone()),
+        Unused::RuntimeGrant(grant) => Some(grant.tuple.subject.id.clone()),
+        Unused::Admin(user) => index.id_of(user).cloned(),
+        Unused::Policy(_) | Unused::ExternalGroup(..) => None,
+    };
     let (sort, resource, what, id) = match unused {
         Unused::Policy(source) => ("policy", source, String::new(), String::new()),
         Unused::Admin(source) => ("admin", source, String::new(), String::new()),
@@ -70,10 +78,10 @@ fn finding(index: &Index, unused: Unused) -> Finding {
         Unused::RuntimeGrant(Grant { tuple, terms }) => {
             let giver = terms.giver_id().map(|giver| format!(" (given by {})", name(giver))).unwrap_or_default();
             let what = format!("{} {} {}{giver}", who(&tuple.subject), tuple.relation, name(&tuple.object));
-            return Finding { sort: "runtimeGrant", resource: String::new(), what, id: tuple.to_string() };
+            return Finding { sort: "runtimeGrant", resource: String::new(), what, id: tuple.to_string(), about };
         }
     };
-    Finding { sort, resource: resource.to_string(), what, id }
+    Finding { sort, resource: resource.to_string(), what, id, about }
 }
 
 impl Finding {

@@ -1,11 +1,21 @@
 //! Reads a server's history and usage, and makes a session of an earlier time.
 
+use std::sync::Arc;
+
 use anyhow::{Result, bail, ensure};
 use thingward_engine::{Coverage, Index, LATEST_FORMAT, Ledger, Life, Moment, Stamp};
 use tonic::Code;
 
 use super::Session;
-use crate::proto::records::{self, CoverRequest, ListRequest, Part, Selection};
+use crate::{
+    proto::records::{self, CoverRequest, ListRequest, Part, Selection},
+    store::MemoryStore,
+};
+
+/// A ledger that is needed is not kept.
+#[derive(Debug, thiserror::Error)]
+#[error("{}", .0.how_to_turn_on())]
+pub struct TurnedOff(pub Ledger);
 
 /// What a server says of one of its ledgers.
 pub struct Standing {
@@ -19,13 +29,13 @@ impl Standing {
         match self.found.parse(self.ledger) {
             Some(coverage) => Ok(coverage),
             None if self.found.is_on => bail!("{} is being started: try again shortly", self.ledger),
-            None => bail!(self.ledger.how_to_turn_on()),
+            None => bail!(TurnedOff(self.ledger)),
         }
     }
 
     /// For a report on what was allowed, which usage that is off would make look unused.
     pub fn of_allowed(mut self) -> Result<Coverage> {
-        ensure!(self.found.is_on, self.ledger.how_to_turn_on());
+        ensure!(self.found.is_on, TurnedOff(self.ledger));
         self.found.gaps.retain(|gap| !gap.is_of_denials);
         self.kept()
     }
@@ -59,13 +69,20 @@ impl Session {
         self.each_part(selection, take_all).await
     }
 
-    /// It answers in this process, from the facts that were stored then.
+    /// It answers in this process, from the facts that were stored then. Files have only their starts and ends to go by.
     pub async fn as_it_was(&self, at: Moment) -> Result<Self> {
+        if let Some(files) = &self.files {
+            return Ok(Self {
+                places: self.places.clone(),
+                files: Some(files.clone()),
+                ..Self::of_store(files.clone(), Some(at))?
+            });
+        }
         self.coverage(Ledger::History).await?.kept()?.check(at)?;
         let mut index = Index::default();
         self.each_life(Selection::AliveAt(Stamp::end_of(at).0), |life| _ = index.insert(&life.fact)).await?;
         // That time may have been trimmed meanwhile.
         self.coverage(Ledger::History).await?.kept()?.check(at)?;
-        Self::of_index(index, Some(at))
+        Self::of_store(Arc::new(MemoryStore::holding(index)), Some(at))
     }
 }

@@ -3,19 +3,15 @@
 mod reload;
 mod stamps;
 
-use std::{
-    env,
-    net::{Ipv4Addr, SocketAddr, ToSocketAddrs},
-    path::PathBuf,
-    thread,
-};
+use std::{env, net::SocketAddr, path::PathBuf, thread};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::ensure;
 use reload::Follower;
 
 use crate::{
     cli::{
-        daemon::{self, LogFormat, ServerTls},
+        console,
+        daemon::{self, LogFormat, ServerTls, address},
         exit::{CommandResult, Exit},
         target::scope::Scope,
     },
@@ -44,6 +40,9 @@ pub struct Args {
     /// Where to serve the platform's HTTP routes
     #[arg(long, value_name = "ADDR", value_parser = address)]
     http_listen: Option<SocketAddr>,
+    /// Where to serve the console, to those whom the Authorizer's `console` admits
+    #[arg(long, value_name = "ADDR", value_parser = address)]
+    console_listen: Option<SocketAddr>,
     /// Where to serve /metrics, /healthz and /readyz
     #[arg(long, value_name = "ADDR", value_parser = address)]
     metrics_listen: Option<SocketAddr>,
@@ -55,14 +54,6 @@ pub struct Args {
     log_format: LogFormat,
     #[command(flatten)]
     tls: ServerTls,
-}
-
-/// A port by itself means loopback.
-fn address(text: &str) -> Result<SocketAddr> {
-    match text.strip_prefix(':').unwrap_or(text).parse() {
-        Ok(port) => Ok((Ipv4Addr::LOCALHOST, port).into()),
-        Err(_) => text.to_socket_addrs().ok().and_then(|mut all| all.next()).context("write HOST:PORT, or a port"),
-    }
 }
 
 impl Args {
@@ -97,11 +88,12 @@ impl Args {
         let keto_writes = self.keto_write_listen;
         let http = self.http_listen;
         let metrics = self.metrics_listen;
+        let console = self.console_listen.map(|address| (address, console::for_viewers as _));
         runtime.block_on(async {
             tokio::spawn(keep_repairing(store.clone()));
             tokio::spawn(keeper::run(store.clone()));
             let service = Service::new(store, secrets, None, None);
-            let addresses = Addresses { api, keto_writes, http, metrics };
+            let addresses = Addresses { api, keto_writes, http, metrics, console };
             sidecar::serve(service, None, addresses, self.tls.load()?, daemon::stop_signal()?).await?;
             Ok(Exit::Success)
         })

@@ -10,6 +10,7 @@ use tonic::transport::Endpoint;
 use super::prepare;
 use crate::{
     cli::{
+        console,
         daemon::{self, LogFormat, ServerTls},
         exit::{CommandResult, Exit},
         target::scope::Scope,
@@ -47,6 +48,9 @@ pub struct Args {
     /// The key that verifies users' tokens
     #[arg(long, value_name = "FILE")]
     signing_key: Option<PathBuf>,
+    /// Where to serve the console, to those whom the Authorizer's `console` admits
+    #[arg(long, value_name = "ADDR")]
+    console_listen: Option<SocketAddr>,
     /// Where to serve /metrics, /healthz and /readyz
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:9090")]
     metrics_listen: SocketAddr,
@@ -88,6 +92,7 @@ impl Args {
             replica,
             signing_key,
             named_by_rules,
+            ..Secrets::default()
         };
 
         // The store has a thread of its own, so that no flood of checks can delay a heartbeat.
@@ -108,6 +113,7 @@ impl Args {
             keto_writes: self.keto_write_listen,
             http: self.http_listen,
             metrics: Some(self.metrics_listen),
+            console: self.console_listen.map(|address| (address, console::for_viewers as _)),
         };
         crate::cli::runtime(daemon::serving_threads())?.block_on(async {
             let service = Service::new(store.clone(), secrets, Some(Upstream::new(self.keto_read)), None);

@@ -15,7 +15,7 @@ use serde_json::json;
 use thingward_engine::SecretFile;
 
 use super::{
-    API_PORT, Blueprint, Component, HTTP_PORT, KETO_WRITE_PORT, METRICS_PORT,
+    API_PORT, Blueprint, CONSOLE_PORT, Component, HTTP_PORT, KETO_WRITE_PORT, METRICS_PORT,
     config_map::{self, HOST, READ_PORT, WRITE_PORT},
     container,
     credentials::{CLIENT_SECRET_ANNOTATION, SIDECAR_ANNOTATION, TLS_VOLUME, tokens_volume},
@@ -122,7 +122,7 @@ fn secrets_of_rules(it: &Blueprint) -> Option<Volume> {
 
 /// Only if the cluster is the issuer of tokens. Any service account may read its keys.
 fn service_account(it: &Blueprint) -> Option<Volume> {
-    it.spec.rules().issuers().iter().find_map(|jwt| jwt.cluster_keys_url())?;
+    it.spec.rules().all_issuers().find_map(|jwt| jwt.cluster_keys_url())?;
     let token = ServiceAccountTokenProjection { path: "token".into(), expiration_seconds: Some(3600), audience: None };
     let authority = ConfigMapProjection {
         name: "kube-root-ca.crt".into(),
@@ -180,6 +180,9 @@ fn sidecar(it: &Blueprint, database: &str) -> (Container, Vec<Volume>) {
     }
     if it.spec.keto_writers().is_some() {
         args.push(format!("--keto-write-listen=[::]:{KETO_WRITE_PORT}"));
+    }
+    if it.spec.console.is_some() {
+        args.push(format!("--console-listen=[::]:{CONSOLE_PORT}"));
     }
     let sidecar = Container {
         ports: Some(service::ports(it).map(|(name, number)| container::port(name, number)).collect()),

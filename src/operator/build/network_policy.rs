@@ -8,8 +8,8 @@ use k8s_openapi::{
 };
 
 use super::{
-    API_PORT, Blueprint, COMPONENT_LABEL, Component, HTTP_PORT, KETO_WRITE_PORT, METRICS_PORT, POSTGRES_PORT,
-    selecting, texts, words,
+    API_PORT, Blueprint, COMPONENT_LABEL, CONSOLE_PORT, Component, HTTP_PORT, KETO_WRITE_PORT, METRICS_PORT,
+    POSTGRES_PORT, selecting, texts, words,
 };
 
 fn admit_anybody(ports: &[u16]) -> NetworkPolicyIngressRule {
@@ -47,9 +47,12 @@ pub fn keto(it: &Blueprint) -> NetworkPolicy {
     let clients = it.spec.clients.clone().unwrap_or_else(|| vec![pods(LabelSelector::default())]);
     let client_ports: &[u16] = if it.spec.signing_key().is_some() { &[API_PORT, HTTP_PORT] } else { &[API_PORT] };
     let mut ingress =
-        vec![admit(clients, client_ports), admit(vec![operator], &[API_PORT]), admit_anybody(&[METRICS_PORT])];
+        vec![admit(clients.clone(), client_ports), admit(vec![operator], &[API_PORT]), admit_anybody(&[METRICS_PORT])];
     if let Some(writers) = it.spec.keto_writers() {
         ingress.push(admit(writers.to_vec(), &[KETO_WRITE_PORT]));
+    }
+    if let Some(console) = &it.spec.console {
+        ingress.push(admit(console.from.clone().unwrap_or(clients), &[CONSOLE_PORT]));
     }
     if it.spec.backup.is_some() {
         ingress.push(admit(vec![pods(it.selector(Component::Backup))], &[API_PORT]));

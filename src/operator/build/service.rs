@@ -5,13 +5,14 @@ use k8s_openapi::{
     apimachinery::pkg::{apis::meta::v1::ObjectMeta, util::intstr::IntOrString},
 };
 
-use super::{API_PORT, Blueprint, Component, HTTP_PORT, KETO_WRITE_PORT, METRICS_PORT, POSTGRES_PORT};
+use super::{API_PORT, Blueprint, CONSOLE_PORT, Component, HTTP_PORT, KETO_WRITE_PORT, METRICS_PORT, POSTGRES_PORT};
 
 /// The ports on which the sidecar listens.
 pub fn ports(it: &Blueprint) -> impl Iterator<Item = (&'static str, u16)> {
     let keto_write = it.spec.keto_writers().map(|_| ("keto-write", KETO_WRITE_PORT));
     let http = it.spec.signing_key().map(|_| ("platform", HTTP_PORT));
-    [Some(("api", API_PORT)), keto_write, http, Some(("metrics", METRICS_PORT))].into_iter().flatten()
+    let console = it.spec.console.as_ref().map(|_| ("console", CONSOLE_PORT));
+    [Some(("api", API_PORT)), keto_write, http, console, Some(("metrics", METRICS_PORT))].into_iter().flatten()
 }
 
 fn spec(it: &Blueprint, component: Component, ports: impl Iterator<Item = (&'static str, u16)>) -> ServiceSpec {

@@ -4,7 +4,6 @@ use std::{collections::BTreeMap, fmt::Display};
 
 use k8s_openapi::{ByteString, api::core::v1::Secret};
 use kube::ResourceExt;
-use ring::rand::{SystemRandom, generate};
 use serde_json::{Value, json};
 use thingward_link::tls;
 
@@ -15,7 +14,7 @@ use crate::{
         build::{self, credentials::TlsSecrets},
         reason::{Progress, Reason},
     },
-    sidecar::KeySet,
+    sidecar::{KeySet, random_token},
 };
 
 pub struct Generated<const N: usize> {
@@ -32,9 +31,8 @@ pub async fn generated<const N: usize>(children: &Children<'_>, empty: Secret, k
     };
     let mut data = BTreeMap::<String, ByteString>::new();
     for key in keys.into_iter().filter(|key| !has(key)) {
-        let random =
-            generate::<[u8; 32]>(&SystemRandom::new()).map_err(|_| Reason::ApiError.because("no randomness"))?;
-        data.insert(key.into(), ByteString(hex::encode(random.expose()).into()));
+        let token = random_token().map_err(|_| Reason::ApiError.because("no randomness"))?;
+        data.insert(key.into(), ByteString(token.into()));
     }
     let is_any_new = !data.is_empty();
     match &live {
@@ -72,7 +70,7 @@ async fn named_by_rules(children: &Children<'_>) -> Step<Vec<Value>> {
     let mut contents = Vec::new();
     for file in rules.secret_files() {
         let [content] = secret(&children.api(), &file.secret_name, [&file.key]).await?;
-        if rules.issuers().iter().any(|jwt| jwt.jwks.as_ref() == Some(&file)) {
+        if rules.all_issuers().any(|jwt| jwt.jwks.as_ref() == Some(&file)) {
             let keys = KeySet::parse(&content).map_err(|error| unusable(&file.secret_name, format!("{error:#}")))?;
             if keys.len() == 0 {
                 return Err(unusable(&file.secret_name, "it has no RSA, EC or Ed25519 public key for signatures"));

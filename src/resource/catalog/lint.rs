@@ -18,6 +18,14 @@ impl Catalog {
         let Some(Spec::Authorizer(spec)) = self.spec(source) else { return Vec::new() };
         let mut problems: Vec<_> = spec.gateway.iter().flat_map(Gateway::hidden_routes).collect();
         problems.extend(spec.mqtt.iter().flat_map(Mqtt::idle_topics));
+        if let Some(console) = &spec.console
+            && self.id_of(&Source::new(Kind::Group, &console.viewers.0)).is_none()
+        {
+            problems.push(Problem::at(
+                &["spec", "console", "viewers"],
+                "there is no such Group, so nobody may see the console",
+            ));
+        }
         let of_topics = spec.mqtt.iter().flat_map(Mqtt::relations);
         for (path, relation) in spec.gateway.iter().flat_map(Gateway::relations).chain(of_topics) {
             if !relation.is_of_keto() && !self.roles.actions().contains(relation) {

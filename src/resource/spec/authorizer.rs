@@ -8,6 +8,7 @@ use serde::Deserialize;
 use thingward_engine::{DecisionLog, Ledger, Rules, RuntimeGrants, SelfRegistration, Settings, Switch, duration};
 
 use super::{
+    console::Console,
     gateway::Gateway,
     mqtt::Mqtt,
     secret_key::SecretKey,
@@ -59,7 +60,7 @@ pub struct AuthorizerSpec {
     pub service: Service,
     /// A Secret of yours with the platform's tokens, one a line, in place of a generated one. The key defaults to platform.
     pub tokens: Option<SecretKey>,
-    /// Turns TLS on for ports 4466 and 8180.
+    /// Turns TLS on for ports 4466, 8180 and 8280.
     pub tls: Option<Tls>,
     /// NetworkPolicy peers that may call ports 4466 and 8180. Defaults to this namespace. The operator always may.
     #[schemars(length(min = 1), transform = borrowed)]
@@ -78,6 +79,8 @@ pub struct AuthorizerSpec {
     pub history: Option<Kept>,
     /// Keeps how often and when last each question was asked, to find denials and unused access.
     pub usage: Option<Kept>,
+    /// Opens port 8280, with pages that show who may do what, and why.
+    pub console: Option<Console>,
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
@@ -234,6 +237,7 @@ impl AuthorizerSpec {
             gateway: self.gateway.as_ref().map(Gateway::to_engine),
             mqtt: self.mqtt.as_ref().map(Mqtt::to_engine),
             decision_log: self.decision_log,
+            console: self.console.as_ref().map(Console::to_engine),
         }
     }
 

@@ -6,6 +6,7 @@ use thingward_link::token::Bearer;
 use tonic::{service::interceptor::InterceptedService, transport::Channel};
 
 use crate::proto::{
+    browse::browse_client::BrowseClient,
     operator::declarations_client::DeclarationsClient,
     records::records_client::RecordsClient,
     v1::{administration_client::AdministrationClient, authorization_client::AuthorizationClient},
@@ -39,6 +40,10 @@ impl Connection {
 
     pub fn administration(&self) -> AdministrationClient<Transport> {
         AdministrationClient::new(self.transport())
+    }
+
+    pub fn browse(&self) -> BrowseClient<Transport> {
+        BrowseClient::new(self.transport()).max_decoding_message_size(usize::MAX)
     }
 
     pub fn records(&self) -> RecordsClient<Transport> {

@@ -59,7 +59,11 @@ impl Listener {
         };
         let listener = bound.map_err(|error| io::Error::other(format!("cannot listen on {address}: {error}")))?;
         tracing::info!(port, address = %listener.local_addr()?, "listening");
-        Ok(Self { socket: listener, dismissals: watch::channel(()).1 })
+        Ok(Self::on(listener))
+    }
+
+    pub fn on(socket: TcpListener) -> Self {
+        Self { socket, dismissals: watch::channel(()).1 }
     }
 
     pub fn dismissing_on(self, dismissals: watch::Receiver<()>) -> Self {

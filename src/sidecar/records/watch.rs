@@ -162,7 +162,12 @@ impl Watch {
     }
 
     async fn entries(&self, end: Cursor) -> Result<Vec<Entry>, Failure> {
-        let range = EntryRange { after_stamp: self.cursor.stamp.0, last_stamp: end.stamp.0, most: MOST_ENTRIES };
+        let range = EntryRange {
+            after_stamp: self.cursor.stamp.0,
+            last_stamp: end.stamp.0,
+            most: MOST_ENTRIES,
+            is_latest_first: false,
+        };
         if range.last_stamp <= range.after_stamp {
             return Ok(Vec::new());
         }
@@ -173,8 +178,13 @@ impl Watch {
     /// Nothing if there are too many.
     async fn lives(&self, end: Cursor) -> Result<Option<Vec<Life>>, Failure> {
         let Cursor { stamp, time } = self.cursor;
-        let changed =
-            Changed { after_stamp: stamp.0, last_stamp: end.stamp.0, after_time: time.0, last_time: end.time.0 };
+        let changed = Changed {
+            after_stamp: stamp.0,
+            last_stamp: end.stamp.0,
+            after_time: time.0,
+            last_time: end.time.0,
+            most: i64::MAX,
+        };
         let mut parts = self.service.store.records().list(Selection::Changed(changed)).await?;
         let mut lives = Vec::new();
         while let Some(part) = parts.try_next().await? {

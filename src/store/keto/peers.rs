@@ -36,9 +36,9 @@ impl Peers {
         self.heard.lock().hears_itself(Instant::now())
     }
 
-    /// Whether another replica is sending heartbeats, as none does while it loads.
-    pub fn is_any_working(&self) -> bool {
-        self.heard.lock().is_any_working(Instant::now())
+    /// How many other replicas are sending heartbeats, as none does while it loads.
+    pub fn count_working(&self) -> usize {
+        self.heard.lock().count_working(Instant::now())
     }
 
     pub fn hear(&self, own_id: &str, sender: &str, signal: Signal) {

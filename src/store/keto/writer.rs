@@ -6,7 +6,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use thingward_engine::{Caller, Cause, Ledger, Moment, Operation, Plan, Refusal, Write, plan};
+use thingward_engine::{Caller, Ledger, Moment, Operation, Plan, Refusal, Write, plan};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
 
 use super::{
@@ -153,7 +153,7 @@ fn assemble(store: &KetoStore, state: &mut State, waiting: &mut VecDeque<Job>) -
     let keeps_history = state.index.directives.keep(Ledger::History).is_some();
     for job in waiting {
         // An entry of history has one cause.
-        let cause = keeps_history.then(|| Cause::of(&job.write));
+        let cause = keeps_history.then(|| job.write.cause());
         if batch.transaction.rows.len() >= FULL || !batch.plans.is_empty() && cause != batch.transaction.cause {
             break;
         }

@@ -9,7 +9,9 @@ use thingward_engine::{Fact, Keys, Ledger, Moment, Stamp, Use};
 
 use super::{MemoryStore, past::Past};
 use crate::{
-    proto::records::{self as wire, Changed, Coverage, EntryRange, Filed, Gap, Life, Part, Selection, Step, Uses},
+    proto::records::{
+        self as wire, Changed, Coverage, Entry, EntryRange, Filed, Gap, Life, Part, Selection, Step, Uses,
+    },
     store::{
         Error, keeper,
         records::{PART, Parts, Records},
@@ -29,8 +31,7 @@ fn of_lives(lives: Vec<Life>) -> Part {
     Part { lives, ..Part::default() }
 }
 
-fn entries(past: &Past, most: usize, is_wanted: impl Fn(i64) -> bool) -> Vec<Part> {
-    let wanted = past.history.entries.iter().filter(|entry| is_wanted(entry.stamp)).take(most);
+fn entries<'a>(wanted: impl Iterator<Item = &'a Entry>) -> Vec<Part> {
     in_parts(wanted.cloned().collect(), |entries| Part { entries, ..Part::default() })
 }
 
@@ -57,19 +58,27 @@ fn select(past: &Past, selection: Selection) -> Vec<Part> {
             let is_filed = |[upper, lower]: [String; 2]| uppers.contains(&upper) || lowers.contains(&lower);
             lives(past, |fact, _, died| died_after < died && Keys::of(fact).is_some_and(is_filed))
         }
-        Selection::Changed(Changed { after_stamp, last_stamp, after_time, last_time }) => {
-            lives(past, |fact, born, died| {
+        Selection::Changed(Changed { after_stamp, last_stamp, after_time, last_time, most }) => {
+            let mut parts = lives(past, |fact, born, died| {
                 let period = fact.period();
                 [born, died].iter().any(|&stamp| after_stamp < stamp && stamp <= last_stamp)
                     || [period.from.0, period.until.0].iter().any(|&time| after_time < time && time <= last_time)
-            })
+            });
+            parts.truncate((most as usize).div_ceil(PART));
+            parts
         }
-        Selection::Entries(EntryRange { after_stamp, last_stamp, most }) => {
-            entries(past, most as usize, |stamp| after_stamp < stamp && stamp <= last_stamp)
+        Selection::Entries(EntryRange { after_stamp, last_stamp, most, is_latest_first }) => {
+            let within =
+                past.history.entries.iter().filter(|entry| after_stamp < entry.stamp && entry.stamp <= last_stamp);
+            if is_latest_first {
+                entries(within.rev().take(most as usize))
+            } else {
+                entries(within.take(most as usize))
+            }
         }
         Selection::EntriesAt(wanted) => {
             let wanted = HashSet::<i64>::from_iter(wanted.stamps);
-            entries(past, usize::MAX, |stamp| wanted.contains(&stamp))
+            entries(past.history.entries.iter().filter(|entry| wanted.contains(&entry.stamp)))
         }
         Selection::Uses(wanted) => uses(past, wanted),
         Selection::RetiredSince(since) => {

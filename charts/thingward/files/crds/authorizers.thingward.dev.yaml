@@ -2025,7 +2025,7 @@ spec:
                     description: A Secret with the operator's tls.crt and tls.key. If set, every client needs a certificate signed by ca.crt.
                 required:
                 - secretName
-                description: Turns TLS on for ports 4466 and 8180.
+                description: Turns TLS on for ports 4466, 8180 and 8280.
               clients:
                 type: array
                 items:
@@ -2683,6 +2683,322 @@ spec:
                 required:
                 - keep
                 description: Keeps how often and when last each question was asked, to find denials and unused access.
+              console:
+                type: object
+                properties:
+                  identity:
+                    type: object
+                    properties:
+                      jwt:
+                        type: object
+                        properties:
+                          issuer:
+                            type: string
+                            description: Exactly what the tokens have in iss. Without jwks or jwksUri, its keys are found by OIDC discovery.
+                            minLength: 1
+                            maxLength: 512
+                          audiences:
+                            type: array
+                            items:
+                              type: string
+                              minLength: 1
+                              maxLength: 512
+                            description: A token must be for one of these.
+                            minItems: 1
+                            maxItems: 20
+                          audienceClaim:
+                            type: string
+                            description: The claim that must hold one of the audiences. Defaults to aud. Cognito's access tokens need client_id.
+                            minLength: 1
+                            maxLength: 256
+                          claim:
+                            type: string
+                            description: The claim that holds the subject's id. Defaults to sub.
+                            minLength: 1
+                            maxLength: 256
+                          jwks:
+                            type: object
+                            properties:
+                              secretName:
+                                type: string
+                                minLength: 1
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                description: The name of a Secret in this namespace.
+                              key:
+                                type: string
+                                description: The key in it.
+                                minLength: 1
+                                maxLength: 253
+                                pattern: ^[-._a-zA-Z0-9]+$
+                            required:
+                            - secretName
+                            description: A Secret with the issuer's public keys, as a JSON Web Key Set. The key defaults to jwks.json.
+                          jwksUri:
+                            type: string
+                            description: The URL of the issuer's public keys, in place of OIDC discovery.
+                            minLength: 1
+                            maxLength: 512
+                            pattern: ^https?://(\[[0-9a-fA-F:]+\]|[-.A-Za-z0-9]+)(:[0-9]{1,5})?(/[-A-Za-z0-9._~%/:@?=&]*)?$
+                          ca:
+                            type: object
+                            properties:
+                              secretName:
+                                type: string
+                                minLength: 1
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                description: The name of a Secret in this namespace.
+                              key:
+                                type: string
+                                description: The key in it.
+                                minLength: 1
+                                maxLength: 253
+                                pattern: ^[-._a-zA-Z0-9]+$
+                            required:
+                            - secretName
+                            description: A Secret with the authority that signed the issuer's certificate, if it is no public one. The key defaults to ca.crt.
+                          prefix:
+                            type: string
+                            description: Goes before the subject's id and each of its groups, such as "cust:", to keep them apart from another issuer's.
+                            minLength: 1
+                            maxLength: 64
+                            pattern: ^[!"$-~]+$
+                          groupsClaim:
+                            type: string
+                            description: The claim with the subject's groups, or a JSON pointer such as /realm_access/roles. Left out, no group counts.
+                            minLength: 1
+                            maxLength: 256
+                        required:
+                        - issuer
+                        - audiences
+                        x-kubernetes-validations:
+                        - rule: has(self.jwks) || has(self.jwksUri) || self.issuer.matches(r'^https?://(\[[0-9a-fA-F:]+\]|[-.A-Za-z0-9]+)(:[0-9]{1,5})?(/[-A-Za-z0-9._~%/]*)?$')
+                          message: without jwks or jwksUri the keys are found at this URL, so it must start with https:// or http:// and have no query
+                          fieldPath: .issuer
+                        - rule: '!has(self.jwks) || !has(self.ca)'
+                          message: 'ca is for fetching the keys, and jwks takes the place of that: give one or the other'
+                          fieldPath: .ca
+                        - rule: '!has(self.jwks) || !has(self.jwksUri)'
+                          message: 'jwks and jwksUri both say where the keys are: give one or the other'
+                          fieldPath: .jwksUri
+                        description: A signed token in the Authorization header.
+                      issuers:
+                        type: array
+                        items:
+                          type: object
+                          properties:
+                            issuer:
+                              description: Exactly what the tokens have in iss. Without jwks or jwksUri, its keys are found by OIDC discovery.
+                              type: string
+                              minLength: 1
+                              maxLength: 512
+                            audiences:
+                              description: A token must be for one of these.
+                              type: array
+                              items:
+                                type: string
+                                minLength: 1
+                                maxLength: 512
+                              minItems: 1
+                              maxItems: 20
+                            audienceClaim:
+                              description: The claim that must hold one of the audiences. Defaults to aud. Cognito's access tokens need client_id.
+                              type: string
+                              minLength: 1
+                              maxLength: 256
+                            claim:
+                              description: The claim that holds the subject's id. Defaults to sub.
+                              type: string
+                              minLength: 1
+                              maxLength: 256
+                            jwks:
+                              description: A Secret with the issuer's public keys, as a JSON Web Key Set. The key defaults to jwks.json.
+                              type: object
+                              properties:
+                                secretName:
+                                  description: The name of a Secret in this namespace.
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 253
+                                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                key:
+                                  description: The key in it.
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 253
+                                  pattern: ^[-._a-zA-Z0-9]+$
+                              required:
+                              - secretName
+                            jwksUri:
+                              description: The URL of the issuer's public keys, in place of OIDC discovery.
+                              type: string
+                              minLength: 1
+                              maxLength: 512
+                              pattern: ^https?://(\[[0-9a-fA-F:]+\]|[-.A-Za-z0-9]+)(:[0-9]{1,5})?(/[-A-Za-z0-9._~%/:@?=&]*)?$
+                            ca:
+                              description: A Secret with the authority that signed the issuer's certificate, if it is no public one. The key defaults to ca.crt.
+                              type: object
+                              properties:
+                                secretName:
+                                  description: The name of a Secret in this namespace.
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 253
+                                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                key:
+                                  description: The key in it.
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 253
+                                  pattern: ^[-._a-zA-Z0-9]+$
+                              required:
+                              - secretName
+                            prefix:
+                              description: Goes before the subject's id and each of its groups, such as "cust:", to keep them apart from another issuer's.
+                              type: string
+                              minLength: 1
+                              maxLength: 64
+                              pattern: ^[!"$-~]+$
+                            groupsClaim:
+                              description: The claim with the subject's groups, or a JSON pointer such as /realm_access/roles. Left out, no group counts.
+                              type: string
+                              minLength: 1
+                              maxLength: 256
+                          required:
+                          - issuer
+                          - audiences
+                          x-kubernetes-validations:
+                          - rule: has(self.jwks) || has(self.jwksUri) || self.issuer.matches(r'^https?://(\[[0-9a-fA-F:]+\]|[-.A-Za-z0-9]+)(:[0-9]{1,5})?(/[-A-Za-z0-9._~%/]*)?$')
+                            message: without jwks or jwksUri the keys are found at this URL, so it must start with https:// or http:// and have no query
+                            fieldPath: .issuer
+                          - rule: '!has(self.jwks) || !has(self.ca)'
+                            message: 'ca is for fetching the keys, and jwks takes the place of that: give one or the other'
+                            fieldPath: .ca
+                          - rule: '!has(self.jwks) || !has(self.jwksUri)'
+                            message: 'jwks and jwksUri both say where the keys are: give one or the other'
+                            fieldPath: .jwksUri
+                        description: As jwt, for tokens of several issuers. All but one need a prefix.
+                        minItems: 1
+                        maxItems: 16
+                        x-kubernetes-validations:
+                        - rule: self.all(a, self.exists_one(b, b.issuer == a.issuer))
+                          message: each issuer may be listed once
+                        - rule: size(self.filter(a, !has(a.prefix))) <= 1
+                          message: at most one issuer may be without a prefix, or their people could pass for each other
+                        - rule: self.all(a, !has(a.prefix) || self.exists_one(b, has(b.prefix) && b.prefix.startsWith(a.prefix)))
+                          message: no prefix may begin another, or their people could pass for each other
+                      header:
+                        type: string
+                        description: A header with the subject's id. A proxy in front must authenticate, and set it on every request.
+                        minLength: 1
+                        maxLength: 100
+                        pattern: ^[A-Za-z0-9][-A-Za-z0-9]*$
+                      groupsHeader:
+                        type: string
+                        description: 'With header: one with the subject''s groups, divided by commas. The proxy must set or remove it on every request.'
+                        minLength: 1
+                        maxLength: 100
+                        pattern: ^[A-Za-z0-9][-A-Za-z0-9]*$
+                    x-kubernetes-validations:
+                    - rule: '[has(self.jwt), has(self.issuers), has(self.header)].exists_one(given, given)'
+                      message: give exactly one of jwt and header, or issuers in place of jwt
+                    - rule: '!has(self.groupsHeader) || has(self.header) && self.header.lowerAscii() != self.groupsHeader.lowerAscii()'
+                      message: 'groupsHeader goes with header, and names another header: for tokens, use groupsClaim'
+                      fieldPath: .groupsHeader
+                    description: Who is behind a request, as for a gateway. Put a log-in proxy in front.
+                  viewers:
+                    type: string
+                    minLength: 1
+                    maxLength: 253
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    description: The Group whose members may see the console, with all of its history and usage.
+                  from:
+                    type: array
+                    items:
+                      type: object
+                      properties:
+                        ipBlock:
+                          type: object
+                          properties:
+                            cidr:
+                              type: string
+                              maxLength: 1024
+                            except:
+                              type: array
+                              items:
+                                type: string
+                                maxLength: 1024
+                              maxItems: 100
+                          required:
+                          - cidr
+                        namespaceSelector:
+                          type: object
+                          properties:
+                            matchExpressions:
+                              type: array
+                              items:
+                                type: object
+                                properties:
+                                  key:
+                                    type: string
+                                    maxLength: 1024
+                                  operator:
+                                    type: string
+                                    maxLength: 1024
+                                  values:
+                                    type: array
+                                    items:
+                                      type: string
+                                      maxLength: 1024
+                                    maxItems: 100
+                                required:
+                                - key
+                                - operator
+                              maxItems: 100
+                            matchLabels:
+                              type: object
+                              additionalProperties:
+                                type: string
+                                maxLength: 1024
+                              maxProperties: 100
+                        podSelector:
+                          type: object
+                          properties:
+                            matchExpressions:
+                              type: array
+                              items:
+                                type: object
+                                properties:
+                                  key:
+                                    type: string
+                                    maxLength: 1024
+                                  operator:
+                                    type: string
+                                    maxLength: 1024
+                                  values:
+                                    type: array
+                                    items:
+                                      type: string
+                                      maxLength: 1024
+                                    maxItems: 100
+                                required:
+                                - key
+                                - operator
+                              maxItems: 100
+                            matchLabels:
+                              type: object
+                              additionalProperties:
+                                type: string
+                                maxLength: 1024
+                              maxProperties: 100
+                    description: The NetworkPolicy peers that may call port 8280. Defaults to clients. With a header for identity, name only the proxy.
+                    minItems: 1
+                    maxItems: 100
+                required:
+                - identity
+                - viewers
+                description: Opens port 8280, with pages that show who may do what, and why.
             description: An Authorizer runs Keto and PostgreSQL, and serves the Users, Things, Groups and Policies of its namespace.
             x-kubernetes-validations:
             - rule: '!has(self.runtimeGrants) || self.runtimeGrants == ''Allow'' || !has(self.platform) && !(has(self.selfRegistration) && self.selfRegistration == ''Runtime'')'

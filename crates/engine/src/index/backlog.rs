@@ -61,6 +61,11 @@ impl Backlog {
         self.runtime_grants
     }
 
+    /// Soonest first.
+    pub fn ending_after(&self, at: Moment) -> impl Iterator<Item = (Moment, Edge)> {
+        self.ending.range((Moment(at.0.saturating_add(1)), Edge::LEAST)..).copied()
+    }
+
     pub fn due(&self, now: Moment) -> impl Iterator<Item = Edge> {
         let expired = self.ending.iter().take_while(move |(ends, _)| *ends <= now);
         let missing = self.missing.iter().rev().take_while(move |(until, _)| now < *until);

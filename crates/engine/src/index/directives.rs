@@ -161,7 +161,7 @@ impl Directives {
     }
 
     /// The external groups that one Group lists.
-    pub(crate) fn listed_by<'a>(&'a self, group: &'a Id) -> impl Iterator<Item = &'a str> {
+    pub fn listed_by<'a>(&'a self, group: &'a Id) -> impl Iterator<Item = &'a str> {
         self.external_members_from(group).take_while(move |it| it.group == *group).map(|it| &*it.name)
     }
 

@@ -80,6 +80,12 @@ impl Index {
         covering.into_iter().skip(1).map(|site| self.graph.ids.get(site)).collect()
     }
 
+    /// Each Site, with the one that passes its rights down to it. They are in no order.
+    pub fn all_sites(&self) -> impl ExactSizeIterator<Item = (&Id, Option<&Id>)> {
+        let id = |symbol| self.graph.ids.get(symbol);
+        self.sites.declared.iter().map(move |&site| (id(site), self.sites.passing_parent(site).map(id)))
+    }
+
     /// Each id to which a site passes its rights down, with that site. They are in no order.
     pub fn placements(&self) -> impl Iterator<Item = (&Id, &Id)> {
         let ids = &self.graph.ids;

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::Remainder;
 use crate::{
-    Declaration, Filter, Grant, GroupRecord, Id, Index, Kind, Malformed, Moment, Plan, Relation, Source, Tuple,
+    Cause, Declaration, Filter, Grant, GroupRecord, Id, Index, Kind, Malformed, Moment, Plan, Relation, Source, Tuple,
 };
 
 #[derive(Clone, Debug)]
@@ -27,6 +27,10 @@ impl Write {
     pub fn because(self, reason: String) -> Result<Self, Malformed> {
         Self::check_reason(&reason)?;
         Ok(Self { reason, ..self })
+    }
+
+    pub fn cause(&self) -> Cause {
+        Cause { by: self.caller.to_string(), reason: self.reason.clone() }
     }
 
     pub fn check_reason(reason: &str) -> Result<(), Malformed> {

@@ -108,7 +108,7 @@ impl Index {
 }
 
 /// A page of the items of another paged list that pass a test.
-fn narrowed<'a>(
+pub(super) fn narrowed<'a>(
     read: impl Fn(Option<&Id>, usize) -> Page<&'a Id>,
     is_listed: impl Fn(&Id) -> bool,
     after: Option<&Id>,

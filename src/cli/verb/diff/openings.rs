@@ -55,6 +55,11 @@ fn of_rules(old: &Rules, new: &Rules) -> Vec<(Sort, Words)> {
     if new.mqtt_mode() == Mode::Audit && old.mqtt_mode() != Mode::Audit {
         openings.push((Sort::Audit, ("", "mqtt.mode".into(), " is now Audit, so ANY client may use ANY topic")));
     }
+    if let Some(console) = new.console.as_ref().filter(|_| old.console != new.console) {
+        openings.push((Sort::Identity, ("members of group/", console.viewers.clone(), " may now see the console")));
+        let trusted = newly_trusted(old.console.as_ref().map(|old| &old.identity), &console.identity);
+        openings.extend(trusted.into_iter().map(|words| (Sort::Identity, words)));
+    }
     if new.client_ids() == ClientIds::Any && old.client_ids() != ClientIds::Any {
         let effect = " is now Any, so a client may end or take over another's session";
         openings.push((Sort::Identity, ("", "mqtt.clientIds".into(), effect)));

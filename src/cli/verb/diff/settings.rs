@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 use serde::Serialize;
 use serde_json::{Value, json};
 use thingward_engine::{
-    Declaration, Effect, Gateway, Id, Identity, Index, Kind, Mqtt, Relation, RuleName, Rules, Source, Switch,
+    Console, Declaration, Effect, Gateway, Id, Identity, Index, Kind, Mqtt, Relation, RuleName, Rules, Source, Switch,
     duration_text,
 };
 
@@ -112,8 +112,11 @@ fn unless_default<T: Default + PartialEq + Serialize>(path: &str, value: &T) -> 
 }
 
 /// Each rule by itself, so that a change of one is one line.
-fn fields_of(Rules { gateway, mqtt, decision_log }: &Rules) -> Vec<(String, Value)> {
+fn fields_of(Rules { gateway, mqtt, decision_log, console }: &Rules) -> Vec<(String, Value)> {
     let mut fields = Vec::from_iter(unless_default("decisionLog", decision_log));
+    if let Some(Console { identity, viewers }) = console {
+        fields.extend([("console.identity".into(), json!(identity)), ("console.viewers".into(), json!(viewers))]);
+    }
     if let Some(Gateway { identity, routes, mode, preflight, trailing_slash }) = gateway {
         match identity {
             Identity::Issuers(issuers) => {

@@ -104,6 +104,16 @@ fn new_rules_travel_with_the_removal_of_the_old_however_much_else_waits() {
     assert!(batch.removals.contains(&old) && batch.additions == [new]);
 }
 
+#[test]
+fn a_new_length_travels_with_the_removal_of_the_old_so_that_history_has_no_gap() {
+    let [old, new] = ["9", "5"].map(|seconds| Declaration::from_texts("authorizer/authz", "history", seconds).unwrap());
+    let mut outbox = Outbox::default();
+    outbox.push(&many("group/g", Direction::Remove), Urgency::Urgent);
+    outbox.push(&replacing(&old, &new), Urgency::Urgent);
+    let batch = outbox.take(thingward_engine::LATEST_FORMAT).unwrap();
+    assert!(batch.removals.contains(&old) && batch.additions == [new]);
+}
+
 fn replacing(old: &Declaration, new: &Declaration) -> [Change<Declaration>; 2] {
     [Change::remove(old.clone()), Change::add(new.clone())]
 }

@@ -22,6 +22,10 @@ impl AuthorizerSpec {
     pub fn advice(&self) -> Vec<Problem> {
         let mut problems = self.gateway.as_ref().map(Gateway::advice).unwrap_or_default();
         problems.extend(self.mqtt.as_ref().and_then(Mqtt::advice));
+        if self.console.as_ref().is_some_and(|console| console.identity.header.is_some() && console.from.is_none()) {
+            let message = "any client can set this header and pass for a viewer: name the log-in proxy in console.from";
+            problems.push(Problem::at(&["spec", "console", "identity", "header"], message));
+        }
         for (index, peer) in self.keto_writers().unwrap_or_default().iter().enumerate() {
             if is_everybody(peer) {
                 let path = FieldPath::of(&["spec", "platform", "ketoWrites", "from"]).index(index);

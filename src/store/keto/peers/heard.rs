@@ -87,8 +87,8 @@ impl Heard {
         self.own_heartbeat.is_some_and(|at| now < at + LEASE)
     }
 
-    pub fn is_any_working(&self, now: Instant) -> bool {
-        self.leases.values().any(|until| now + LEASE / 2 < *until)
+    pub fn count_working(&self, now: Instant) -> usize {
+        self.leases.values().filter(|until| now + LEASE / 2 < **until).count()
     }
 
     /// When each lease from before our `revision` will have acknowledged it or run out.

@@ -73,15 +73,16 @@ fn query(selection: Selection) -> (String, Vec<Parameter>, Reader) {
             parameters.extend([upper, lower].map(|keys| (Box::new(keys) as _, Type::TEXT_ARRAY)));
             (sql, parameters, life)
         }
-        Selection::Changed(Changed { after_stamp, last_stamp, after_time, last_time }) => {
+        Selection::Changed(Changed { after_stamp, last_stamp, after_time, last_time, most }) => {
             let sql = format!(
                 "{LIVES} WHERE born > $1 AND born <= $2 OR died > $1 AND died <= $2 AND died < 9223372036854775807
-                 OR begins > $3 AND begins <= $4 OR ends > $3 AND ends <= $4"
+                 OR begins > $3 AND begins <= $4 OR ends > $3 AND ends <= $4 LIMIT $5"
             );
-            (sql, numbers(&[after_stamp, last_stamp, after_time, last_time]), life)
+            (sql, numbers(&[after_stamp, last_stamp, after_time, last_time, most]), life)
         }
-        Selection::Entries(EntryRange { after_stamp, last_stamp, most }) => {
-            let sql = format!("{ENTRIES} WHERE stamp > $1 AND stamp <= $2 ORDER BY stamp LIMIT $3");
+        Selection::Entries(EntryRange { after_stamp, last_stamp, most, is_latest_first }) => {
+            let order = if is_latest_first { "DESC" } else { "ASC" };
+            let sql = format!("{ENTRIES} WHERE stamp > $1 AND stamp <= $2 ORDER BY stamp {order} LIMIT $3");
             (sql, numbers(&[after_stamp, last_stamp, most]), entry)
         }
         Selection::EntriesAt(wanted) => {

@@ -1,0 +1,148 @@
+//! The console's pages among few things and many, and checks while somebody browses.
+
+use std::{sync::Arc, time::Duration};
+
+use thingward_engine::Moment;
+
+use crate::{
+    background::Background,
+    load::{Call, measure, milliseconds, questions},
+    report::{self, Target::AtMost, median, target},
+    support::{
+        Server,
+        declarer::declarations_of,
+        eventually,
+        fleet::{Fleet, id, thing, user},
+        http,
+        process::binary,
+        resource,
+        stack::{Postgres, Stack},
+    },
+};
+
+const ROUNDS: usize = 7;
+const RULES: &str = "history: {keep: 90d}, usage: {keep: 90d}, console: {viewers: team-0, identity: {header: x-user}}, \
+    gateway: {identity: {header: x-user}, routes: [{methods: [GET], path: '/things/{id}', relation: read}]}";
+
+/// The fleet, with each hundred things in a site, on which one team has a Role.
+fn manifests(fleet: Fleet) -> String {
+    let mut text = resource("Authorizer", "authz", RULES) + &resource("Role", "fitter", "actions: [reboot]");
+    let sites = fleet.groups();
+    for site in 0..sites {
+        let parent = if site == 0 { String::new() } else { format!("parent: hall-{}", (site - 1) / 10) };
+        text += &resource("Site", &format!("hall-{site}"), &parent);
+    }
+    for site in sites / 10..sites {
+        let spec = format!("subjects: [{{group: team-{site}}}], roles: [fitter], objects: [{{site: hall-{site}}}]");
+        text += &resource("Policy", &format!("hall-{site}"), &spec);
+    }
+    let site = regex::Regex::new(r"labels: \{site: site-(\d+)\}\}\nspec: \{").unwrap();
+    text + &site.replace_all(&fleet.manifests(), "${0}site: hall-$1, ")
+}
+
+struct Deployment {
+    sidecar: Server,
+    console: String,
+    /// Each page's name and address.
+    pages: Vec<(&'static str, String)>,
+    _stack: Stack,
+}
+
+async fn show(console: &str, path: &str) {
+    let reply = http::send(console, &format!("GET {path}"), &[("x-user", &user(0))], String::new()).await.unwrap();
+    assert!(reply.status == 200 && !reply.body.contains("class=\"empty\">No"), "{path}: {}", reply.body);
+}
+
+async fn deploy(fleet: Fleet) -> Deployment {
+    let stack = Stack::on(Postgres::start("127.0.0.1", &["fsync=off"]).await).await;
+    let sidecar =
+        stack.launch_program(binary(), &stack.url, &stack.keto.write.address, &["--console-listen", "127.0.0.1:0"]);
+    eventually("it is ready", async || sidecar.probe("/readyz").await).await;
+    let declarations = declarations_of(&manifests(fleet)).await;
+    let (own, others): (Vec<_>, Vec<_>) =
+        declarations.iter().map(String::as_str).partition(|it| it.starts_with("authorizer/"));
+    let fencing_token = sidecar.api.claim().await;
+    for batch in others.chunks(500).chain([&own[..]]) {
+        sidecar.api.declare(fencing_token, &[], batch).await.unwrap();
+    }
+    eventually("history is kept", async || sidecar.process.log().contains("history is being kept")).await;
+    let last = fleet.things - 1;
+    let [person, device, team] = [user(fleet.users() - 1), thing(last), id(3, fleet.groups() - 1)];
+    for number in 0..60 {
+        let tuple = format!("{device}#read@guest-{number}");
+        sidecar.api.grant_until(&tuple, &Moment::now().after(Duration::from_secs(86_400)).to_string()).await.unwrap();
+        sidecar.api.check(&tuple.replace("#read", "#write")).await.unwrap();
+    }
+    stack.postgres.sql("VACUUM ANALYZE");
+    let pages = vec![
+        ("Overview", "/".into()),
+        ("A thing", format!("/id?id={device}")),
+        ("A person", format!("/id?id={person}")),
+        ("A group", format!("/id?id={team}&view=held")),
+        ("A site's contents", format!("/id?id=hall-{}&view=contents", last / 100)),
+        ("A thing's grants", format!("/id?id={device}&view=grants")),
+        ("A thing's history", format!("/id?id={device}&view=history")),
+        ("A thing as it was", format!("/id?id={device}&at={}", Moment::now())),
+        ("An allow", format!("/ask?who={person}&does=reboot&what={device}")),
+        ("A denial", format!("/ask?who=guest-1&does=reboot&what={device}")),
+        ("Sites", "/sites".into()),
+        ("Roles", "/roles".into()),
+        ("A Role", "/role?name=fitter".into()),
+        ("Rules", "/rules".into()),
+        ("Changes", "/changes".into()),
+        ("Denials", "/denials".into()),
+        ("Unused", "/unused".into()),
+        ("Search", format!("/search?q=thing-{last}")),
+    ];
+    let line: serde_json::Value = serde_json::from_str(&sidecar.process.line_with(r#""port":"console""#)).unwrap();
+    Deployment { console: line["address"].as_str().unwrap().into(), sidecar, pages, _stack: stack }
+}
+
+pub async fn run() {
+    let fleet = Fleet { things: 100_000 };
+    let both = [deploy(Fleet { things: 1000 }).await, deploy(fleet).await];
+    report::heading("Pages, ms", &["Page", "1,000 things", "100,000 things", "Ratio", "The first time, at 100,000"]);
+    let mut worst = [0.0_f64; ROUNDS];
+    let mut search = Vec::new();
+    for (place, (name, _)) in both[0].pages.iter().enumerate() {
+        let time = async |side: usize| milliseconds(show(&both[side].console, &both[side].pages[place].1)).await;
+        let [_, first] = [time(0).await, time(1).await];
+        let mut rounds = Vec::new();
+        for _ in 0..ROUNDS {
+            let mut times = [Vec::new(), Vec::new()];
+            for turn in 0..20 {
+                times[turn % 2].push(time(turn % 2).await);
+            }
+            rounds.push(times.map(median));
+        }
+        let ratios = Vec::from_iter(rounds.iter().map(|[few, many]| many / few));
+        let [few, many] = [0, 1].map(|side| median(rounds.iter().map(|round| round[side])));
+        println!("| {name} | {few:.1} | {many:.1} | {:.1} | {first:.0} |", median(ratios.clone()));
+        if *name == "Search" {
+            search = ratios;
+        } else {
+            worst.iter_mut().zip(ratios).for_each(|(worst, ratio)| *worst = worst.max(ratio));
+        }
+    }
+
+    let Deployment { sidecar, console, pages, .. } = &both[1];
+    let questions = Arc::new(questions(fleet)[..32_000].to_vec());
+    let mut slowed = Vec::new();
+    for round in 0..ROUNDS {
+        let quiet = measure(&sidecar.api, Call::Single, &questions, round).await;
+        let (console, pages) = (console.clone(), pages.clone());
+        // As many pages as ten people would open, each once a second.
+        let _browsing = Background::start(&sidecar.api, async move |_| {
+            let mut ticks = tokio::time::interval(Duration::from_millis(100));
+            for (_, path) in pages.iter().cycle() {
+                ticks.tick().await;
+                show(&console, path).await;
+            }
+        });
+        slowed.push(measure(&sidecar.api, Call::Single, &questions, round).await.tail_ms / quiet.tail_ms);
+    }
+    report::targets_heading();
+    target("The page that grows most, at 100,000 things over 1,000", AtMost(3.0), worst);
+    target("A search through everything, the same", AtMost(100.0), search);
+    target("The checks' 99th percentile beside browsing, over the quiet one", AtMost(2.0), slowed);
+}

@@ -1,0 +1,12 @@
+//! Who may see the console on port 8280.
+
+use serde::{Deserialize, Serialize};
+
+use crate::Identity;
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Console {
+    pub identity: Identity,
+    /// The name of a Group.
+    pub viewers: String,
+}

@@ -1,0 +1,119 @@
+//! The console: pages for people who do not have kubectl. They are made here, have no script, and only read.
+//!
+//! It is a client of the same service as the other commands, and decides nothing itself.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `gate` | Who is let in |
+//! | `page` | One file for each view. Each asks through a `Visit`, and returns a `Page` |
+//! | `visit` | One request: its parameters, its time, its links, and its questions |
+//! | `sessions` | The connection, and what is costly to work out again |
+//! | `view` | What a page is made of. `templates/` makes HTML of that |
+
+mod gate;
+mod page;
+mod sessions;
+mod trouble;
+mod view;
+mod visit;
+
+use std::{net::SocketAddr, sync::Arc};
+
+use axum::{
+    Router,
+    extract::{Request, State},
+    http::{HeaderName, HeaderValue, Method, StatusCode, header},
+    response::{IntoResponse, Response},
+};
+use gate::{Entry, Gate};
+pub use sessions::Sessions;
+use tokio::sync::Semaphore;
+use trouble::Trouble;
+use view::Frame;
+use visit::{Address, Visit};
+
+use super::target::Session;
+use crate::sidecar::{Viewers, net::client::Connection};
+
+const HEADERS: [(HeaderName, &str); 5] = [
+    (
+        header::CONTENT_SECURITY_POLICY,
+        "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
+    ),
+    (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+    (header::REFERRER_POLICY, "no-referrer"),
+    (header::CACHE_CONTROL, "no-store"),
+    (HeaderName::from_static("cross-origin-resource-policy"), "same-origin"),
+];
+
+/// They hold nothing of anybody's, so the page that turns somebody away may use them.
+const FILES: [(&str, &str, &str); 2] = [
+    ("/style.css", "text/css; charset=utf-8", include_str!("console/style.css")),
+    ("/icon.svg", "image/svg+xml", include_str!("console/icon.svg")),
+];
+
+/// More pages than this wait for their turn.
+const AT_ONCE: usize = 4;
+
+struct Console {
+    gate: Gate,
+    sessions: Sessions,
+    turns: Semaphore,
+}
+
+/// For `thingward console`.
+pub fn on_loopback(sessions: Sessions, address: SocketAddr, token: &str) -> Router {
+    routes(Gate::local(address, token), sessions)
+}
+
+/// For port 8280.
+pub fn for_viewers(connection: Connection, viewers: Viewers) -> Router {
+    routes(Gate::Viewers(Box::new(viewers)), Sessions::of(Session::remote(connection)))
+}
+
+fn routes(gate: Gate, sessions: Sessions) -> Router {
+    Router::new().fallback(respond).with_state(Arc::new(Console { gate, sessions, turns: Semaphore::new(AT_ONCE) }))
+}
+
+async fn respond(State(console): State<Arc<Console>>, request: Request) -> Response {
+    let (request, _) = request.into_parts();
+    let address = Address::of(&request.uri);
+    let file = FILES.iter().find(|(path, ..)| *path == address.path);
+    let mut response = match file {
+        _ if !console.gate.is_own_host(&request) => {
+            (StatusCode::MISDIRECTED_REQUEST, "Use the link that was printed.").into_response()
+        }
+        _ if request.method != Method::GET && request.method != Method::HEAD => {
+            (StatusCode::METHOD_NOT_ALLOWED, [(header::ALLOW, "GET, HEAD")], "The console only reads.").into_response()
+        }
+        Some((_, kind, content)) => ([(header::CONTENT_TYPE, *kind)], *content).into_response(),
+        None => match console.gate.admit(&request, &address).await {
+            Ok(Entry::As(viewer)) => show(&console, address, viewer).await,
+            Ok(Entry::Again(redirect)) => *redirect,
+            Err(trouble) => trouble.into_page().respond(&Frame::default()),
+        },
+    };
+    response.headers_mut().extend(HEADERS.map(|(name, value)| (name, HeaderValue::from_static(value))));
+    response
+}
+
+async fn show(console: &Console, address: Address, viewer: String) -> Response {
+    let _turn = console.turns.acquire().await;
+    let mut frame = address.frame(viewer);
+    let made = async {
+        let visit = Visit::begin(&console.sessions, address).await?;
+        let page = page::make(&visit).await?;
+        frame.is_stale = visit.is_stale();
+        match visit.download() {
+            Some(table) => page.download(table),
+            None => Ok(page.respond(&frame)),
+        }
+    };
+    match made.await {
+        Ok(response) => response,
+        Err(error) => {
+            console.sessions.mend_after(&error).await;
+            Trouble::of(&error, console.sessions.present().is_of_files()).into_page().respond(&frame)
+        }
+    }
+}

@@ -1,0 +1,40 @@
+//! One file for each view.
+
+mod ask;
+mod changes;
+mod entity;
+mod history;
+mod overview;
+mod rights;
+mod roles;
+mod rules;
+mod search;
+mod sites;
+mod tables;
+mod usage;
+
+use anyhow::{Result, bail};
+use axum::http::StatusCode;
+
+use super::{trouble::Trouble, view::Page, visit::Visit};
+
+pub async fn make(visit: &Visit<'_>) -> Result<Page> {
+    match visit.address.path.as_str() {
+        "/" => overview::page(visit).await,
+        "/ask" => ask::page(visit).await,
+        "/search" => search::page(visit).await,
+        "/id" => entity::page(visit).await,
+        "/sites" => sites::page(visit).await,
+        "/roles" => roles::matrix(visit).await,
+        "/role" => roles::one(visit).await,
+        "/rules" => rules::page(visit).await,
+        "/changes" => changes::page(visit).await,
+        "/denials" => usage::denials(visit).await,
+        "/unused" => usage::unused(visit).await,
+        _ => bail!(Trouble::new(
+            StatusCode::NOT_FOUND,
+            "There is no such page",
+            "Check the address, or choose a section above."
+        )),
+    }
+}

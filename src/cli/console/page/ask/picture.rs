@@ -1,0 +1,222 @@
+//! The path that allows, or the near miss and what would have to change.
+
+use anyhow::Result;
+use thingward_engine::{Moment, Relation, Subject, Tuple};
+
+use crate::{
+    cli::{
+        console::{
+            view::{Block, Span, Stop, Text},
+            visit::{Names, Visit},
+        },
+        question::explanation::Explanation,
+    },
+    proto::{set_text, v1},
+};
+
+pub struct Picture<'a> {
+    visit: &'a Visit<'a>,
+    explanation: &'a Explanation<'a>,
+    names: Names<'a>,
+    /// Above the object, nearest first.
+    sites: Vec<Text>,
+}
+
+fn time(word: &str, text: &str) -> Text {
+    text.parse().map(|time: Moment| Text::from(word) + time).unwrap_or_default()
+}
+
+impl<'a> Picture<'a> {
+    pub async fn of(visit: &'a Visit<'a>, explanation: &'a Explanation<'a>) -> Result<Self> {
+        let question = explanation.question();
+        let tuples = explanation.path.iter().map(|(tuple, _)| tuple).chain([question]);
+        let mut ids = Vec::from_iter(tuples.flat_map(|tuple| [tuple.object.to_string(), tuple.subject.id.to_string()]));
+        ids.extend(explanation.reply.holders.iter().cloned());
+        ids.extend(explanation.reply.roles.iter().map(|role| role.on.clone()));
+        ids.extend(explanation.path.iter().flat_map(|(_, step)| &step.grants).map(|terms| terms.given_by.clone()));
+        let object = visit.describe(&[question.object.to_string()]).await?.pop().unwrap_or_default();
+        let sites = object.sites.iter().map(|site| visit.name(site)).collect();
+        Ok(Self { visit, explanation, names: visit.names(ids).await?, sites })
+    }
+
+    fn who(&self, subject: &Subject) -> Text {
+        self.visit.subject(self.names.of(subject.id.as_str()), &set_text(subject))
+    }
+
+    fn right(&self) -> Text {
+        let Tuple { relation, object, .. } = self.explanation.question();
+        let action =
+            if *relation == Relation::Member { "count as a member of".into() } else { Text::actions([relation]) };
+        action + " " + self.names.of(object.as_str())
+    }
+
+    pub fn sentence(&self) -> Text {
+        let may = if self.explanation.allowed() { " may " } else { " may not " };
+        let ends = self.explanation.ends().map(|ends| Text::from(". This path ends at ") + ends);
+        self.who(&self.explanation.question().subject) + may + self.right() + ends.unwrap_or_default() + "."
+    }
+
+    pub fn blocks(&self) -> Vec<Block> {
+        let start = self.who(&self.explanation.question().subject);
+        if self.explanation.allowed() {
+            return vec![Block::Path(
+                start,
+                self.explanation.path.iter().map(|(tuple, step)| self.stop(tuple, step)).collect(),
+            )];
+        }
+        let mut blocks =
+            vec![Block::Path(start, self.near_miss()), Block::List("What would have to change", self.remedies())];
+        blocks.extend(self.holders());
+        blocks
+    }
+
+    fn stop(&self, tuple: &Tuple, step: &v1::Step) -> Stop {
+        let words = match &tuple.relation {
+            Relation::Member => "is a member of".into(),
+            Relation::Parent => "which holds".into(),
+            Relation::Role(name) => Text::from("has the Role ") + self.visit.role(name) + " on",
+            action => Text::from("may ") + Text::actions([action]),
+        };
+        let mut whys = Vec::new();
+        if !step.external_group.is_empty() {
+            whys.push(Text::from("While their token has the sign-on group ") + Text::code(&step.external_group));
+        }
+        for declarer in &step.declared_by {
+            whys.push(self.visit.resource(&declarer.resource) + time(", until ", &declarer.expires_at));
+        }
+        for terms in &step.grants {
+            let giver = if terms.given_by.is_empty() {
+                "Set at run time".into()
+            } else {
+                Text::from("Shared by ") + self.names.of(&terms.given_by)
+            };
+            whys.push(giver + time(", until ", &terms.expires_at));
+        }
+        if !step.roles.is_empty() {
+            let roles = Text::joined(step.roles.iter().map(|name| self.visit.role(name)), " includes ");
+            let joint = if step.roles.len() > 1 { ", which lists " } else { " lists " };
+            whys.push(roles + joint + Text::actions([&self.explanation.question().relation]));
+        }
+        Stop {
+            step: words,
+            why: Text::joined(whys, Span::Break),
+            is_missing: false,
+            place: self.names.of(tuple.object.as_str()),
+        }
+    }
+
+    /// The nearest thing to a path, with the one step that fails.
+    fn near_miss(&self) -> Vec<Stop> {
+        let reply = &self.explanation.reply;
+        let Tuple { relation, object, .. } = self.explanation.question();
+        let target = self.names.of(object.as_str());
+        let missing = |step: Text, why: Text, place| Stop { step, why, is_missing: true, place };
+        if !reply.suspended_by.is_empty() || reply.suspended_at_run_time {
+            return vec![missing("is suspended".into(), "No right counts during a suspension".into(), target)];
+        }
+        if let Some(early) = reply.not_begun.first() {
+            return vec![missing(
+                "has a right that has not begun".into(),
+                time("It begins at ", &early.not_before),
+                target,
+            )];
+        }
+        if let Some(late) = reply.expired.first() {
+            return vec![missing(
+                "had a right that has expired".into(),
+                time("It ended at ", &late.expires_at),
+                target,
+            )];
+        }
+        let Some(held) = reply.roles.first() else {
+            return vec![missing("has no path to".into(), "No grant, group or site gives this right".into(), target)];
+        };
+        let why = if held.exists {
+            Text::from("That Role lacks ") + Text::actions([relation])
+        } else {
+            "That Role does not exist".into()
+        };
+        let mut stops = vec![missing(
+            Text::from("has only the Role ") + self.visit.role(&held.name) + " on",
+            why,
+            self.names.of(&held.on),
+        )];
+        if held.on != object.as_str() {
+            stops.push(Stop { step: "which holds".into(), why: Text::default(), is_missing: false, place: target });
+        }
+        stops
+    }
+
+    fn remedies(&self) -> Vec<Text> {
+        let reply = &self.explanation.reply;
+        let Tuple { subject, relation, object } = self.explanation.question();
+        let mut remedies = Vec::new();
+        if !reply.suspended_by.is_empty() {
+            remedies.push(Text::from("First lift the suspension in ") + self.visit.resource(&reply.suspended_by) + ".");
+        }
+        if reply.suspended_at_run_time {
+            remedies.push(Text::from("First lift the suspension, with ") + Text::code("thingward resume") + ".");
+        }
+        let origin = |it: &v1::Declarer| {
+            if it.resource.is_empty() { "a runtime grant".into() } else { self.visit.resource(&it.resource) }
+        };
+        for early in &reply.not_begun {
+            remedies.push(
+                time("Wait until ", &early.not_before) + ", or bring forward the start of " + origin(early) + ".",
+            );
+        }
+        for late in &reply.expired {
+            remedies.push(Text::from("Extend ") + origin(late) + time(", which expired at ", &late.expires_at) + ".");
+        }
+        for held in &reply.roles {
+            let verb = if held.exists {
+                Text::from("Add ") + Text::actions([relation]) + " to the Role "
+            } else {
+                "Declare the Role ".into()
+            };
+            remedies.push(verb + self.visit.role(&held.name) + ". That changes it for everybody who has the Role.");
+        }
+        for name in &reply.unlisted_groups {
+            remedies
+                .push(Text::from("List the sign-on group ") + Text::code(name) + " in a Group. No Group has it now.");
+        }
+        let target = self.names.of(object.as_str());
+        if *relation == Relation::Member {
+            remedies.push(Text::from("Add ") + self.who(subject) + " to " + target + ".");
+        } else {
+            let places = Text::joined([target].into_iter().chain(self.sites.iter().cloned()), " or ");
+            let how = if reply.suspended_by.is_empty() && !reply.suspended_at_run_time {
+                "Give "
+            } else {
+                "If that is not enough, give "
+            };
+            remedies.push(
+                Text::from(how)
+                    + self.who(subject)
+                    + ", or a group of theirs, a Policy with "
+                    + Text::actions([relation])
+                    + " on "
+                    + places
+                    + ".",
+            );
+        }
+        remedies
+    }
+
+    fn holders(&self) -> Option<Block> {
+        let reply = &self.explanation.reply;
+        let Tuple { relation, object, .. } = self.explanation.question();
+        let mut holders = Vec::from_iter(reply.holders.iter().map(|id| self.names.of(id)));
+        holders.extend(
+            reply.external_holders.iter().map(|name| Text::from("Anybody in the sign-on group ") + Text::code(name)),
+        );
+        if reply.holder_count as usize > reply.holders.len() {
+            let all = self
+                .visit
+                .address
+                .to("/id", &[("id", object.as_str()), ("view", "holders"), ("action", relation.word())]);
+            holders.push(Text::link(format!("See all {}", reply.holder_count), all));
+        }
+        (!holders.is_empty()).then_some(Block::List("These have that right", holders))
+    }
+}

@@ -1,0 +1,154 @@
+//! What was changed, latest first.
+
+use anyhow::Result;
+use thingward_engine::{Declaration, Effect, Entry, Fact, Ledger, Life, Relation, Stamp, Tuple};
+
+use super::tables::gaps;
+use crate::{
+    cli::{
+        console::{
+            view::{Block, Page, Span, Table, Text, Tone, capital},
+            visit::{Names, Visit},
+        },
+        records::timeline::author,
+        target::Session,
+    },
+    proto::{
+        records::{Changed, EntryRange, Part, Selection},
+        set_text,
+    },
+};
+
+const PAGE: usize = 20;
+/// How many entries are read for a filter, or a download.
+const SEARCHED: usize = 1000;
+const LINES_SHOWN: usize = 6;
+/// Of one entry. That is enough for the lines that are shown.
+const LIVES_READ: i64 = 60;
+
+pub fn mark(tone: Tone, word: &str) -> Text {
+    Text::from(Span::Mark(tone, word.into())) + " "
+}
+
+fn tuple_in_words(visit: &Visit, names: &Names, Tuple { subject, relation, object }: &Tuple) -> Text {
+    let who = visit.subject(names.of(subject.id.as_str()), &set_text(subject));
+    let what = names.of(object.as_str());
+    match relation {
+        Relation::Member => who + " in " + what,
+        Relation::Parent => what + " in " + who,
+        Relation::Suspended => Text::from("The suspension of ") + what,
+        Relation::Role(name) => who + " as " + visit.role(name) + " on " + what,
+        action => who + " may " + Text::actions([action]) + " " + what,
+    }
+}
+
+/// Nothing for a row that only repeats what another says.
+fn in_words(visit: &Visit, names: &Names, fact: &Fact, others: &[Life]) -> Option<Text> {
+    let until = fact.period().until.finite().map(|until| Text::from(", until ") + until).unwrap_or_default();
+    let from = fact.period().start().map(|from| Text::from(", from ") + from).unwrap_or_default();
+    let has_reason =
+        |tuple| others.iter().any(|it| !matches!(it.fact, Fact::Tuple(_)) && it.fact.tuple() == Some(tuple));
+    let what = match fact {
+        Fact::Tuple(tuple) if has_reason(tuple) => return None,
+        Fact::Group(group) => format!("The group {}", group.name).into(),
+        Fact::Declared(Declaration { effect, .. }) if fact.tuple().is_none() => match effect {
+            Effect::Id(id) => Text::from("The id ") + names.of(id.as_str()),
+            Effect::Suspension(id) => Text::from("The suspension of ") + names.of(id.as_str()),
+            Effect::Role(role) => visit.role(&role.name) + " with " + Text::actions(&role.actions),
+            Effect::ExternalMember(it) => {
+                Text::from("The sign-on group ") + Text::code(&*it.name) + " in " + names.of(it.group.as_str())
+            }
+            Effect::Owner { owner, .. } => Text::from("The owner ") + names.of(owner.as_str()),
+            Effect::Rules(_) => "A version of the rules".into(),
+            _ => "A setting".into(),
+        },
+        _ => tuple_in_words(visit, names, fact.tuple()?),
+    };
+    Some(what + from + until + fact.source().map(|source| Text::quiet(format!(" ({source})"))).unwrap_or_default())
+}
+
+fn ids_in(fact: &Fact) -> Vec<String> {
+    match (fact.tuple(), fact) {
+        (Some(tuple), _) => vec![tuple.object.to_string(), tuple.subject.id.to_string()],
+        (
+            _,
+            Fact::Declared(Declaration {
+                effect: Effect::Id(id) | Effect::Suspension(id) | Effect::Owner { owner: id, .. },
+                ..
+            }),
+        ) => vec![id.to_string()],
+        (_, Fact::Declared(Declaration { effect: Effect::ExternalMember(member), .. })) => {
+            vec![member.group.to_string()]
+        }
+        _ => Vec::new(),
+    }
+}
+
+async fn lives_of(session: &Session, entry: &Entry) -> Result<Vec<Life>> {
+    let mut lives = Vec::new();
+    let changed =
+        Changed { after_stamp: entry.stamp.0 - 1, last_stamp: entry.stamp.0, most: LIVES_READ, ..Changed::default() };
+    session.each_life(Selection::Changed(changed), |life| lives.push(life)).await?;
+    lives.sort_by_cached_key(|life| (life.born == entry.stamp, life.fact.tuple().cloned()));
+    Ok(lives)
+}
+
+fn row(visit: &Visit, names: &Names, entry: &Entry, lives: &[Life]) -> Vec<Text> {
+    let line = |life: &Life| {
+        let sign = if life.born == entry.stamp { mark(Tone::Good, "Added") } else { mark(Tone::Bad, "Removed") };
+        Some(sign + in_words(visit, names, &life.fact, lives)?)
+    };
+    let mut lines = Vec::from_iter(lives.iter().filter_map(line));
+    if lines.len() > LINES_SHOWN || entry.size > lives.len() as u64 {
+        lines.truncate(LINES_SHOWN);
+        lines.push(Text::quiet(format!("and more: {} stored rows changed in all", entry.size)));
+    }
+    let reason =
+        Some(&entry.cause.reason).filter(|it| !it.is_empty()).map(|it| Text::from(Span::Break) + format!("“{it}”"));
+    let why = Text::from(capital(&author(&entry.cause.by))) + reason.unwrap_or_default();
+    vec![entry.stamp.moment().into(), Text::joined(lines, Span::Break), why]
+}
+
+pub async fn page(visit: &Visit<'_>) -> Result<Page> {
+    let session = visit.records(Ledger::History)?;
+    let coverage = session.coverage(Ledger::History).await?.kept()?;
+    let filter = visit.get("q").to_lowercase();
+    let size = if filter.is_empty() && visit.download().is_none() { PAGE } else { SEARCHED };
+    let last_stamp = visit.get("after").parse().unwrap_or(Stamp::end_of(visit.at.unwrap_or(coverage.now)).0);
+    let range = EntryRange { after_stamp: 0, last_stamp, most: size as i64 + 1, is_latest_first: true };
+    let mut entries = Vec::new();
+    let gather = |part: Part| {
+        entries.extend(part.entries.into_iter().map(Entry::from));
+        Ok(())
+    };
+    session.each_part(Selection::Entries(range), gather).await?;
+    let next = entries.get(size).map(|entry| entry.stamp.0.to_string()).unwrap_or_default();
+    entries.truncate(size);
+    let mut lives = Vec::new();
+    for entry in &entries {
+        lives.push(lives_of(&session, entry).await?);
+    }
+    let names = visit.names(lives.iter().flatten().flat_map(|life| ids_in(&life.fact)).collect()).await?;
+    let mut table = Table::new(
+        "changes",
+        "Latest first",
+        &["When", "What", "Why"],
+        "Nothing has changed in the time that is on record.",
+    );
+    let rows = entries.iter().zip(&lives).map(|(entry, lives)| row(visit, &names, entry, lives));
+    table.rows = rows.filter(|row| row.iter().any(|cell| cell.plain().to_lowercase().contains(&filter))).collect();
+    visit.add_controls(&mut table, None);
+    visit.add_pages(&mut table, "after", &next);
+    let mut blocks = Vec::from_iter(gaps(&coverage.missing(coverage.begins)));
+    if size == SEARCHED && !next.is_empty() {
+        blocks.push(Block::notice(
+            Tone::Info,
+            "",
+            format!("This is from {SEARCHED} changes. The next page has the ones before."),
+        ));
+    }
+    blocks.extend([table.into(), Block::Facts(vec![("On record since", coverage.begins.into())])]);
+    Ok(Page::new("Changes", blocks).led_by(
+        "What was stored, when and by whom. The page of a person or a thing shows what that meant for its rights.",
+    ))
+}

@@ -1,0 +1,104 @@
+//! The first page: whether all is well.
+
+use std::time::Duration;
+
+use anyhow::Result;
+use thingward_engine::{Ledger, Mode, Moment, Rules, duration_text};
+
+use super::{ask, rights::GRANT_COLUMNS};
+use crate::{
+    cli::console::{
+        view::{Block, Card, Page, Span, Table, Text, Tone},
+        visit::Visit,
+    },
+    proto::browse::Summary,
+};
+
+const SOON: Duration = Duration::from_secs(30 * 86_400);
+
+fn card(tone: Tone, title: &'static str, value: impl Into<String>, detail: impl Into<Text>) -> Card {
+    Card { tone, title, value: value.into(), detail: detail.into() }
+}
+
+fn replicas(visit: &Visit, summary: &Summary) -> Card {
+    let (tone, value, detail) = match summary.replicas {
+        _ if visit.session.is_of_files() => (Tone::Info, "None".into(), "The answers come from files."),
+        _ if visit.is_stale() => {
+            (Tone::Warning, "No database".into(), "Answers come from memory, and may be out of date.")
+        }
+        0 => (Tone::Good, "1 answering".into(), "It keeps everything in memory."),
+        replicas if !summary.trouble.is_empty() => {
+            (Tone::Warning, format!("{replicas} answering"), summary.trouble.as_str())
+        }
+        replicas => (Tone::Good, format!("{replicas} answering"), "In step with the database."),
+    };
+    card(tone, "Replicas", value, detail)
+}
+
+fn brokers(summary: &Summary, rules: &Rules) -> Card {
+    let troubled = Vec::from_iter(summary.brokers.iter().filter(|broker| !broker.trouble.is_empty()));
+    if !troubled.is_empty() {
+        let lines = troubled.iter().map(|broker| format!("{}: {}.", broker.name, broker.trouble).into());
+        return card(
+            Tone::Warning,
+            "Brokers",
+            format!("{} in trouble", troubled.len()),
+            Text::joined(lines, Span::Break),
+        );
+    }
+    let names = Vec::from_iter(summary.brokers.iter().map(|broker| broker.name.as_str())).join(", ");
+    match summary.brokers.len() {
+        0 if rules.mqtt.is_none() => card(Tone::Info, "Brokers", "None", "There are no rules for topics."),
+        0 => card(Tone::Info, "Brokers", "None seen", "One that follows another replica, or only asks, is not shown."),
+        count => {
+            card(Tone::Good, "Brokers", format!("{count} in step"), format!("{names}, as this replica sees them."))
+        }
+    }
+}
+
+fn enforcement(visit: &Visit, rules: &Rules) -> Card {
+    let modes = [("requests", rules.gateway_mode()), ("topics", rules.mqtt_mode())];
+    let waived =
+        Vec::from_iter(modes.iter().filter(|(_, mode)| *mode == Mode::Audit).map(|(what, _)| *what)).join(" and ");
+    if waived.is_empty() {
+        return card(Tone::Good, "Enforcement", "On", "What is denied is refused.");
+    }
+    let denials = Text::link("See what they were", visit.address.to("/denials", &[]));
+    card(Tone::Warning, "Enforcement", "Audit", Text::from(format!("Denied {waived} are let through. ")) + denials)
+}
+
+fn records(visit: &Visit, summary: &Summary) -> Card {
+    let line = |ledger: Ledger, title: &str, path| {
+        let kept = summary.kept.get(ledger.as_str()).map(|&seconds| duration_text(Duration::from_secs(seconds)));
+        Text::link(title, visit.address.to(path, &[]))
+            + kept.map_or_else(|| " is off.".into(), |kept| format!(" is kept for {kept}."))
+    };
+    let lines = [line(Ledger::History, "History", "/changes"), line(Ledger::Usage, "Usage", "/denials")];
+    card(Tone::Info, "Records", ["Off", "Partly on", "On"][summary.kept.len().min(2)], Text::joined(lines, " "))
+}
+
+pub async fn page(visit: &Visit<'_>) -> Result<Page> {
+    let summary = visit.summary().await?;
+    let rules: Rules = serde_json::from_str(&summary.rules)?;
+    // Nothing is kept of how the replicas and the brokers were.
+    let mut cards =
+        if visit.at.is_some() { Vec::new() } else { vec![replicas(visit, &summary), brokers(&summary, &rules)] };
+    cards.extend([enforcement(visit, &rules), records(visit, &summary)]);
+    let title = match cards.iter().filter(|card| card.tone == Tone::Warning).count() {
+        _ if visit.at.is_some() => "Overview",
+        0 => "All is well",
+        _ => "Something needs a look",
+    };
+    let mut ending =
+        Table::new("ending", "Next to expire, within 30 days", &GRANT_COLUMNS, "Nothing expires in the next 30 days.");
+    let soon =
+        summary.ending.iter().filter(|row| row.ends.is_some_and(|ends| ends <= Moment(summary.now).after(SOON).0));
+    ending.rows = soon.map(|row| visit.grant_row(row)).collect();
+    let figures = vec![
+        ("Stored grants and places", summary.tuples.to_string().into()),
+        ("Granted at run time", summary.runtime_grants.to_string().into()),
+        ("Suspended", summary.suspended.to_string().into()),
+    ];
+    let blocks = vec![Block::Cards(cards), ask::form(visit, &summary), ending.into(), Block::Facts(figures)];
+    Ok(Page::new(title, blocks).led_by("Who may do what, and why. These pages only read: changes go through Git."))
+}

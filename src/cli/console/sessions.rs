@@ -1,0 +1,102 @@
+//! The console's connection, and the two things that cost as much as a sidecar's start: an earlier time, and unused access.
+
+use std::{
+    sync::{Arc, Weak},
+    time::Duration,
+};
+
+use anyhow::Result;
+use parking_lot::Mutex;
+use thingward_engine::Moment;
+
+use crate::{
+    cli::{
+        records::{Since, unused::Report},
+        target::{Server, Session, scope::Scope},
+    },
+    proto::is_unreachable,
+};
+
+const KEPT_FOR: Duration = Duration::from_secs(300);
+
+pub struct Sessions {
+    present: Mutex<Arc<Session>>,
+    /// On a cluster, how to find another pod.
+    cluster: Option<(Server, Scope)>,
+    past: Kept<Moment, Session>,
+    unused: Kept<Duration, (Moment, Report)>,
+}
+
+type Slot<K, V> = tokio::sync::Mutex<Option<(K, Arc<V>)>>;
+
+/// The last one that was asked for, for a few minutes. Only one is worked out at a time.
+struct Kept<K, V>(Arc<Slot<K, V>>);
+
+impl<K: PartialEq + Send + 'static, V: Send + Sync + 'static> Kept<K, V> {
+    async fn get(&self, key: K, work_out: impl Future<Output = Result<V>>) -> Result<Arc<V>> {
+        let mut slot = self.0.lock().await;
+        if let Some((_, value)) = slot.as_ref().filter(|(kept, _)| *kept == key) {
+            return Ok(value.clone());
+        }
+        *slot = None;
+        let value = Arc::new(work_out.await?);
+        *slot = Some((key, value.clone()));
+        tokio::spawn(Self::forget_later(self.0.clone(), Arc::downgrade(&value)));
+        Ok(value)
+    }
+
+    async fn forget_later(slot: Arc<Slot<K, V>>, value: Weak<V>) {
+        tokio::time::sleep(KEPT_FOR).await;
+        slot.lock().await.take_if(|(_, kept)| Arc::as_ptr(kept) == value.as_ptr());
+    }
+}
+
+/// Without the right to read the token, all but history and usage can still be shown.
+async fn connect(server: &Server, scope: &Scope) -> Result<Session> {
+    match server.connect_with_token(scope).await {
+        Err(_) if server.is_cluster() => server.connect(scope).await,
+        outcome => outcome,
+    }
+}
+
+impl Sessions {
+    pub fn of(session: Session) -> Self {
+        Self {
+            present: Mutex::new(session.into()),
+            cluster: None,
+            past: Kept(Arc::default()),
+            unused: Kept(Arc::default()),
+        }
+    }
+
+    pub async fn of_server(server: Server, scope: Scope) -> Result<Self> {
+        let session = connect(&server, &scope).await?;
+        Ok(Self { cluster: server.is_cluster().then_some((server, scope)), ..Self::of(session) })
+    }
+
+    pub fn present(&self) -> Arc<Session> {
+        self.present.lock().clone()
+    }
+
+    pub async fn at(&self, at: Moment) -> Result<Arc<Session>> {
+        self.past.get(at, self.present().as_it_was(at)).await
+    }
+
+    /// With when it was worked out.
+    pub async fn unused(&self, length: Duration, is_to_be_fresh: bool) -> Result<Arc<(Moment, Report)>> {
+        if is_to_be_fresh {
+            *self.unused.0.lock().await = None;
+        }
+        self.unused.get(length, async { Ok((Moment::now(), self.present().unused(Since::Ago(length)).await?)) }).await
+    }
+
+    /// A port-forward goes with its pod, so the next page is to ask another.
+    pub async fn mend_after(&self, error: &anyhow::Error) {
+        if let Some((server, scope)) =
+            self.cluster.as_ref().filter(|_| error.downcast_ref().is_some_and(is_unreachable))
+            && let Ok(session) = connect(server, scope).await
+        {
+            *self.present.lock() = session.into();
+        }
+    }
+}

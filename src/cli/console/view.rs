@@ -1,0 +1,169 @@
+//! What a page is made of.
+
+mod table;
+mod text;
+
+use anyhow::{Result, anyhow};
+use askama::Template;
+use axum::{
+    http::{StatusCode, header},
+    response::{IntoResponse, Response},
+};
+pub use table::{Choice, Controls, Table};
+use text::time_in_words;
+pub use text::{Span, Text, capital};
+use thingward_engine::{Malformed, Moment};
+
+use crate::manifest::printable;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Tone {
+    Info,
+    Good,
+    Warning,
+    /// Only for a denial, or a right that was lost.
+    Bad,
+}
+
+impl Tone {
+    fn class(&self) -> &'static str {
+        match self {
+            Self::Info => "info",
+            Self::Good => "good",
+            Self::Warning => "warning",
+            Self::Bad => "bad",
+        }
+    }
+}
+
+pub struct Link {
+    pub label: String,
+    pub href: String,
+    pub is_current: bool,
+}
+
+pub struct Card {
+    pub tone: Tone,
+    pub title: &'static str,
+    pub value: String,
+    pub detail: Text,
+}
+
+#[derive(Template)]
+#[template(path = "branch.html")]
+pub struct Branch {
+    pub text: Text,
+    pub branches: Vec<Branch>,
+}
+
+/// One stop on the way from a subject to an object, and the step that leads to it.
+pub struct Stop {
+    pub step: Text,
+    pub why: Text,
+    /// The step is what is lacking.
+    pub is_missing: bool,
+    pub place: Text,
+}
+
+/// The form of "May this one do that?".
+pub struct Question {
+    pub words: [String; 3],
+    pub groups: String,
+    pub actions: Vec<String>,
+    pub at: String,
+}
+
+pub enum Block {
+    Notice { tone: Tone, title: String, text: Text, snippet: String },
+    Verdict { allowed: bool, text: Text },
+    Facts(Vec<(&'static str, Text)>),
+    Tabs(Vec<Link>),
+    Cards(Vec<Card>),
+    List(&'static str, Vec<Text>),
+    Tree(Vec<Branch>),
+    Path(Text, Vec<Stop>),
+    Question(Question),
+    Table(Box<Table>),
+}
+
+impl Block {
+    pub fn notice(tone: Tone, title: &str, text: impl Into<Text>) -> Self {
+        Self::Notice { tone, title: title.into(), text: text.into(), snippet: String::new() }
+    }
+
+    pub fn with_snippet(mut self, lines: String) -> Self {
+        if let Self::Notice { snippet, .. } = &mut self {
+            *snippet = lines;
+        }
+        self
+    }
+}
+
+impl From<Table> for Block {
+    fn from(table: Table) -> Self {
+        Self::Table(Box::new(table))
+    }
+}
+
+/// What surrounds each page. The default, for somebody who is not let in, is empty.
+#[derive(Default)]
+pub struct Frame {
+    pub navigation: Vec<Link>,
+    pub viewer: String,
+    /// This view's address, without its time.
+    pub path: String,
+    pub kept: Vec<(String, String)>,
+    pub present: String,
+    pub at: Option<Moment>,
+    pub is_stale: bool,
+}
+
+impl Frame {
+    /// As a browser's own field for a time takes it.
+    fn time_field(&self) -> String {
+        self.at.map(|at| at.to_string().chars().take(19).collect()).unwrap_or_default()
+    }
+}
+
+pub struct Page {
+    pub status: StatusCode,
+    /// What sort of thing the title names.
+    pub noun: &'static str,
+    pub title: String,
+    pub lead: &'static str,
+    pub blocks: Vec<Block>,
+}
+
+#[derive(Template)]
+#[template(path = "page.html")]
+struct Whole<'a> {
+    frame: &'a Frame,
+    page: &'a Page,
+}
+
+impl Page {
+    pub fn new(title: &str, blocks: Vec<Block>) -> Self {
+        Self { status: StatusCode::OK, noun: "", title: printable(title), lead: "", blocks }
+    }
+
+    pub fn led_by(self, lead: &'static str) -> Self {
+        Self { lead, ..self }
+    }
+
+    pub fn respond(&self, frame: &Frame) -> Response {
+        match (Whole { frame, page: self }).render() {
+            Ok(html) => (self.status, [(header::CONTENT_TYPE, "text/html; charset=utf-8")], html).into_response(),
+            Err(_) => (StatusCode::INTERNAL_SERVER_ERROR, "This page could not be made.").into_response(),
+        }
+    }
+
+    pub fn download(&self, name: &str) -> Result<Response> {
+        let mut tables =
+            self.blocks.iter().filter_map(|block| if let Block::Table(table) = block { Some(table) } else { None });
+        let table =
+            tables.find(|table| table.name == name).ok_or_else(|| anyhow!(Malformed::new(name, "is no table here")))?;
+        let file = format!("attachment; filename=\"{}.csv\"", table.name);
+        let headers = [(header::CONTENT_TYPE, "text/csv; charset=utf-8".into()), (header::CONTENT_DISPOSITION, file)];
+        Ok((headers, table.as_csv()?).into_response())
+    }
+}

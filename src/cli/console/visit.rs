@@ -1,0 +1,117 @@
+//! One request, and the questions that its page asks.
+
+mod address;
+mod names;
+
+use std::{
+    collections::HashMap,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+};
+
+pub use address::Address;
+use anyhow::{Result, ensure};
+pub use names::{label, noun};
+use thingward_engine::{Ledger, Moment};
+
+use super::{
+    sessions::Sessions,
+    view::{Span, Text},
+};
+use crate::{
+    cli::target::{Session, past::TurnedOff},
+    proto::browse::{DescribeRequest, Entity, Named, SummarizeRequest, Summary},
+    sidecar::{STALE_HEADER, limits},
+};
+
+/// These are read from the records, whatever the time control says.
+const OF_RECORDS: [&str; 3] = ["/changes", "/denials", "/unused"];
+
+pub struct Visit<'a> {
+    pub sessions: &'a Sessions,
+    /// It answers as at the time of the view.
+    pub session: Arc<Session>,
+    pub address: Address,
+    /// Nothing for the present.
+    pub at: Option<Moment>,
+    is_stale: AtomicBool,
+}
+
+impl<'a> Visit<'a> {
+    pub async fn begin(sessions: &'a Sessions, address: Address) -> Result<Self> {
+        let at = address.time()?;
+        let session = match at.filter(|_| !OF_RECORDS.contains(&address.path.as_str())) {
+            Some(at) => sessions.at(at).await?,
+            None => sessions.present(),
+        };
+        Ok(Self { sessions, session, address, at, is_stale: AtomicBool::new(false) })
+    }
+
+    pub fn get(&self, parameter: &str) -> &str {
+        self.address.get(parameter)
+    }
+
+    /// The table that is wanted as CSV, if one is.
+    pub fn download(&self) -> Option<&str> {
+        Some(self.get("csv")).filter(|table| !table.is_empty())
+    }
+
+    /// Whether anything was answered under `serveStaleFor`.
+    pub fn is_stale(&self) -> bool {
+        self.is_stale.load(Relaxed)
+    }
+
+    pub fn answer<T>(&self, response: tonic::Response<T>) -> T {
+        self.is_stale.fetch_or(response.metadata().contains_key(STALE_HEADER), Relaxed);
+        response.into_inner()
+    }
+
+    /// The session that has a ledger.
+    pub fn records(&self, ledger: Ledger) -> Result<Arc<Session>> {
+        let present = self.sessions.present();
+        ensure!(!present.is_of_files(), TurnedOff(ledger));
+        Ok(present)
+    }
+
+    pub async fn summary(&self) -> Result<Summary> {
+        Ok(self.answer(self.session.connection.browse().summarize(SummarizeRequest {}).await?))
+    }
+
+    pub async fn describe(&self, ids: &[String]) -> Result<Vec<Entity>> {
+        let mut entities = Vec::new();
+        for ids in ids.chunks(limits::LIST) {
+            entities.extend(
+                self.answer(self.session.connection.browse().describe(DescribeRequest { ids: ids.into() }).await?)
+                    .entities,
+            );
+        }
+        Ok(entities)
+    }
+
+    pub async fn names(&self, mut ids: Vec<String>) -> Result<Names<'_>> {
+        ids.sort();
+        ids.dedup();
+        let known =
+            self.describe(&ids).await?.into_iter().filter(|entity| entity.is_known).filter_map(|entity| entity.named);
+        Ok(Names { visit: self, known: known.map(|named| (named.id.clone(), named)).collect() })
+    }
+}
+
+pub struct Names<'a> {
+    visit: &'a Visit<'a>,
+    known: HashMap<String, Named>,
+}
+
+impl Names<'_> {
+    pub fn named(&self, id: &str) -> Named {
+        self.known.get(id).cloned().unwrap_or_else(|| Named { id: id.into(), ..Named::default() })
+    }
+
+    /// One that nothing names is no link.
+    pub fn of(&self, id: &str) -> Text {
+        let bare = || Span::Name { label: id.into(), id: id.into(), noun: "", href: String::new() }.into();
+        self.known.get(id).map_or_else(bare, |named| self.visit.name(named))
+    }
+}

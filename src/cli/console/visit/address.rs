@@ -1,0 +1,102 @@
+//! The address of a view. It holds all that the view depends on, so it can be shared.
+
+use axum::http::Uri;
+use thingward_engine::{Malformed, Moment};
+
+use crate::cli::console::view::{Frame, Link};
+
+const NAVIGATION: [(&str, &str); 9] = [
+    ("Overview", "/"),
+    ("Ask", "/ask"),
+    ("Directory", "/search"),
+    ("Sites", "/sites"),
+    ("Roles", "/roles"),
+    ("Rules", "/rules"),
+    ("Changes", "/changes"),
+    ("Denials", "/denials"),
+    ("Unused", "/unused"),
+];
+
+/// These say where in a table a page is, or what to do once. No link to another view has them.
+const PASSING: [&str; 5] = ["token", "after", "skip", "csv", "fresh"];
+
+pub struct Address {
+    pub path: String,
+    parameters: Vec<(String, String)>,
+}
+
+fn written<'a>(path: &str, parameters: impl Iterator<Item = (&'a str, &'a str)>) -> String {
+    let mut query = url::form_urlencoded::Serializer::new(String::new());
+    query.extend_pairs(parameters.filter(|(_, value)| !value.is_empty()));
+    Some(query.finish())
+        .filter(|query| !query.is_empty())
+        .map_or_else(|| path.into(), |query| format!("{path}?{query}"))
+}
+
+impl Address {
+    pub fn of(uri: &Uri) -> Self {
+        let parameters = url::form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes());
+        // A link that began with two slashes would lead to another host.
+        let is_plain = uri
+            .path()
+            .strip_prefix('/')
+            .is_some_and(|rest| rest.bytes().all(|it| it.is_ascii_lowercase() || it == b'.'));
+        Self {
+            path: if is_plain { uri.path() } else { "/nowhere" }.into(),
+            parameters: parameters.into_owned().collect(),
+        }
+    }
+
+    /// Empty if it is not given.
+    pub fn get(&self, name: &str) -> &str {
+        self.parameters.iter().find(|(given, _)| given == name).map_or("", |(_, value)| value.trim())
+    }
+
+    /// What a form must send along, if it has these fields itself.
+    pub fn kept_beside(&self, fields: &[&str]) -> Vec<(String, String)> {
+        let is_kept = |name: &str| !PASSING.contains(&name) && !fields.contains(&name);
+        self.parameters.iter().filter(|(name, value)| is_kept(name) && !value.is_empty()).cloned().collect()
+    }
+
+    /// This view, from its first page, with some parameters changed.
+    pub fn with(&self, changes: &[(&str, &str)]) -> String {
+        let kept = self.kept_beside(&Vec::from_iter(changes.iter().map(|(name, _)| *name)));
+        written(&self.path, kept.iter().map(|(name, value)| (&**name, &**value)).chain(changes.iter().copied()))
+    }
+
+    /// Another view, at the same time.
+    pub fn to(&self, path: &str, parameters: &[(&str, &str)]) -> String {
+        let time = parameters.iter().all(|(name, _)| *name != "at").then(|| ("at", self.get("at")));
+        written(path, parameters.iter().copied().chain(time))
+    }
+
+    /// A browser's own field for a time has no offset, and may have no seconds. That is taken for UTC.
+    pub fn time(&self) -> Result<Option<Moment>, Malformed> {
+        match self.get("at") {
+            "" => Ok(None),
+            text => text.parse().or_else(|error| format!("{text}Z").parse().map_err(|_| error)).map(Some),
+        }
+    }
+
+    pub fn frame(&self, viewer: String) -> Frame {
+        let section = match self.path.as_str() {
+            "/id" => "/search",
+            "/role" => "/roles",
+            path => path,
+        };
+        let link = |(label, path): (&str, &str)| Link {
+            label: label.into(),
+            href: self.to(path, &[]),
+            is_current: path == section,
+        };
+        Frame {
+            navigation: NAVIGATION.map(link).into(),
+            viewer,
+            path: self.path.clone(),
+            kept: self.kept_beside(&["at"]),
+            at: self.time().ok().flatten(),
+            present: self.with(&[("at", "")]),
+            is_stale: false,
+        }
+    }
+}

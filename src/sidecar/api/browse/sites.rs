@@ -1,0 +1,46 @@
+//! The top of the tree of sites, or of one branch.
+
+use std::collections::VecDeque;
+
+use hashbrown::HashMap;
+use thingward_engine::Id;
+
+use super::rows::Rows;
+use crate::proto::browse::{Site, SitesResponse};
+
+/// Further levels are left out once this many sites are shown.
+const ENOUGH: usize = 60;
+/// Directly beneath one site.
+const WIDEST: usize = 200;
+
+type Branches<'a> = HashMap<Option<&'a Id>, Vec<&'a Id>>;
+
+pub fn tree(rows: Rows, under: &str) -> SitesResponse {
+    let under = Some(Id::unchecked(under)).filter(|_| !under.is_empty());
+    let mut beneath = Branches::new();
+    let all = rows.index.all_sites();
+    let total = all.len() as u64;
+    for (site, parent) in all {
+        beneath.entry(parent).or_default().push(site);
+    }
+    let mut shown = Branches::new();
+    let mut count = 0;
+    let mut unvisited = VecDeque::from([under.as_ref()]);
+    while let Some(site) = unvisited.pop_front().filter(|_| count < ENOUGH) {
+        let mut children = beneath.get(&site).cloned().unwrap_or_default();
+        children.sort_by_cached_key(|&id| rows.index.source_of(id));
+        children.truncate(WIDEST);
+        count += children.len();
+        unvisited.extend(children.iter().copied().map(Some));
+        shown.insert(site, children);
+    }
+    let Site { sites, more, .. } = branch(rows, under.as_ref(), &beneath, &shown);
+    SitesResponse { sites, total, more }
+}
+
+fn branch<'a>(rows: Rows, site: Option<&'a Id>, beneath: &Branches<'a>, shown: &Branches<'a>) -> Site {
+    let children = shown.get(&site).into_iter().flatten();
+    let sites = Vec::from_iter(children.map(|&child| branch(rows, Some(child), beneath, shown)));
+    let more = beneath.get(&site).map_or(0, Vec::len) - sites.len();
+    Site { named: site.map(|site| rows.named(site)), sites, more: more as u64 }
+}
