@@ -75,7 +75,8 @@ impl<T, E> Answer<Result<T, E>> {
 impl Service {
     pub fn new(store: Arc<dyn Store>, secrets: Secrets, keto: Option<Upstream>, at: Option<Moment>) -> Arc<Self> {
         let metrics = Metrics::new();
-        let decision_log = DecisionLogger::new(metrics.dropped_decisions.clone());
+        // One that answers as at a given time is a command's own, whose standard output is for the answer.
+        let decision_log = DecisionLogger::new(metrics.dropped_decisions.clone(), at.is_none());
         Arc::new(Self {
             store,
             secrets,

@@ -140,3 +140,9 @@ async fn a_reader_that_has_stopped_holds_up_no_check_and_no_write() {
     assert_eq!(written + dropped, asker.asked, "{written} written, {dropped} dropped");
     assert!(written < 2000, "{written} lines were kept for a reader that had stopped");
 }
+
+#[test]
+fn a_command_that_answers_by_itself_logs_nothing_among_its_output() {
+    let folder = Folder::with(&[("a.yaml", resource("Authorizer", "authz", "decisionLog: All"))]);
+    assert_eq!(folder.run("check a read b -f a.yaml").out, "denied\n");
+}
