@@ -45,7 +45,7 @@ cp -r "$ROOT/manifests/mosquitto/access" .
 THINGWARD_TOKEN=$(od -An -N16 -tx1 /dev/urandom | tr -d ' ')
 export THINGWARD_TOKEN
 echo "$THINGWARD_TOKEN" >replica
-"$thingward" serve -f access --log-format json --{,keto-write-,http-,metrics-}listen=127.0.0.1:0 >thingward.log 2>&1 &
+"$thingward" serve -f access --log-format json --listen 127.0.0.1:0 >thingward.log 2>&1 &
 wait_for "Thingward listened" grep '"port":"gRPC"' thingward.log
 server=$(sed -n '/"port":"gRPC"/s/.*"address":"\([^"]*\)".*/\1/p' thingward.log)
 
