@@ -327,6 +327,8 @@ async fn enforcing_ends_what_audit_let_through_and_any_client_id_is_still_revoke
     let mut forger = connect("bob", "forger").await.unwrap();
     forger.keep_publishing(MARKER, BUSY);
     snoop.receives(MARKER).await;
+    // Until then the phone cannot be told from Bob's other clients, and may be closed with them.
+    broker.can_name(&["phone", "snoop", "forger"]).await;
 
     server.reload(&any).await;
     snoop.is_disconnected().await;
@@ -338,7 +340,6 @@ async fn enforcing_ends_what_audit_let_through_and_any_client_id_is_still_revoke
 
     wall.leave().await;
     assert!(valve.publish("$aws/things/valve-2/shadow/waiting").await);
-    broker.can_name(&["phone"]).await;
     drop(server);
     let _server = Server::serve_with(&any.replace("{thing: pump-7}", "{id: nothing}"), &broker.flags());
     phone.is_disconnected().await;

@@ -11,7 +11,7 @@ use thingward_engine::{Id, RabbitMq, SecretFile};
 
 use crate::{
     manifest,
-    sidecar::{SecretFolder, net::outbound},
+    sidecar::{SecretFolder, mqtt::rabbitmq::broker::Client, net::outbound},
 };
 
 /// About a million bindings.
@@ -44,17 +44,23 @@ pub struct Connection {
 }
 
 /// A connection as the broker's statistics have it.
+///
+/// Those may give a key twice, as RabbitMQ 3.10 does `client_properties`. A `Value` keeps the last, which is the full one.
 #[derive(Deserialize)]
-pub struct Login {
-    pub vhost: String,
-    pub user: String,
-    #[serde(default)]
-    client_properties: Value,
-}
+pub struct Login(Value);
 
 impl Login {
-    pub fn client_id(&self) -> Option<&str> {
-        self.client_properties["client_id"].as_str()
+    pub fn user(&self) -> Option<&str> {
+        self.0["user"].as_str()
+    }
+
+    /// Nothing unless it is one of MQTT.
+    pub fn client(&self) -> Option<Client> {
+        Some(Client { vhost: self.0["vhost"].as_str()?.into(), id: self.client_id()?.into() })
+    }
+
+    fn client_id(&self) -> Option<&str> {
+        self.0["client_properties"]["client_id"].as_str()
     }
 }
 
@@ -163,8 +169,8 @@ impl Management {
     /// It comes from the broker's statistics, which know nothing of a connection in its first few seconds.
     pub async fn client_id(&self, connection: &Connection) -> Result<Option<String>> {
         let path = ["connections", &connection.name];
-        let details: Option<Value> = self.get_if_there(&path, "?columns=client_properties").await?;
-        Ok(details.and_then(|details| Some(details["client_properties"]["client_id"].as_str()?.into())))
+        let login: Option<Login> = self.get_if_there(&path, "?columns=client_properties").await?;
+        Ok(login.and_then(|login| Some(login.client_id()?.into())))
     }
 
     pub async fn logins(&self) -> Result<Vec<Login>> {

@@ -35,10 +35,7 @@ impl Subscriptions {
 
     /// A session that has no owner by name, and is not connected, is judged when somebody resumes it.
     pub fn permits(&self, logins: &[Login]) -> BTreeSet<Permit> {
-        let connected = |login: &Login| {
-            let client = Client { vhost: login.vhost.clone(), id: login.client_id()?.into() };
-            Some((client, Id::of_entity(&login.user).ok()?))
-        };
+        let connected = |login: &Login| Some((login.client()?, Id::of_entity(login.user()?).ok()?));
         let users: HashMap<Client, Id> = logins.iter().filter_map(connected).collect();
         let mut permits = BTreeSet::new();
         for (client, subscriptions) in &self.by_session {
