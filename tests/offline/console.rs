@@ -107,7 +107,7 @@ async fn an_answer_that_could_not_be_had_never_looks_like_a_denial() {
         );
     };
     has_no_verdict("/ask?who=bob&does=rebot&what=pump-7", 400, "did you mean").await;
-    has_no_verdict("/ask?who=user/bobb&does=read&what=pump-7", 400, "there is no user/bobb").await;
+    has_no_verdict("/ask?who=user/bobb&does=read&what=pump-7", 400, "There is no user/bobb").await;
     has_no_verdict("/ask?who=bob&does=read&what=pump-7&at=2020-01-01T00:00", 400, "history begins at").await;
     has_no_verdict("/id?id=pump-77", 404, "did you mean thing/pump-7?").await;
     drop(server);
