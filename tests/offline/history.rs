@@ -5,10 +5,11 @@ use thingward_engine::Moment;
 
 use crate::support::{
     Folder, Process, Server, assert_has, eventually,
-    life::{KEEPING_BOTH, Life, Table, follow_by_object, landmark},
+    life::{KEEPING_BOTH, Life, Table, landmark},
     policy,
     process::binary,
     resource, run,
+    watchers::follow_by_object,
 };
 
 fn without_times(text: &str) -> String {

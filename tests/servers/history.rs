@@ -9,10 +9,11 @@ use crate::support::{
     Folder, Server, assert_has,
     declarer::Declarer,
     eventually,
-    life::{KEEPING_BOTH, Life, Readers, Table, follow_by_object, landmark},
+    life::{KEEPING_BOTH, Life, Table, landmark},
     pair::{Failure, Pair},
     read, run,
     stack::{Stack, insert_by_sql, object_is},
+    watchers::{Readers, follow_by_object},
 };
 
 async fn go_on(life: &mut Life, steps: usize, sidecar: &Server, declarer: &mut Declarer) {

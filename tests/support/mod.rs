@@ -32,6 +32,7 @@ pub mod sign_on;
 pub mod stack;
 pub mod tokens;
 pub mod traffic;
+pub mod watchers;
 pub mod writings;
 
 use std::time::{Duration, Instant};
