@@ -24,6 +24,8 @@ spec:
           image: thingward-mosquitto
           command: [/usr/sbin/mosquitto, -c, /mosquitto/config/mosquitto.conf]
           securityContext: {allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: {drop: [ALL]}}
+          # With no request it is the first to be starved on a busy node, and one second of that ends its lease.
+          resources: {requests: {cpu: 250m, memory: 128Mi}}
           readinessProbe: {tcpSocket: {port: 1883}}
           volumeMounts:
             - {name: config, mountPath: /mosquitto/config}

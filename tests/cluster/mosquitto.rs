@@ -9,7 +9,7 @@ use crate::support::{
     eventually,
     mosquitto::Connection,
     mqtt::PASSWORD,
-    run,
+    resource, run,
 };
 
 #[tokio::test(flavor = "multi_thread")]
@@ -47,6 +47,8 @@ async fn the_example_enforces_and_keeps_its_clients_through_a_rolling_update() {
     .await;
     assert!(!site.kubectl("logs mosquitto-0").contains("no lease"));
 
-    site.kubectl("delete policy bob-reads-pump");
-    assert_eq!(both_publish().await, [""; 0]);
+    let moved = "subjects: [{user: bob}], objects: [{thing: valve-2}], relations: [read]";
+    site.apply(&resource("Policy", "bob-reads-pump", moved));
+    site.reason("twpolicy/bob-reads-pump", "Enforced").await;
+    assert_eq!(both_publish().await, ["valve"]);
 }

@@ -217,6 +217,8 @@ impl Drop for Site {
             eprintln!("{}", self.try_kubectl("get authorizers,twpolicy,twgroup,pods,jobs,pvc -o wide", "").all());
             let logs = format!("logs -n thingward-system -l thingward.dev/release={} --tail 15", self.name);
             eprintln!("{}", kubectl(&logs, "").all());
+            let logs = "logs -l !batch.kubernetes.io/job-name --all-containers --prefix --timestamps --tail 15";
+            eprintln!("{}", self.try_kubectl(logs, "").all());
         }
         run(tool("helm").args(["uninstall", &self.name, "-n", "thingward-system"]), b"");
         kubectl(&format!("delete namespace {} --wait=false", self.name), "");
