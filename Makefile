@@ -61,7 +61,9 @@ lint-code: compiler ## Check formatting, lints and imports. Root is needed only 
 	@tools/install-packages.sh black mypy pyflakes3 shellcheck
 	tools/lint.sh code
 
-lint-chart: build ## Check the chart, its alerts and the generated files. It builds Helm
+# With a test beside it, the binary gets its dependencies as the tests have them, so they are not all compiled twice.
+lint-chart: compiler ## Check the chart, its alerts and the generated files. It builds Helm
+	cargo build --locked --bin thingward --test layout
 	@tools/install-packages.sh lua5.4 prometheus
 	@tools/build-go.sh helm
 	tools/lint.sh chart $(BINARY)
@@ -77,7 +79,7 @@ test-servers: tools ## Test sidecars against real Keto, PostgreSQL, gateways, br
 test-cluster: tools ## Test on a throw-away cluster; ONLY=name picks some
 	tests=$(call built,test --test cluster) && $(on_cluster) $(BINARY) $$tests --test-threads 3 $(ONLY)
 
-test-slow: tools ## Fuzz, install the packages, build the image, test upgrades, nodes, CloudNativePG, OpenFGA, Keycloak, oauth2-proxy, RabbitMQ 4 and rmqtt, and kill things for ten minutes; ONLY=name picks some
+test-slow: tools ## Fuzz, install the packages, build the image, test the chart's installs, upgrades, nodes, CloudNativePG, OpenFGA, Keycloak, oauth2-proxy, RabbitMQ 4 and rmqtt, and kill things for ten minutes; ONLY=name picks some
 	$(if $(ONLY),,$(MAKE) fuzz)
 	$(if $(ONLY),,tools/test-packages.sh)
 	@tools/install-conda.sh rabbitmq

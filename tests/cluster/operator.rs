@@ -3,19 +3,17 @@
 use serde_json::json;
 use tempfile::NamedTempFile;
 
-use crate::{
-    holding,
-    support::{
-        Process,
-        cluster::{Site, kubectl, pids, tool},
-        eventually,
-        fleet::Fleet,
-        http, policy,
-        process::{memory, signal},
-        relay::{Mode, Relay},
-        resource,
-        stack::next_port,
-    },
+use crate::support::{
+    Process,
+    cluster::{Site, kubectl, pids, tool},
+    eventually,
+    fleet::Fleet,
+    holding::holding,
+    http, policy,
+    process::{memory, signal},
+    relay::{Mode, Relay},
+    resource,
+    stack::next_port,
 };
 
 /// A way to the API server, with the chart's service account, that a test can stall and listen in on.

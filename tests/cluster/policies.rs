@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use serde_json::json;
 
-use crate::{
-    holding,
-    support::{Api, assert_has, cluster::Site, eventually, http, policy, read, resource, stack::object_is, within},
+use crate::support::{
+    Api, assert_has, cluster::Site, eventually, holding::holding, http, policy, read, resource, stack::object_is,
+    within,
 };
 
 const BOB: &str = "c3d9e8f1-42ab-4c6d-b1e7-95a0f2c47d13";

@@ -1,6 +1,7 @@
 //! Tests on the cluster that take too long for `make test`. `make test-slow` runs these.
 #![allow(clippy::unwrap_used, clippy::expect_used, reason = "a test fails by panicking")]
 
+mod chart;
 mod cloudnativepg;
 mod console;
 mod delayed_will;

@@ -13,6 +13,7 @@ pub mod everywhere;
 pub mod fleet;
 pub mod folder;
 pub mod history;
+pub mod holding;
 pub mod http;
 pub mod keto;
 pub mod life;

@@ -4,14 +4,13 @@ use std::fs;
 
 use tempfile::TempDir;
 
-use crate::{
-    holding,
-    support::{
-        Process, ROOT, Server, api, assert_has,
-        cluster::{Site, alone, helm, kubectl, tool, upgrade_main_release},
-        eventually, http, policy, read, recorded, resource, run,
-        stack::next_port,
-    },
+use crate::support::{
+    Process, ROOT, Server, api, assert_has,
+    cluster::{Site, alone, helm, kubectl, tool, upgrade_main_release},
+    eventually,
+    holding::holding,
+    http, policy, read, recorded, resource, run,
+    stack::next_port,
 };
 
 #[tokio::test(flavor = "multi_thread")]
