@@ -67,7 +67,8 @@ async fn a_viewer_gets_in_and_others_do_not_and_a_suspended_one_is_out_at_once()
     let kari = Visitor::log_in(&page, "kari");
     let reply = kari.curl(&[&page]);
     assert!(reply.ends_with("200"), "{reply}");
-    assert_has(&reply, "bob gains read on pump-7");
+    let words = regex::Regex::new("<[^>]*>").unwrap().replace_all(&reply, "");
+    assert_has(&words, "bob gained read on pump-7");
 
     site.cli("suspend id-of-kari").ok();
     assert!(kari.curl(&[&page]).ends_with("403"));
