@@ -118,7 +118,8 @@ async fn a_subscriber_that_waits_for_our_first_listing_does_not_hold_it_up() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_broker_may_take_long_to_list_its_bindings() {
-    let broker = RabbitMq::start(&[]).await;
+    // The relay delays the request, and by default the broker hangs up on a connection that brings none in five seconds.
+    let broker = RabbitMq::start(&["management.tcp.request_timeout = 60000"]).await;
     let management = Relay::to(&broker.management).await;
     management.set(Mode::Slowing("GET /api/bindings", Duration::from_secs(7)));
     let server = Server::serve_with(&example(&management.address), &broker.flags());
