@@ -1,13 +1,14 @@
 //! A write returns on what the database shows, and not on Keto's word.
 
 use futures::future::try_join_all;
+use tokio::{runtime::Handle, task::block_in_place};
 
 use crate::support::{
     Server,
     api::settings,
     eventually, everywhere,
     keto::migrate,
-    stack::{Postgres, Stack, insert_by_sql, prepare},
+    stack::{NEW_NETWORK, Postgres, Stack, insert_by_sql, prepare},
 };
 
 fn stored_revocations(sidecar: &Server) -> usize {
@@ -44,6 +45,45 @@ async fn a_keto_on_the_network_of_a_dropped_database_revokes_nothing_and_is_rest
     assert!(!second.api.allows("t#read@u").await && stored_revocations(&first) == 1);
     assert!(!everywhere::allows(&first.api, "t#read@u").await);
     assert!(first.probe("/healthz/keto").await);
+}
+
+/// Its snapshot is from before the change, so the trigger still sees the old network and lets the row in.
+#[tokio::test(flavor = "multi_thread")]
+async fn a_grant_that_a_new_network_overtakes_is_not_acknowledged_and_allows_nothing() {
+    let settings = ["fsync=off", "default_transaction_isolation=repeatable read"];
+    let mut stack = Stack::on(Postgres::start("127.0.0.1", &settings).await).await;
+    let sidecar = stack.first_sidecar().await;
+    let locks = "FROM pg_locks WHERE relation = 'keto_relation_tuples'::regclass";
+    let change = format!(
+        "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL statement_timeout = '2min'; LOCK keto_relation_tuples;
+         DO $$ BEGIN
+             WHILE NOT EXISTS (SELECT {locks} AND mode = 'RowExclusiveLock' AND NOT granted) LOOP
+                 PERFORM pg_sleep(0.01);
+             END LOOP;
+         END $$;
+         {NEW_NETWORK}; COMMIT"
+    );
+    let grant = async {
+        let is_locked = format!("SELECT count(*) {locks} AND mode = 'AccessExclusiveLock' AND granted");
+        eventually("the table is locked", async || stack.postgres.sql(&is_locked) == "1").await;
+        sidecar.api.grant("t#read@u").await
+    };
+    let outcome = std::thread::scope(|scope| {
+        scope.spawn(|| stack.postgres.sql(&change));
+        block_in_place(|| Handle::current().block_on(grant))
+    });
+    assert!(outcome.is_err());
+    let is_in_use = "SELECT nid = thingward_guards.network() FROM keto_relation_tuples WHERE namespace = 'members'";
+    assert_eq!(stack.postgres.sql(is_in_use), "f");
+    assert!(!stack.sidecar().await.api.allows("t#read@u").await);
+
+    stack.keto.restart().await;
+    eventually("the grant returns", async || sidecar.api.grant("t#read@u").await.is_ok()).await;
+    assert_eq!(stack.postgres.rows(), ["t#read@u", "t#read@u"]);
+    assert!(everywhere::allows(&sidecar.api, "t#read@u").await);
+    sidecar.api.revoke("t#read@u").await.unwrap();
+    assert!(!everywhere::allows(&sidecar.api, "t#read@u").await);
+    assert!(!stack.sidecar().await.api.allows("t#read@u").await);
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -116,6 +116,8 @@ async fn no_answer_is_wrong_and_no_write_is_lost() {
     expected.extend(group_on.then(|| "edited-1#member@alice".into()));
     expected.extend(history.granted().into_iter().filter(|tuple| tuple.starts_with("runtime")).chain(acknowledged));
     expected.sort();
+    // A write that `NewNetwork` overtakes leaves its rows on the old network, which nothing reads. It is not acknowledged.
+    site.sql("DELETE FROM keto_relation_tuples WHERE nid <> thingward_guards.network()");
     assert_eq!(site.rows(), expected);
     let copies = "SELECT count(*) - count(DISTINCT (namespace, object, relation, subject_id, subject_set_object)) FROM keto_relation_tuples";
     assert_eq!(site.sql(copies), "0");

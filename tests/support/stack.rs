@@ -33,6 +33,11 @@ pub const ROWS: &str = "
     FROM keto_relation_tuples JOIN keto_uuid_mappings o ON o.id = object
     JOIN keto_uuid_mappings s ON s.id = coalesce(subject_id, subject_set_object) WHERE namespace = 'members' ORDER BY 1;";
 
+/// Moves every row to a network that Keto takes from its next start.
+pub const NEW_NETWORK: &str = "
+    INSERT INTO networks SELECT gen_random_uuid(), min(created_at) - interval '1 day', now() FROM networks;
+    UPDATE keto_relation_tuples SET nid = (SELECT id FROM networks ORDER BY created_at LIMIT 1)";
+
 /// A condition for the rows whose object is this text.
 pub fn object_is(text: &str) -> String {
     format!("object = (SELECT id FROM keto_uuid_mappings WHERE string_representation = '{text}')")

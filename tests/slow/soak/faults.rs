@@ -6,6 +6,7 @@ use crate::support::{
     Api,
     cluster::{Site, pids},
     eventually, run,
+    stack::NEW_NETWORK,
 };
 
 const LENGTH: Duration = Duration::from_secs(6);
@@ -58,9 +59,6 @@ impl Fault {
 const REPLACE_TABLE: &str = "
     CREATE TABLE next (LIKE keto_relation_tuples INCLUDING ALL); INSERT INTO next TABLE keto_relation_tuples;
     DROP TABLE keto_relation_tuples; ALTER TABLE next RENAME TO keto_relation_tuples";
-const NEW_NETWORK: &str = "
-    INSERT INTO networks SELECT gen_random_uuid(), min(created_at) - interval '1 day', now() FROM networks;
-    UPDATE keto_relation_tuples SET nid = (SELECT id FROM networks ORDER BY created_at LIMIT 1)";
 
 /// PostgreSQL may have been killed a moment ago.
 async fn sql(site: &Site, sql: &str) {
