@@ -117,7 +117,10 @@ async fn no_answer_is_wrong_and_no_write_is_lost() {
     expected.extend(history.granted().into_iter().filter(|tuple| tuple.starts_with("runtime")).chain(acknowledged));
     expected.sort();
     // A write that `NewNetwork` overtakes leaves its rows on the old network, which nothing reads. It is not acknowledged.
-    site.sql("DELETE FROM keto_relation_tuples WHERE nid <> thingward_guards.network()");
+    let on_old_network = "FROM keto_relation_tuples WHERE nid <> thingward_guards.network()";
+    let transactions: u32 = site.sql(&format!("SELECT count(DISTINCT xmin::text) {on_old_network}")).parse().unwrap();
+    assert!(transactions <= 1, "only one can take the next revision, but {transactions} wrote to the old network");
+    site.sql(&format!("DELETE {on_old_network}"));
     assert_eq!(site.rows(), expected);
     let copies = "SELECT count(*) - count(DISTINCT (namespace, object, relation, subject_id, subject_set_object)) FROM keto_relation_tuples";
     assert_eq!(site.sql(copies), "0");
