@@ -29,11 +29,13 @@ pub async fn run() {
         }
         let pid = server.process.child.id();
         let before = memory(pid, "VmRSS");
+        let api = server.api.strict();
+        assert!(api.allows("t#read@u").await);
         let _gathering = crowd.gather(&server.api.address, REQUESTS).await;
         let mut times = Vec::new();
         let mut failures = 0;
         for _ in 0..SMALL_CHECKS {
-            let check = async { failures += usize::from(server.api.check("t#read@u").await.ok() != Some(true)) };
+            let check = async { failures += usize::from(api.check("t#read@u").await.ok() != Some(true)) };
             times.push(milliseconds(check).await);
         }
         let growth = memory(pid, "VmHWM") - before;

@@ -66,7 +66,7 @@ async fn round(failure: Failure, promoted_after: Duration) -> Round {
     let lenient = pair.sidecar(&["--serve-stale-for=5m"]).await;
     let stop = CancellationToken::new();
     let [of_strict, of_lenient] =
-        [&strict, &lenient].map(|it| tokio::spawn(observe(it.api.clone(), fleet, stop.clone())));
+        [&strict, &lenient].map(|it| tokio::spawn(observe(it.api.strict(), fleet, stop.clone())));
 
     pair.fail_primary(failure);
     tokio::time::sleep(promoted_after).await;

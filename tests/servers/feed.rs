@@ -6,6 +6,9 @@ use std::{
     time::Duration,
 };
 
+use futures::FutureExt;
+use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
+
 use crate::support::{
     Server,
     api::{CURRENT, deltas, settings},
@@ -144,6 +147,30 @@ async fn a_replica_that_loads_leaves_its_service_and_sends_its_clients_away() {
         .await;
     relay.set(Mode::Open);
     eventually("it has loaded", async || loader.metric("thingward_index_loads_total").await == 2.0).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_client_that_is_sent_away_keeps_its_call_under_way_and_has_its_next_one_answered() {
+    let stack = Stack::start().await;
+    let peer = stack.first_sidecar().await;
+    peer.api.grant("a#read@u").await.unwrap();
+    let relay = Relay::to(&stack.postgres.address()).await;
+    let loader = stack.sidecar_via(&relay.address, &stack.keto.write.address, &["--serve-stale-for=1h"]).await;
+    let mut health = HealthClient::new(loader.api.channel.clone());
+    let mut under_way = health.watch(HealthCheckRequest::default()).await.unwrap().into_inner();
+    assert!(under_way.message().await.unwrap().is_some());
+
+    relay.set(Mode::Holding("JOIN keto_uuid_mappings"));
+    stack.postgres.sql("TRUNCATE keto_relation_tuples");
+    // The second is sent away a round later than our client, which by then has heard.
+    for _ in 0..2 {
+        let stream = tokio::net::TcpStream::connect(&loader.api.address).await.unwrap();
+        let (_idle_client, connection) = h2::client::handshake(stream).await.unwrap();
+        let connection = tokio::spawn(connection);
+        eventually("clients are sent away", async || connection.is_finished()).await;
+    }
+    assert!(loader.api.allows("a#read@u").await);
+    assert!(under_way.message().now_or_never().is_none(), "the call under way was ended");
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -1,15 +1,11 @@
 //! A gRPC client, with tuples written as `object#relation@subject`.
 
-use std::time::Duration;
-
 use prost::Message;
-use tonic::{
-    Request, Status,
-    transport::{Channel, Endpoint},
-};
+use tonic::{Request, Status};
 
 use super::{
     OPERATOR_TOKEN, TOKEN,
+    channel::{Channel, Unsent},
     proto::{
         keto::{self, subject::Ref},
         operator::{self, declarations_client::DeclarationsClient},
@@ -73,9 +69,16 @@ pub struct Api {
 
 impl Api {
     pub fn at(address: &str) -> Self {
-        let endpoint =
-            Endpoint::from_shared(format!("http://{address}")).unwrap().connect_timeout(Duration::from_secs(2));
-        Self { address: address.into(), channel: endpoint.connect_lazy(), token: TOKEN.into() }
+        Self {
+            address: address.into(),
+            channel: Channel::to(address, Unsent::GoesOnANewConnection),
+            token: TOKEN.into(),
+        }
+    }
+
+    /// For counting failed calls: a client on a connection of its own, which also fails where tonic's would.
+    pub fn strict(&self) -> Self {
+        Self { channel: Channel::to(&self.address, Unsent::Fails), ..self.clone() }
     }
 
     pub fn client(&self) -> AuthorizationClient<Channel> {

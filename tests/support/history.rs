@@ -141,7 +141,7 @@ impl History {
     /// Checks every right made so far, round and round.
     pub fn check(&mut self, api: &Api) {
         let switches = self.switches.clone();
-        let api = api.clone();
+        let api = api.strict();
         let tally = self.tally.clone();
         let stop = self.stop.clone();
         let retries = self.retries;

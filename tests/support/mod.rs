@@ -3,6 +3,7 @@
 
 pub mod api;
 pub mod certificates;
+pub mod channel;
 pub mod cluster;
 pub mod company;
 pub mod console;
