@@ -7,6 +7,7 @@ use std::{
 };
 
 use futures::FutureExt;
+use tokio::{net::TcpStream, task::JoinHandle};
 use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
 
 use crate::support::{
@@ -126,6 +127,17 @@ async fn a_bulk_of_changes_makes_no_replica_load_again() {
     }
 }
 
+/// Connects, and makes no call. The task ends when the server closes the connection.
+async fn idle_client(server: &Server) -> JoinHandle<()> {
+    let stream = TcpStream::connect(&server.api.address).await.unwrap();
+    let (client, connection) = h2::client::handshake(stream).await.unwrap();
+    tokio::spawn(async move {
+        let _ = connection.await;
+        // Dropping it sooner would close the connection from our side.
+        drop(client);
+    })
+}
+
 #[tokio::test(flavor = "multi_thread")]
 async fn a_replica_that_loads_leaves_its_service_and_sends_its_clients_away() {
     let stack = Stack::start().await;
@@ -133,9 +145,7 @@ async fn a_replica_that_loads_leaves_its_service_and_sends_its_clients_away() {
     let relay = Relay::to(&stack.postgres.address()).await;
     let loader = stack.sidecar_via(&relay.address, &stack.keto.write.address, &["--serve-stale-for=1h"]).await;
     assert!(loader.probe("/readyz/traffic").await);
-    let stream = tokio::net::TcpStream::connect(&loader.api.address).await.unwrap();
-    let (_client, connection) = h2::client::handshake(stream).await.unwrap();
-    let connection = tokio::spawn(connection);
+    let connection = idle_client(&loader).await;
 
     relay.set(Mode::Holding("JOIN keto_uuid_mappings"));
     stack.postgres.sql("TRUNCATE keto_relation_tuples");
@@ -164,9 +174,7 @@ async fn a_client_that_is_sent_away_keeps_its_call_under_way_and_has_its_next_on
     stack.postgres.sql("TRUNCATE keto_relation_tuples");
     // The second is sent away a round later than our client, which by then has heard.
     for _ in 0..2 {
-        let stream = tokio::net::TcpStream::connect(&loader.api.address).await.unwrap();
-        let (_idle_client, connection) = h2::client::handshake(stream).await.unwrap();
-        let connection = tokio::spawn(connection);
+        let connection = idle_client(&loader).await;
         eventually("clients are sent away", async || connection.is_finished()).await;
     }
     assert!(loader.api.allows("a#read@u").await);
