@@ -27,10 +27,11 @@ pub async fn run() {
             let grants = Vec::from_iter((0..1000).map(|number| format!("{part}{number:0250}#read@u")));
             server.api.write(&grants, &[]).await.unwrap();
         }
-        let pid = server.process.child.id();
-        let before = memory(pid, "VmRSS");
+        // It connects now, so that its connection is no part of the growth.
         let api = server.api.strict();
         assert!(api.allows("t#read@u").await);
+        let pid = server.process.child.id();
+        let before = memory(pid, "VmRSS");
         let _gathering = crowd.gather(&server.api.address, REQUESTS).await;
         let mut times = Vec::new();
         let mut failures = 0;
