@@ -3,7 +3,7 @@
 use std::{collections::BTreeSet, time::Instant};
 
 use fastrand::Rng;
-use thingward_engine::{Declaration, Effect, Guardrail, Index, Period};
+use thingward_engine::{Audience, Declaration, Effect, Guardrail, Index, Period};
 
 use crate::{
     in_process::InProcess,
@@ -34,8 +34,7 @@ impl Fence {
         let guardrail = Guardrail {
             name: name.into(),
             actions: Some(["read", &self.action].map(|it| it.parse().unwrap()).into()),
-            ids: BTreeSet::new(),
-            groups: [group.parse().unwrap()].into(),
+            only: Audience { ids: BTreeSet::new(), groups: [group.parse().unwrap()].into() },
             covers_doubtful: true,
             message: String::new(),
             period: Period::ALWAYS,

@@ -178,8 +178,7 @@ impl Account {
 
     /// Every id that the account names. One may come several times.
     pub fn ids(&self) -> impl Iterator<Item = &Id> {
-        let in_bounds =
-            self.bounds().flat_map(|it| it.beneath.iter().chain(&it.guardrail.ids).chain(&it.guardrail.groups));
+        let in_bounds = self.bounds().flat_map(|it| it.beneath.iter().chain(it.guardrail.only.all_ids()));
         in_bounds.chain(self.grantees.iter().flat_map(|Grantee { holder, grants, members }| {
             let in_grants = grants.iter().flat_map(|given| {
                 let giver = if let Origin::Runtime(Some(giver)) = &given.origin { Some(giver.id()) } else { None };

@@ -1,5 +1,6 @@
 //! Everything that is stored, and its form as a row in Keto.
 
+pub mod audience;
 pub mod change;
 pub mod declaration;
 pub mod deletion;

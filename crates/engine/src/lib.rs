@@ -45,6 +45,7 @@ pub use decision::{
     record::{Asked, Budget, Record, RequestDetails},
     request::{Demand, NO_GATEWAY},
 };
+pub use fact::audience::Audience;
 pub use fact::change::{Change, Direction};
 pub use fact::declaration::{Declaration, Digest, Effect, RuntimeGrants, SelfRegistration, Settings, Switch};
 pub use fact::deletion::Deletion;

@@ -186,7 +186,7 @@ fn arrows_of(guardrail: &Guardrail, node: &Id, objects: &[&Id]) -> Vec<Tuple> {
     let label = |text: String| Relation::Custom(text.into());
     let denied = guardrail.actions.as_ref().map_or_else(|| "every action".into(), Relation::list);
     let mut tuples =
-        Vec::from_iter(guardrail.exempt().map(|subject| Tuple::new(node, label("exempt".into()), subject)));
+        Vec::from_iter(guardrail.only.subjects().map(|subject| Tuple::new(node, label("exempt".into()), subject)));
     tuples.extend(objects.iter().map(|object| Tuple::new(object, label(format!("denies {denied}")), node)));
     tuples
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use thingward_engine::{Effect, Guardrail, Moment, Period};
+use thingward_engine::{Audience, Effect, Guardrail, Moment, Period};
 
 use super::{ACTIONS, Company, GROUPS, Model, Origin, SITES, THINGS, TIMES, USERS, id, places};
 
@@ -71,8 +71,7 @@ impl Model {
                 actions: Some(&rail.actions)
                     .filter(|it| !it.is_empty())
                     .map(|all| all.iter().map(|it| it.parse().unwrap()).collect()),
-                ids: among(&USERS),
-                groups: among(&GROUPS),
+                only: Audience { ids: among(&USERS), groups: among(&GROUPS) },
                 covers_doubtful: rail.names_a_site(),
                 message: String::new(),
                 period: rail.period,

@@ -8,7 +8,7 @@ use std::{cell::OnceCell, collections::BTreeMap, sync::Arc};
 use hashbrown::{HashMap, HashSet};
 
 use super::{Given, Holder, Member, Right};
-use crate::{Clearance, Guardrail, Id, Index, Moment, Period, Subject};
+use crate::{Audience, Clearance, Guardrail, Id, Index, Moment, Period, Subject};
 
 /// A Guardrail, as it bears on one grant. It binds each of that grant's rights.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -27,27 +27,38 @@ impl Bound {
     }
 
     pub(super) fn stops(&self, member: &Member, at: Moment) -> bool {
-        let is_named = matches!(&member.holder, Holder::Id(id) if self.guardrail.ids.contains(id));
-        self.guardrail.period.contains(at) && !is_named && !self.exemptions(member).any(|period| period.contains(at))
+        self.guardrail.period.contains(at) && !member.is_in(&self.guardrail.only, at)
     }
 
     /// The times at which the answer of `stops` may change.
     pub(super) fn turns(&self, member: &Member) -> impl Iterator<Item = Moment> {
-        self.exemptions(member).chain([self.guardrail.period]).flat_map(|period| [period.from, period.until])
+        let Guardrail { only, period, .. } = &*self.guardrail;
+        member.turns_in(only).chain([period.from, period.until])
+    }
+}
+
+impl Member {
+    pub(super) fn is_in(&self, audience: &Audience, at: Moment) -> bool {
+        matches!(&self.holder, Holder::Id(id) if audience.ids.contains(id))
+            || self.periods_in_groups_of(audience).any(|period| period.contains(at))
     }
 
-    fn exemptions(&self, member: &Member) -> impl Iterator<Item = Period> {
-        let exempting = member.exempt_as.iter().filter(|(group, _)| self.guardrail.groups.contains(group));
-        exempting.map(|&(_, period)| period)
+    /// The times at which the answer of `is_in` may change.
+    pub(super) fn turns_in(&self, audience: &Audience) -> impl Iterator<Item = Moment> {
+        self.periods_in_groups_of(audience).flat_map(|period| [period.from, period.until])
+    }
+
+    fn periods_in_groups_of(&self, audience: &Audience) -> impl Iterator<Item = Period> {
+        self.exempt_as.iter().filter(|(group, _)| audience.groups.contains(group)).map(|&(_, period)| period)
     }
 }
 
 impl Holder {
-    /// Whether somebody for whom this stands could be exempt from a Guardrail, for a reason that it does not tell.
-    pub fn may_also_be_exempt(&self, guardrail: &Guardrail, exempts_external_groups: bool) -> bool {
+    /// Whether somebody for whom this stands could be in an audience, for a reason that it does not tell.
+    pub fn may_also_be_in(&self, audience: &Audience, has_external_groups: bool) -> bool {
         match self {
-            Self::Id(_) => exempts_external_groups,
-            Self::External(_) | Self::Joiners(..) => !guardrail.is_freeze(),
+            Self::Id(_) => has_external_groups,
+            Self::External(_) | Self::Joiners(..) => !audience.is_nobody(),
         }
     }
 }
@@ -68,7 +79,7 @@ pub(crate) struct Bounds<'a> {
 
 impl<'a> Bounds<'a> {
     pub fn new(index: &'a Index, at: Moment) -> Self {
-        let exempt_groups = index.guardrails.all().flat_map(|guardrail| &guardrail.groups).collect();
+        let exempt_groups = index.guardrails.all().flat_map(|guardrail| &guardrail.only.groups).collect();
         Self { index, at, beneath: OnceCell::new(), by_object: HashMap::new(), wholes: HashMap::new(), exempt_groups }
     }
 
@@ -146,7 +157,7 @@ impl<'a> Bounds<'a> {
 }
 
 fn bound(index: &Index, guardrail: &Arc<Guardrail>, beneath: Vec<Id>, at: Moment) -> Bound {
-    let external_groups = index.exempt_external_groups(guardrail, at).into_iter().map(Arc::from).collect();
+    let external_groups = index.external_groups_in(&guardrail.only, at).into_iter().map(Arc::from).collect();
     Bound { guardrail: guardrail.clone(), beneath, external_groups }
 }
 

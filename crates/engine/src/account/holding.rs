@@ -30,7 +30,7 @@ impl<'a> Holding<'a> {
     pub fn is_conditional(self) -> bool {
         let mut blocking = self.bounds().filter(|bound| bound.is_whole()).peekable();
         blocking.peek().is_some()
-            && blocking.all(|it| self.member.holder.may_also_be_exempt(&it.guardrail, !it.external_groups.is_empty()))
+            && blocking.all(|it| self.member.holder.may_also_be_in(&it.guardrail.only, !it.external_groups.is_empty()))
     }
 }
 

@@ -72,7 +72,7 @@ impl<'a> Prover<'a> {
             members: Members::new(index, at),
             grants: Grants::new(index, at),
             bounds: Bounds::new(index, at),
-            exempt_ids: index.guardrails.all().flat_map(|guardrail| &guardrail.ids).collect(),
+            exempt_ids: index.guardrails.all().flat_map(|guardrail| &guardrail.only.ids).collect(),
             people: HashMap::new(),
             everybody: None,
             given_to: HashMap::new(),

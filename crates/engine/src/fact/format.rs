@@ -49,3 +49,19 @@ pub(super) fn period_in(label: &str) -> Option<Period> {
     let from = if name.ends_with("-from") { moment()? } else { Moment::DAWN };
     Some(Period { from, until: moment()? })
 }
+
+/// A label of the form `stem`, or `stem:[START]:[END]` for a period that has either.
+pub(super) fn label_with_times(stem: &str, period: Period) -> String {
+    if period == Period::ALWAYS {
+        return stem.into();
+    }
+    let millis = |time: Option<Moment>| time.map(|time| time.0.to_string()).unwrap_or_default();
+    format!("{stem}:{}:{}", millis(period.start()), millis(period.until.finite()))
+}
+
+/// Parses the period in a label. It accepts more than `label_with_times` writes, so callers must check the round trip.
+pub(super) fn times_in(label: &str) -> Period {
+    let mut times = label.split(':').skip(1);
+    let mut next_or = |none| times.next().and_then(|millis| millis.parse().ok()).map_or(none, Moment);
+    Period { from: next_or(Moment::DAWN), until: next_or(Moment::NEVER) }
+}

@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Id, Kind, Moment, Period, Relation, Source, Subject};
+use super::format::{label_with_times, times_in};
+use crate::{Audience, Kind, Period, Relation, Source};
 
 const LABEL: &str = "guardrail";
 
@@ -15,10 +16,9 @@ pub struct Guardrail {
     pub name: String,
     /// The actions that it binds, or `None` for all.
     pub actions: Option<BTreeSet<Relation>>,
-    /// The ids that it exempts.
-    pub ids: BTreeSet<Id>,
-    /// The groups whose members it exempts, if a manifest or an external group makes them members.
-    pub groups: BTreeSet<Id>,
+    /// Those whom it exempts. If that is nobody, it is a freeze.
+    #[serde(flatten)]
+    pub only: Audience,
     /// Whether it also covers each id of which it is not known where it belongs.
     pub covers_doubtful: bool,
     pub message: String,
@@ -43,16 +43,6 @@ impl Guardrail {
         relation.is_action() && self.actions.as_ref().is_none_or(|actions| actions.contains(relation))
     }
 
-    /// Whom it exempts: the ids, and then the members of each group.
-    pub fn exempt(&self) -> impl Iterator<Item = Subject> {
-        self.ids.iter().map(Subject::from).chain(self.groups.iter().map(Subject::members_of))
-    }
-
-    /// Whether it exempts nobody.
-    pub fn is_freeze(&self) -> bool {
-        self.ids.is_empty() && self.groups.is_empty()
-    }
-
     /// The sentence that goes with a denial.
     pub fn denial(&self) -> String {
         Self::denial_by(&self.source().to_string(), &self.message)
@@ -63,18 +53,11 @@ impl Guardrail {
     }
 
     pub(super) fn label(&self) -> String {
-        if self.period == Period::ALWAYS {
-            return LABEL.into();
-        }
-        let millis = |time: Option<Moment>| time.map(|time| time.0.to_string()).unwrap_or_default();
-        format!("{LABEL}:{}:{}", millis(self.period.start()), millis(self.period.until.finite()))
+        label_with_times(LABEL, self.period)
     }
 
     /// Parses a row. It accepts more than `label` writes, so callers must check the round trip.
     pub(super) fn from_texts(label: &str, value: &str) -> Option<Self> {
-        let mut times = label.strip_prefix(LABEL)?.split(':').skip(1);
-        let mut next_or = |none| times.next().and_then(|millis| millis.parse().ok()).map_or(none, Moment);
-        let period = Period { from: next_or(Moment::DAWN), until: next_or(Moment::NEVER) };
-        Some(Self { period, ..serde_json::from_str(value).ok()? })
+        Some(Self { period: times_in(label), ..serde_json::from_str(value).ok()? })
     }
 }

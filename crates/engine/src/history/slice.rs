@@ -166,8 +166,8 @@ impl Slice {
     }
 
     fn want_exempt_from(&mut self, guardrail: &Guardrail) {
-        guardrail.ids.iter().for_each(|id| self.want_about(id));
-        guardrail.groups.iter().for_each(|group| self.want_holders_of(group));
+        guardrail.only.ids.iter().for_each(|id| self.want_about(id));
+        guardrail.only.groups.iter().for_each(|group| self.want_holders_of(group));
         if !std::mem::replace(&mut self.is_guarded, true) {
             // What is in these may have been passed over.
             self.wanted.lower.extend(self.below.iter().map(|id| id.as_str().into()));

@@ -5,7 +5,7 @@ use std::{cell::OnceCell, sync::Arc};
 use hashbrown::HashMap;
 
 use crate::{
-    Context, Guardrail, Id, Index, Moment, Period, Relation, Schedule, Subject, Tuple,
+    Audience, Context, Guardrail, Id, Index, Moment, Period, Relation, Schedule, Subject, Tuple,
     graph::node::{Edge, Node, Toward},
 };
 
@@ -34,26 +34,21 @@ impl<'a> Clearance<'a> {
         self.groups.get_or_init(|| self.index.groups_by_manifest(self.starts.iter().copied(), self.at))
     }
 
-    fn is_named_by(&self, guardrail: &Guardrail) -> bool {
-        !guardrail.ids.is_empty() && self.id.as_ref().is_some_and(|id| guardrail.ids.contains(id))
+    fn is_named_in(&self, audience: &Audience) -> bool {
+        !audience.ids.is_empty() && self.id.as_ref().is_some_and(|id| audience.ids.contains(id))
     }
 
-    fn exempt_groups<'b>(&self, guardrail: &'b Guardrail) -> impl Iterator<Item = Node> + use<'a, 'b> {
-        let graph = &self.index.graph;
-        guardrail.groups.iter().filter_map(|group| graph.node(group, &Relation::Member))
-    }
-
-    /// When the asker is in a Guardrail's `only`.
-    pub fn exemption(&self, guardrail: &Guardrail) -> Schedule {
-        if self.is_named_by(guardrail) {
+    /// When the asker is in an audience, such as a Guardrail's `only`.
+    pub fn times_in(&self, audience: &Audience) -> Schedule {
+        if self.is_named_in(audience) {
             return Schedule::from_iter([Period::ALWAYS]);
         }
-        let schedules = self.exempt_groups(guardrail).filter_map(|group| self.groups().get(&group));
+        let schedules = self.index.groups_of(audience).filter_map(|group| self.groups().get(&group));
         schedules.flat_map(Schedule::periods).copied().collect()
     }
 
-    /// Whether `exemption` holds at the first moment. For a group with no groups in it, that takes no search.
-    fn is_exempt(&self, guardrail: &Guardrail) -> bool {
+    /// Whether `times_in` holds at the first moment. For a group with no groups in it, that takes no search.
+    pub(crate) fn is_in(&self, audience: &Audience) -> bool {
         let Self { index, at, .. } = *self;
         let is_directly_in = |object, subject| {
             object == subject
@@ -64,12 +59,12 @@ impl<'a> Clearance<'a> {
             0 => self.starts.iter().any(|&start| is_directly_in(group, start)),
             _ => self.groups().get(&group).is_some_and(|schedule| schedule.period_at(at).is_some()),
         };
-        self.is_named_by(guardrail) || self.exempt_groups(guardrail).any(is_in)
+        self.is_named_in(audience) || index.groups_of(audience).any(is_in)
     }
 
     /// Whether a Guardrail denies the asker a relation on what it covers, at the first moment.
     pub fn is_stopped_by(&self, guardrail: &Guardrail, relation: &Relation) -> bool {
-        guardrail.binds(relation) && guardrail.period.contains(self.at) && !self.is_exempt(guardrail)
+        guardrail.binds(relation) && guardrail.period.contains(self.at) && !self.is_in(&guardrail.only)
     }
 
     /// Whether no Guardrail denies the asker a relation on an id, at the first moment.
@@ -88,7 +83,8 @@ impl<'a> Clearance<'a> {
     pub fn denied_by(&self, guardrails: &[&Arc<Guardrail>], relation: &Relation) -> Schedule {
         let mut denied = Schedule::default();
         for guardrail in guardrails.iter().filter(|guardrail| guardrail.binds(relation)) {
-            denied.add_all(&Schedule::from_iter(guardrail.period.rest(self.at)).without(&self.exemption(guardrail)));
+            denied
+                .add_all(&Schedule::from_iter(guardrail.period.rest(self.at)).without(&self.times_in(&guardrail.only)));
         }
         denied
     }
@@ -132,19 +128,23 @@ impl Index {
     pub fn combining_guardrails(&self, relation: &Relation, object: &Id, at: Moment) -> Vec<&Arc<Guardrail>> {
         let mut binding = self.guardrails_over(object);
         binding.retain(|guardrail| guardrail.binds(relation) && guardrail.period.contains(at));
-        if binding.is_empty() || binding.iter().any(|guardrail| guardrail.is_freeze()) {
+        if binding.is_empty() || binding.iter().any(|guardrail| guardrail.only.is_nobody()) {
             return Vec::new();
         }
         if self.external_grantees(relation, object, at) == self.external_holders(relation, object, at) {
-            binding.retain(|guardrail| !self.exempt_external_groups(guardrail, at).is_empty());
+            binding.retain(|guardrail| !self.external_groups_in(&guardrail.only, at).is_empty());
         }
         binding
     }
 
-    /// The external groups whose people a Guardrail exempts, at `at` or later, in order.
-    pub fn exempt_external_groups(&self, guardrail: &Guardrail, at: Moment) -> Vec<&str> {
-        let groups = guardrail.groups.iter().filter_map(|group| self.graph.node(group, &Relation::Member));
+    /// The external groups whose people are in an audience, at `at` or later, in order.
+    pub fn external_groups_in(&self, audience: &Audience, at: Moment) -> Vec<&str> {
         let is_declared = |edge| self.declared_periods(edge).any(|period| period.rest(at).is_some());
-        self.external_groups_under(groups.collect(), is_declared).into_iter().collect()
+        self.external_groups_under(self.groups_of(audience).collect(), is_declared).into_iter().collect()
+    }
+
+    /// The member sets of an audience's groups.
+    pub(crate) fn groups_of(&self, audience: &Audience) -> impl Iterator<Item = Node> {
+        audience.groups.iter().filter_map(|group| self.graph.node(group, &Relation::Member))
     }
 }

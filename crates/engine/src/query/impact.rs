@@ -203,7 +203,8 @@ impl Impact<'_> {
             }
         }
         // Whoever joins or leaves an exempt group gains or loses on all that the Guardrail covers.
-        let is_about_exemption = index.guardrails.all().flat_map(|it| &it.groups).any(|group| objects.contains(group));
+        let is_about_exemption =
+            index.guardrails.all().flat_map(|it| &it.only.groups).any(|group| objects.contains(group));
         (objects.len() <= most && !is_about_exemption).then_some(objects)
     }
 }

@@ -45,14 +45,14 @@ impl Index {
 
     /// Whether a Guardrail ever exempts a subject or one of its members, or may exempt somebody by their token.
     fn may_exempt_any_of(&self, guardrail: &Guardrail, subject: &Subject, at: Moment) -> bool {
-        let is_exempt = |subject: &Subject| !self.clearance(subject, at).exemption(guardrail).is_empty();
+        let is_exempt = |subject: &Subject| !self.clearance(subject, at).times_in(&guardrail.only).is_empty();
         let members =
             self.graph.reach(self.graph.subject_node(subject), Toward::Subjects, |edge| self.graph.lasts(edge, at));
         let as_subject = |node: Node| Subject { id: self.graph.id(node).clone(), relation: self.graph.relation(node) };
         is_exempt(subject)
             || members.into_iter().any(|member| is_exempt(&as_subject(member)))
-            || !self.exempt_external_groups(guardrail, at).is_empty()
-            || !guardrail.is_freeze() && !self.external_groups_within(subject, at).is_empty()
+            || !self.external_groups_in(&guardrail.only, at).is_empty()
+            || !guardrail.only.is_nobody() && !self.external_groups_within(subject, at).is_empty()
     }
 
     /// The rules that reach things with no check on the thing itself, and so with none that this Guardrail binds.

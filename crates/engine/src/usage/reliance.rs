@@ -97,7 +97,7 @@ impl Reliance {
         // The check also rested on the memberships that let it through a Guardrail. Something that has moved has two
         // places here, and so is in doubt, and counts as having been beneath each.
         let binding = ever.guardrails_over(&question.object).into_iter().filter(|it| it.binds(&question.relation));
-        unvisited.extend(binding.flat_map(|it| &it.groups).filter_map(|group| graph.node(group, &Relation::Member)));
+        unvisited.extend(binding.flat_map(|it| ever.groups_of(&it.only)));
         let mut on_a_path = HashSet::<Node>::from_iter(unvisited.iter().copied());
         while let Some(object) = unvisited.pop() {
             let subjects: Vec<Node> = if within.len() < graph.degree(object, Toward::Subjects, Node::ALL) {

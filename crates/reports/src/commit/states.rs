@@ -193,7 +193,7 @@ impl<'a> States<'a> {
             let members = Holder::Joiners(group.clone(), Relation::Member);
             indexes.iter().any(|index| {
                 let clearance = index.clearance_of(&members, Moment::DAWN);
-                index.guardrails.all().any(|guardrail| !clearance.exemption(guardrail).is_empty())
+                index.guardrails.all().any(|guardrail| !clearance.times_in(&guardrail.only).is_empty())
             })
         };
         self.changed.iter().all(|FactVersion { fact, .. }| {

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use thingward_api::v1;
-use thingward_engine::{Guardrail, Holder, Id, Index, Kind, Moment, Relation, Source};
+use thingward_engine::{Audience, Guardrail, Holder, Id, Index, Kind, Moment, Relation, Source};
 
 use super::{
     edit::Edit,
@@ -67,8 +67,8 @@ pub fn openings(old: &Index, new: &Index, at: Moment) -> Vec<Opening> {
             add(("it now ends at ", after.period.until.to_string(), ""));
         }
         let exempt = newly_exempt
-            .entry([before, after].map(|it| (&it.ids, &it.groups)))
-            .or_insert_with(|| gainers_of_exemption([old, new], [before, after], at));
+            .entry([before, after].map(|it| &it.only))
+            .or_insert_with_key(|&audiences| newcomers([old, new], audiences, at));
         if !exempt.is_empty() {
             add(("it now exempts ", some_of(exempt.clone()), ""));
         }
@@ -79,14 +79,14 @@ pub fn openings(old: &Index, new: &Index, at: Moment) -> Vec<Opening> {
     openings
 }
 
-/// Names those whom a Guardrail now exempts at some time at which it did not.
-fn gainers_of_exemption([old, new]: [&Index; 2], [before, after]: [&Guardrail; 2], at: Moment) -> Vec<String> {
+/// Names those who are now in an audience at some time at which they were not.
+pub fn newcomers([old, new]: [&Index; 2], [before, after]: [&Audience; 2], at: Moment) -> Vec<String> {
     let groups = after.groups.iter().map(|group| Holder::Joiners(group.clone(), Relation::Member));
     let members = groups.flat_map(|group| new.members(&group, at)).map(|member| member.holder);
     let holders = BTreeSet::from_iter(after.ids.iter().cloned().map(Holder::Id).chain(members));
     let has_gained = |holder: &Holder| {
-        let was = old.clearance_of(holder, at).exemption(before);
-        !new.clearance_of(holder, at).exemption(after).without(&was).is_empty()
+        let was = old.clearance_of(holder, at).times_in(before);
+        !new.clearance_of(holder, at).times_in(after).without(&was).is_empty()
     };
     let words = |holder| match holder {
         Holder::Id(id) | Holder::Joiners(id, _) => name_in(new, &id),

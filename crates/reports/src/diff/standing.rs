@@ -32,7 +32,7 @@ impl<'a> Guardrails<'a> {
     pub fn of(indexes: [&'a Index; 2], at: Moment) -> Self {
         let open = |index: &'a Index| {
             let all = index.guardrails.all().map(|guardrail| &**guardrail);
-            all.filter(|guardrail| !index.exempt_external_groups(guardrail, at).is_empty()).collect()
+            all.filter(|guardrail| !index.external_groups_in(&guardrail.only, at).is_empty()).collect()
         };
         Self { indexes, at, open_to_external: indexes.map(open) }
     }
@@ -51,7 +51,7 @@ impl Standing<'_> {
 
     fn may_be_exempt_from(&self, side: usize, guardrail: &Guardrail) -> bool {
         let open = &self.all.open_to_external[side];
-        self.holder.may_also_be_exempt(guardrail, !open.is_empty() && open.contains(guardrail))
+        self.holder.may_also_be_in(&guardrail.only, !open.is_empty() && open.contains(guardrail))
     }
 
     /// When some Guardrails of one side deny a right.

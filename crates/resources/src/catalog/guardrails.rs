@@ -20,13 +20,10 @@ impl Catalog {
             Some(Target::Id(_)) => false,
             None => true,
         };
-        let exempt = spec.only.iter().filter_map(|subject| self.resolve(subject.target()));
-        let (groups, ids): (Vec<_>, Vec<_>) = exempt.partition(|subject| subject.relation.is_some());
         Guardrail {
             name: source.name.to_string(),
             actions: spec.actions.as_ref().map(|actions| actions.iter().cloned().collect()),
-            ids: ids.into_iter().map(|subject| subject.id).collect(),
-            groups: groups.into_iter().map(|subject| subject.id).collect(),
+            only: spec.only.iter().filter_map(|subject| self.resolve(subject.target())).collect(),
             covers_doubtful: spec.objects.iter().any(is_vague),
             message: spec.message.as_ref().map(|text| text.0.clone()).unwrap_or_default(),
             period: spec.period(),

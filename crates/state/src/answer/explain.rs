@@ -31,7 +31,7 @@ pub fn explain(index: &Index, question: &Tuple, context: Context) -> v1::Explain
     for tuple in path.iter().chain(&miss.roles).chain([question]) {
         named.extend([tuple.object.clone(), tuple.subject.id.clone()]);
     }
-    named.extend(stopping.iter().flat_map(|it| it.ids.iter().chain(&it.groups)).cloned());
+    named.extend(stopping.iter().flat_map(|it| it.only.all_ids()).cloned());
     let (path, overridden_path) = if allowed { (steps, Vec::new()) } else { (Vec::new(), steps) };
     let suspender = question.subject.plain_id().and_then(|id| index.directives.suspender(id));
     let mut reply = v1::ExplainResponse {

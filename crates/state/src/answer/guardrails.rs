@@ -11,7 +11,7 @@ use thingward_engine::{Guardrail, Id, Index, Moment, page};
 
 /// Describes a Guardrail as it bears on an id that it covers.
 pub fn over(index: &Index, at: Moment, guardrail: &Guardrail, id: &Id) -> v1::Guardrail {
-    let described = v1::Guardrail::of(guardrail, index.exempt_external_groups(guardrail, at));
+    let described = v1::Guardrail::of(guardrail, index.external_groups_in(&guardrail.only, at));
     v1::Guardrail { is_by_doubt: !index.is_named_by(guardrail, id), ..described }
 }
 
@@ -26,7 +26,7 @@ pub fn list(index: &Index, at: Moment, request: &GuardrailsRequest) -> Result<Gu
         let all = objects.get(&*guardrail.name).map_or(&[][..], Vec::as_slice);
         let first = page(all, None, request.most_objects as usize).items;
         let objects = first.into_iter().map(|id| id.as_str().into()).collect();
-        let described = v1::Guardrail::of(guardrail, index.exempt_external_groups(guardrail, at));
+        let described = v1::Guardrail::of(guardrail, index.external_groups_in(&guardrail.only, at));
         response.object_counts.insert(described.resource.clone(), all.len() as u64);
         response.covering_doubtful.extend(guardrail.covers_doubtful.then(|| described.resource.clone()));
         response.guardrails.push(v1::Guardrail { objects, ..described });

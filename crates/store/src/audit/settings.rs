@@ -67,7 +67,7 @@ fn fields_of(effect: &Effect) -> Option<(Option<&Id>, Value)> {
         Effect::Guardrail(guardrail) => {
             let Guardrail { actions, message, period, .. } = &**guardrail;
             let [from, until] = [period.start(), period.until.finite()].map(|time| time.map(|time| time.to_string()));
-            let only = Vec::from_iter(guardrail.exempt().map(|it| it.to_string()));
+            let only = Vec::from_iter(guardrail.only.subjects().map(|it| it.to_string()));
             (None, json!({"actions": actions, "only": only, "message": message, "notBefore": from, "expiresAt": until}))
         }
         Effect::Guarded(id) => (Some(id), json!({"objects": id})),

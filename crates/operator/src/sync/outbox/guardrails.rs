@@ -16,7 +16,7 @@ impl Outbox {
     /// so that it shuts none of them out meanwhile. Returns whether it did.
     pub(super) fn put_behind_its_members(&mut self, declaration: &Declaration) -> bool {
         let Effect::Guardrail(guardrail) = &declaration.effect else { return false };
-        let mut unvisited = Vec::from_iter(guardrail.groups.iter().cloned());
+        let mut unvisited = Vec::from_iter(guardrail.only.groups.iter().cloned());
         let mut seen = HashSet::<Id>::from_iter(unvisited.iter().cloned());
         let mut members = Vec::new();
         while let Some(group) = unvisited.pop() {
