@@ -3055,11 +3055,26 @@ spec:
                 - identity
                 - viewers
                 description: Serves the web console, which shows who may do what and why, on port 8280. Off by default.
+              parent:
+                type: object
+                properties:
+                  namespace:
+                    type: string
+                    minLength: 1
+                    maxLength: 63
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                    description: The namespace of the Authorizer that answers the checks.
+                required:
+                - namespace
+                description: Makes this namespace a delegate of another, whose Delegations say what it may grant. The Authorizer then runs no pods and takes no other field. This cannot be added, changed or removed later.
             description: An Authorizer turns Thingward on for its namespace. It runs the pods that answer access checks, and their database.
             x-kubernetes-validations:
             - rule: '!has(self.runtimeGrants) || self.runtimeGrants == ''Allow'' || !has(self.platform) && !(has(self.selfRegistration) && self.selfRegistration == ''Runtime'')'
               message: 'must be Allow with selfRegistration: Runtime or with platform, which write at run time'
               fieldPath: .runtimeGrants
+            - rule: '!has(self.parent) || !has(self.selfRegistration) && !has(self.runtimeGrants) && (!has(self.replicas) || int(self.replicas) == 2) && !has(self.serveStaleFor) && !has(self.keto) && !has(self.sidecar) && !has(self.jobs) && !has(self.postgres) && !has(self.backup) && !has(self.service) && !has(self.tokens) && !has(self.tls) && !has(self.clients) && !has(self.networkPolicies) && !has(self.platform) && !has(self.gateway) && !has(self.mqtt) && !has(self.decisionLog) && !has(self.history) && !has(self.usage) && !has(self.console)'
+              message: an Authorizer with a parent runs no pods, and takes no other field
+              fieldPath: .parent
             default: {}
           status:
             type: object
@@ -3105,7 +3120,7 @@ spec:
                   - message
                   - observedGeneration
                   - lastTransitionTime
-                description: Exactly one of Ready, Reconciling and Stalled is true. Ready means that every replica enforces this generation. An Authorizer also has Synced, which is true while changes to manifests reach its pods. It has BackedUp with scheduled backups, BrokerInStep with mqtt.rabbitmq, Auditing while gateway.mode or mqtt.mode is Audit, and ConsoleClosed while the console's port admits nobody.
+                description: Exactly one of Ready, Reconciling and Stalled is true. Ready means that every replica enforces this generation. An Authorizer also has Synced, which is true while changes to manifests reach its pods. It has BackedUp with scheduled backups, BrokerInStep with mqtt.rabbitmq, Auditing while gateway.mode or mqtt.mode is Audit, and ConsoleClosed while the console's port admits nobody. A Delegation also has Accepted, which is true while its delegate's resources count.
                 maxItems: 8
                 x-kubernetes-list-type: map
                 x-kubernetes-list-map-keys:
@@ -3153,3 +3168,6 @@ spec:
         - rule: '!has(self.spec) || !has(self.spec.backup) || self.spec.backup.claimName != ''data-'' + self.metadata.name + ''-postgres-0'''
           message: 'this is the database''s own claim: name another, which will be there when that one is lost'
           fieldPath: .spec.backup.claimName
+        - rule: has(self.spec.parent) == has(oldSelf.spec.parent) && (!has(self.spec.parent) || self.spec.parent == oldSelf.spec.parent)
+          message: 'parent cannot be added, changed or removed: delete the Authorizer and create it again'
+          fieldPath: .spec.parent

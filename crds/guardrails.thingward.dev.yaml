@@ -190,7 +190,7 @@ spec:
                   - rule: '(has(self.user) ? 1 : 0) + (has(self.thing) ? 1 : 0) + (has(self.group) ? 1 : 0) + (has(self.id) ? 1 : 0) == 1'
                     message: give exactly one of user, thing, group and id
                   - rule: '!has(self.id) || self.id != ''*'''
-                    message: a Guardrail may not name *, which is no wildcard
+                    message: '* is no wildcard here, and may not be named'
                     fieldPath: .id
                 description: The only subjects that may still do these actions, if they have the right. Each sets exactly one of user, thing, group and id. An empty list is nobody, which makes a freeze.
                 maxItems: 1000
@@ -259,7 +259,7 @@ spec:
                   - message
                   - observedGeneration
                   - lastTransitionTime
-                description: Exactly one of Ready, Reconciling and Stalled is true. Ready means that every replica enforces this generation. An Authorizer also has Synced, which is true while changes to manifests reach its pods. It has BackedUp with scheduled backups, BrokerInStep with mqtt.rabbitmq, Auditing while gateway.mode or mqtt.mode is Audit, and ConsoleClosed while the console's port admits nobody.
+                description: Exactly one of Ready, Reconciling and Stalled is true. Ready means that every replica enforces this generation. An Authorizer also has Synced, which is true while changes to manifests reach its pods. It has BackedUp with scheduled backups, BrokerInStep with mqtt.rabbitmq, Auditing while gateway.mode or mqtt.mode is Audit, and ConsoleClosed while the console's port admits nobody. A Delegation also has Accepted, which is true while its delegate's resources count.
                 maxItems: 8
                 x-kubernetes-list-type: map
                 x-kubernetes-list-map-keys:

@@ -85,6 +85,12 @@ spec:
                       minLength: 1
                       maxLength: 253
                       pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    namespace:
+                      description: 'Only in a delegate''s Policy, beside group: the parent''s namespace, to name one of its Groups and not the delegate''s own.'
+                      type: string
+                      minLength: 1
+                      maxLength: 63
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
                     id:
                       description: The id of a subject, for one that has no resource and is known only to the platform.
                       type: string
@@ -289,7 +295,7 @@ spec:
                   - message
                   - observedGeneration
                   - lastTransitionTime
-                description: Exactly one of Ready, Reconciling and Stalled is true. Ready means that every replica enforces this generation. An Authorizer also has Synced, which is true while changes to manifests reach its pods. It has BackedUp with scheduled backups, BrokerInStep with mqtt.rabbitmq, Auditing while gateway.mode or mqtt.mode is Audit, and ConsoleClosed while the console's port admits nobody.
+                description: Exactly one of Ready, Reconciling and Stalled is true. Ready means that every replica enforces this generation. An Authorizer also has Synced, which is true while changes to manifests reach its pods. It has BackedUp with scheduled backups, BrokerInStep with mqtt.rabbitmq, Auditing while gateway.mode or mqtt.mode is Audit, and ConsoleClosed while the console's port admits nobody. A Delegation also has Accepted, which is true while its delegate's resources count.
                 maxItems: 8
                 x-kubernetes-list-type: map
                 x-kubernetes-list-map-keys:

@@ -128,7 +128,7 @@ spec:
                   - message
                   - observedGeneration
                   - lastTransitionTime
-                description: Exactly one of Ready, Reconciling and Stalled is true. Ready means that every replica enforces this generation. An Authorizer also has Synced, which is true while changes to manifests reach its pods. It has BackedUp with scheduled backups, BrokerInStep with mqtt.rabbitmq, Auditing while gateway.mode or mqtt.mode is Audit, and ConsoleClosed while the console's port admits nobody.
+                description: Exactly one of Ready, Reconciling and Stalled is true. Ready means that every replica enforces this generation. An Authorizer also has Synced, which is true while changes to manifests reach its pods. It has BackedUp with scheduled backups, BrokerInStep with mqtt.rabbitmq, Auditing while gateway.mode or mqtt.mode is Audit, and ConsoleClosed while the console's port admits nobody. A Delegation also has Accepted, which is true while its delegate's resources count.
                 maxItems: 8
                 x-kubernetes-list-type: map
                 x-kubernetes-list-map-keys:

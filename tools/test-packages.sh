@@ -15,7 +15,7 @@ answers() {
     cd "$work"
     [ "$("$1/bin/thingward" check user/bob read thing/pump-7 -f manifests)" = allowed ]
     [ "$("$1/bin/thingward" check user/bob write thing/pump-7 -f manifests)" = denied ]
-    "$1/bin/thingward" crds | grep -c '^kind: CustomResourceDefinition' | grep -qx 8
+    "$1/bin/thingward" crds | grep -c '^kind: CustomResourceDefinition' | grep -qx 9
   )
   say "The binary from $(basename "$1") answers"
 }

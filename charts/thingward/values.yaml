@@ -13,7 +13,7 @@ defaultImages:
   keto: ""
   postgres: ""
 
-# The namespaces to serve, each with a Role. Empty means all, with a ClusterRole.
+# The namespaces to serve, each with a Role. Empty means all, with a ClusterRole. List those of delegates too.
 watchNamespaces: []
 
 # One replica leads, and the others stand by.
@@ -26,8 +26,9 @@ crds:
   # Turn this off for all but one release in a cluster. The CRDs outlive an uninstall.
   install: true
 
-# The ClusterRoles <release>-view, <release>-edit and <release>-guard, to bind where they are wanted. Only the last can
-# edit Guardrails. Only the first is folded into the built-in roles, because an editor can grant anything.
+# The ClusterRoles <release>-view, -edit, -guard and -delegate, to bind where they are wanted. Only -guard can edit
+# Guardrails and Delegations, and -delegate is for a delegate's namespace. Only -view is folded into the built-in roles,
+# because an editor can grant anything.
 userRoles: true
 
 monitoring:

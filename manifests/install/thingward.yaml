@@ -2067,6 +2067,21 @@ spec:
                   to true. If it is false, `clients` and the `from` fields have no
                   effect, and your own policies must protect port 4467.
                 type: boolean
+              parent:
+                description: Makes this namespace a delegate of another, whose Delegations
+                  say what it may grant. The Authorizer then runs no pods and takes
+                  no other field. This cannot be added, changed or removed later.
+                properties:
+                  namespace:
+                    description: The namespace of the Authorizer that answers the
+                      checks.
+                    maxLength: 63
+                    minLength: 1
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                    type: string
+                required:
+                - namespace
+                type: object
               platform:
                 description: Compatibility with the IoT platform Mainflux. Ports 4467
                   and 8180 are closed unless they are opened here.
@@ -3356,6 +3371,17 @@ spec:
               rule: '!has(self.runtimeGrants) || self.runtimeGrants == ''Allow'' ||
                 !has(self.platform) && !(has(self.selfRegistration) && self.selfRegistration
                 == ''Runtime'')'
+            - fieldPath: .parent
+              message: an Authorizer with a parent runs no pods, and takes no other
+                field
+              rule: '!has(self.parent) || !has(self.selfRegistration) && !has(self.runtimeGrants)
+                && (!has(self.replicas) || int(self.replicas) == 2) && !has(self.serveStaleFor)
+                && !has(self.keto) && !has(self.sidecar) && !has(self.jobs) && !has(self.postgres)
+                && !has(self.backup) && !has(self.service) && !has(self.tokens) &&
+                !has(self.tls) && !has(self.clients) && !has(self.networkPolicies)
+                && !has(self.platform) && !has(self.gateway) && !has(self.mqtt) &&
+                !has(self.decisionLog) && !has(self.history) && !has(self.usage) &&
+                !has(self.console)'
           status:
             default:
               observedGeneration: -1
@@ -3388,7 +3414,9 @@ spec:
                   also has Synced, which is true while changes to manifests reach
                   its pods. It has BackedUp with scheduled backups, BrokerInStep with
                   mqtt.rabbitmq, Auditing while gateway.mode or mqtt.mode is Audit,
-                  and ConsoleClosed while the console's port admits nobody.
+                  and ConsoleClosed while the console's port admits nobody. A Delegation
+                  also has Accepted, which is true while its delegate's resources
+                  count.
                 items:
                   properties:
                     lastTransitionTime:
@@ -3464,6 +3492,11 @@ spec:
             there when that one is lost'
           rule: '!has(self.spec) || !has(self.spec.backup) || self.spec.backup.claimName
             != ''data-'' + self.metadata.name + ''-postgres-0'''
+        - fieldPath: .spec.parent
+          message: 'parent cannot be added, changed or removed: delete the Authorizer
+            and create it again'
+          rule: has(self.spec.parent) == has(oldSelf.spec.parent) && (!has(self.spec.parent)
+            || self.spec.parent == oldSelf.spec.parent)
     served: true
     storage: true
     subresources:
@@ -3471,6 +3504,219 @@ spec:
         labelSelectorPath: .status.selector
         specReplicasPath: .spec.replicas
         statusReplicasPath: .status.replicas
+      status: {}
+
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  annotations:
+    argocd.argoproj.io/sync-options: Prune=false,Delete=false
+  name: delegations.thingward.dev
+spec:
+  group: thingward.dev
+  names:
+    categories:
+    - thingward
+    kind: Delegation
+    listKind: DelegationList
+    plural: delegations
+    shortNames:
+    - twdelegation
+    singular: delegation
+  scope: Namespaced
+  versions:
+  - additionalPrinterColumns:
+    - jsonPath: .spec.namespace
+      name: Delegate
+      type: string
+    - jsonPath: .spec.site
+      name: Site
+      type: string
+    - jsonPath: .spec.roles
+      name: Roles
+      type: string
+    - jsonPath: .status.conditions[?(@.type=="Accepted")].status
+      name: Accepted
+      type: string
+    - jsonPath: .status.conditions[?(@.type=="Ready")].status
+      name: Ready
+      type: string
+    - jsonPath: .status.conditions[?(@.type=="Ready")].reason
+      name: Reason
+      type: string
+    - jsonPath: .metadata.creationTimestamp
+      name: Age
+      type: date
+    - jsonPath: .status.conditions[?(@.type=="Ready")].message
+      name: Message
+      priority: 1
+      type: string
+    name: v1alpha1
+    schema:
+      openAPIV3Schema:
+        description: A Delegation lets another namespace give some Roles on one site,
+          and nothing else.
+        properties:
+          apiVersion:
+            type: string
+          kind:
+            type: string
+          metadata:
+            properties:
+              name:
+                maxLength: 253
+                type: string
+            type: object
+          spec:
+            description: A Delegation lets another namespace give some Roles on one
+              site, and nothing else.
+            properties:
+              maxDuration:
+                description: The longest that one grant may last, such as 30d or 12h.
+                  Each Policy then needs notBefore and expiresAt.
+                maxLength: 5
+                pattern: ^[1-9][0-9]{0,3}[dhms]$
+                type: string
+              namespace:
+                description: The namespace whose Policies and Groups count. It agrees
+                  with an Authorizer that has this namespace as its parent.
+                maxLength: 63
+                minLength: 1
+                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                type: string
+              roles:
+                description: The names of the Roles that the delegate may give.
+                items:
+                  maxLength: 253
+                  minLength: 1
+                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                  type: string
+                maxItems: 100
+                minItems: 1
+                type: array
+              site:
+                description: The name of a Site. The delegate may give Roles on it,
+                  and on any site or thing beneath it.
+                maxLength: 253
+                minLength: 1
+                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                type: string
+              to:
+                description: The only subjects that can gain by it. Each sets exactly
+                  one of user, thing, group and id. By default anybody can.
+                items:
+                  properties:
+                    group:
+                      description: The name of a Group. Only those count whom a manifest
+                        or an external group makes its members.
+                      maxLength: 253
+                      minLength: 1
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                      type: string
+                    id:
+                      description: The id of a subject, for one that has no resource
+                        and is known only to the platform.
+                      maxLength: 255
+                      minLength: 1
+                      pattern: ^[!"$-~]+$
+                      type: string
+                    thing:
+                      description: The name of a Thing.
+                      maxLength: 253
+                      minLength: 1
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                      type: string
+                    user:
+                      description: The name of a User.
+                      maxLength: 253
+                      minLength: 1
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                      type: string
+                  type: object
+                  x-kubernetes-validations:
+                  - message: give exactly one of user, thing, group and id
+                    rule: '(has(self.user) ? 1 : 0) + (has(self.thing) ? 1 : 0) +
+                      (has(self.group) ? 1 : 0) + (has(self.id) ? 1 : 0) == 1'
+                  - fieldPath: .id
+                    message: '* is no wildcard here, and may not be named'
+                    rule: '!has(self.id) || self.id != ''*'''
+                maxItems: 1000
+                minItems: 1
+                type: array
+            required:
+            - namespace
+            - site
+            - roles
+            type: object
+          status:
+            default:
+              observedGeneration: -1
+            description: The state of the resource, as the operator last observed
+              it.
+            properties:
+              conditions:
+                description: Exactly one of Ready, Reconciling and Stalled is true.
+                  Ready means that every replica enforces this generation. An Authorizer
+                  also has Synced, which is true while changes to manifests reach
+                  its pods. It has BackedUp with scheduled backups, BrokerInStep with
+                  mqtt.rabbitmq, Auditing while gateway.mode or mqtt.mode is Audit,
+                  and ConsoleClosed while the console's port admits nobody. A Delegation
+                  also has Accepted, which is true while its delegate's resources
+                  count.
+                items:
+                  properties:
+                    lastTransitionTime:
+                      description: The time at which the condition's status last changed.
+                      format: date-time
+                      maxLength: 1024
+                      type: string
+                    message:
+                      description: An explanation of the status, which may say what
+                        to do about it.
+                      maxLength: 4096
+                      type: string
+                    observedGeneration:
+                      description: The generation that this condition describes.
+                      format: int64
+                      type: integer
+                    reason:
+                      description: The reason for the status, as one CamelCase word.
+                      maxLength: 1024
+                      type: string
+                    status:
+                      description: 'Whether the condition holds: True or False.'
+                      maxLength: 1024
+                      type: string
+                    type:
+                      description: The name of the condition, such as Ready.
+                      maxLength: 1024
+                      type: string
+                  required:
+                  - type
+                  - status
+                  - reason
+                  - message
+                  - observedGeneration
+                  - lastTransitionTime
+                  type: object
+                maxItems: 8
+                type: array
+                x-kubernetes-list-map-keys:
+                - type
+                x-kubernetes-list-type: map
+              observedGeneration:
+                description: The generation that this status describes, or -1 before
+                  the operator has seen any.
+                format: int64
+                type: integer
+            type: object
+        required:
+        - spec
+        type: object
+    served: true
+    storage: true
+    subresources:
       status: {}
 
 ---
@@ -3725,7 +3971,9 @@ spec:
                   also has Synced, which is true while changes to manifests reach
                   its pods. It has BackedUp with scheduled backups, BrokerInStep with
                   mqtt.rabbitmq, Auditing while gateway.mode or mqtt.mode is Audit,
-                  and ConsoleClosed while the console's port admits nobody.
+                  and ConsoleClosed while the console's port admits nobody. A Delegation
+                  also has Accepted, which is true while its delegate's resources
+                  count.
                 items:
                   properties:
                     lastTransitionTime:
@@ -4043,7 +4291,7 @@ spec:
                     rule: '(has(self.user) ? 1 : 0) + (has(self.thing) ? 1 : 0) +
                       (has(self.group) ? 1 : 0) + (has(self.id) ? 1 : 0) == 1'
                   - fieldPath: .id
-                    message: a Guardrail may not name *, which is no wildcard
+                    message: '* is no wildcard here, and may not be named'
                     rule: '!has(self.id) || self.id != ''*'''
                 maxItems: 1000
                 type: array
@@ -4063,7 +4311,9 @@ spec:
                   also has Synced, which is true while changes to manifests reach
                   its pods. It has BackedUp with scheduled backups, BrokerInStep with
                   mqtt.rabbitmq, Auditing while gateway.mode or mqtt.mode is Audit,
-                  and ConsoleClosed while the console's port admits nobody.
+                  and ConsoleClosed while the console's port admits nobody. A Delegation
+                  also has Accepted, which is true while its delegate's resources
+                  count.
                 items:
                   properties:
                     lastTransitionTime:
@@ -4346,6 +4596,14 @@ spec:
                       minLength: 1
                       pattern: ^[!"$-~]+$
                       type: string
+                    namespace:
+                      description: 'Only in a delegate''s Policy, beside group: the
+                        parent''s namespace, to name one of its Groups and not the
+                        delegate''s own.'
+                      maxLength: 63
+                      minLength: 1
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                      type: string
                     thing:
                       description: The name of a Thing, such as a gateway that acts
                         for the devices behind it.
@@ -4414,7 +4672,9 @@ spec:
                   also has Synced, which is true while changes to manifests reach
                   its pods. It has BackedUp with scheduled backups, BrokerInStep with
                   mqtt.rabbitmq, Auditing while gateway.mode or mqtt.mode is Audit,
-                  and ConsoleClosed while the console's port admits nobody.
+                  and ConsoleClosed while the console's port admits nobody. A Delegation
+                  also has Accepted, which is true while its delegate's resources
+                  count.
                 items:
                   properties:
                     lastTransitionTime:
@@ -4567,7 +4827,9 @@ spec:
                   also has Synced, which is true while changes to manifests reach
                   its pods. It has BackedUp with scheduled backups, BrokerInStep with
                   mqtt.rabbitmq, Auditing while gateway.mode or mqtt.mode is Audit,
-                  and ConsoleClosed while the console's port admits nobody.
+                  and ConsoleClosed while the console's port admits nobody. A Delegation
+                  also has Accepted, which is true while its delegate's resources
+                  count.
                 items:
                   properties:
                     lastTransitionTime:
@@ -4719,7 +4981,9 @@ spec:
                   also has Synced, which is true while changes to manifests reach
                   its pods. It has BackedUp with scheduled backups, BrokerInStep with
                   mqtt.rabbitmq, Auditing while gateway.mode or mqtt.mode is Audit,
-                  and ConsoleClosed while the console's port admits nobody.
+                  and ConsoleClosed while the console's port admits nobody. A Delegation
+                  also has Accepted, which is true while its delegate's resources
+                  count.
                 items:
                   properties:
                     lastTransitionTime:
@@ -4910,7 +5174,9 @@ spec:
                   also has Synced, which is true while changes to manifests reach
                   its pods. It has BackedUp with scheduled backups, BrokerInStep with
                   mqtt.rabbitmq, Auditing while gateway.mode or mqtt.mode is Audit,
-                  and ConsoleClosed while the console's port admits nobody.
+                  and ConsoleClosed while the console's port admits nobody. A Delegation
+                  also has Accepted, which is true while its delegate's resources
+                  count.
                 items:
                   properties:
                     lastTransitionTime:
@@ -5090,7 +5356,9 @@ spec:
                   also has Synced, which is true while changes to manifests reach
                   its pods. It has BackedUp with scheduled backups, BrokerInStep with
                   mqtt.rabbitmq, Auditing while gateway.mode or mqtt.mode is Audit,
-                  and ConsoleClosed while the console's port admits nobody.
+                  and ConsoleClosed while the console's port admits nobody. A Delegation
+                  also has Accepted, which is true while its delegate's resources
+                  count.
                 items:
                   properties:
                     lastTransitionTime:
@@ -5176,10 +5444,10 @@ metadata:
     app.kubernetes.io/version: "0.1.0"
 rules:
   - apiGroups: [thingward.dev]
-    resources: [authorizers, users, things, groups, policies, roles, sites, guardrails]
+    resources: [authorizers, users, things, groups, policies, roles, sites, guardrails, delegations]
     verbs: [list, watch, patch]
   - apiGroups: [thingward.dev]
-    resources: [authorizers/status, users/status, things/status, groups/status, policies/status, roles/status, sites/status, guardrails/status]
+    resources: [authorizers/status, users/status, things/status, groups/status, policies/status, roles/status, sites/status, guardrails/status, delegations/status]
     verbs: [patch]
   - apiGroups: [""]
     resources: [namespaces]
@@ -5228,7 +5496,7 @@ metadata:
     rbac.authorization.k8s.io/aggregate-to-view: "true"
 rules:
   - apiGroups: [thingward.dev]
-    resources: [authorizers, users, things, groups, policies, roles, sites, guardrails]
+    resources: [authorizers, users, things, groups, policies, roles, sites, guardrails, delegations]
     verbs: [get, list, watch]
 
 ---
@@ -5243,7 +5511,7 @@ metadata:
     app.kubernetes.io/version: "0.1.0"
 rules:
   - apiGroups: [thingward.dev]
-    resources: [authorizers, users, things, groups, policies, roles, sites, guardrails]
+    resources: [authorizers, users, things, groups, policies, roles, sites, guardrails, delegations]
     verbs: [get, list, watch]
   - apiGroups: [thingward.dev]
     resources: [authorizers, users, things, groups, policies, roles, sites]
@@ -5264,11 +5532,37 @@ metadata:
     app.kubernetes.io/version: "0.1.0"
 rules:
   - apiGroups: [thingward.dev]
-    resources: [authorizers, users, things, groups, policies, roles, sites, guardrails]
+    resources: [authorizers, users, things, groups, policies, roles, sites, guardrails, delegations]
     verbs: [get, list, watch]
   - apiGroups: [thingward.dev]
-    resources: [guardrails]
+    resources: [guardrails, delegations]
     verbs: [create, update, patch, delete, deletecollection]
+
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: thingward-delegate
+  labels:
+    app.kubernetes.io/name: thingward
+    app.kubernetes.io/component: operator
+    thingward.dev/release: "thingward"
+    app.kubernetes.io/version: "0.1.0"
+rules:
+  - apiGroups: [thingward.dev]
+    resources: [authorizers, users, things, groups, policies, roles, sites, guardrails, delegations]
+    verbs: [get, list, watch]
+  - apiGroups: [thingward.dev]
+    resources: [policies, groups]
+    verbs: [create, update, patch, delete, deletecollection]
+  # An Authorizer with a parent takes no other field, so this only lets a delegate apply the one that exists. To create
+  # an Authorizer is to run pods.
+  - apiGroups: [thingward.dev]
+    resources: [authorizers]
+    verbs: [patch]
+  - apiGroups: ["", events.k8s.io]
+    resources: [events]
+    verbs: [get, list, watch]
 
 ---
 apiVersion: rbac.authorization.k8s.io/v1

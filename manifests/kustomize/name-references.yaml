@@ -8,6 +8,7 @@ nameReference:
       - {group: thingward.dev, kind: Group, path: spec/users}
       - {group: thingward.dev, kind: Policy, path: spec/subjects/user}
       - {group: thingward.dev, kind: Guardrail, path: spec/only/user}
+      - {group: thingward.dev, kind: Delegation, path: spec/to/user}
   - group: thingward.dev
     kind: Thing
     fieldSpecs:
@@ -15,6 +16,7 @@ nameReference:
       - {group: thingward.dev, kind: Policy, path: spec/subjects/thing}
       - {group: thingward.dev, kind: Policy, path: spec/objects/thing}
       - {group: thingward.dev, kind: Guardrail, path: spec/only/thing}
+      - {group: thingward.dev, kind: Delegation, path: spec/to/thing}
       - {group: thingward.dev, kind: Guardrail, path: spec/objects/thing}
   - group: thingward.dev
     kind: Group
@@ -23,12 +25,14 @@ nameReference:
       - {group: thingward.dev, kind: Policy, path: spec/subjects/group}
       - {group: thingward.dev, kind: Policy, path: spec/objects/group}
       - {group: thingward.dev, kind: Guardrail, path: spec/only/group}
+      - {group: thingward.dev, kind: Delegation, path: spec/to/group}
       - {group: thingward.dev, kind: Authorizer, path: spec/console/viewers}
   - group: thingward.dev
     kind: Role
     fieldSpecs:
       - {group: thingward.dev, kind: Role, path: spec/includes}
       - {group: thingward.dev, kind: Policy, path: spec/roles}
+      - {group: thingward.dev, kind: Delegation, path: spec/roles}
   - group: thingward.dev
     kind: Site
     fieldSpecs:
@@ -36,6 +40,7 @@ nameReference:
       - {group: thingward.dev, kind: Site, path: spec/parent}
       - {group: thingward.dev, kind: Policy, path: spec/objects/site}
       - {group: thingward.dev, kind: Guardrail, path: spec/objects/site}
+      - {group: thingward.dev, kind: Delegation, path: spec/site}
   - version: v1
     kind: Secret
     fieldSpecs:

@@ -156,8 +156,9 @@ fn print_json(timeline: &Timeline) -> Result<()> {
 }
 
 fn rows<'a>(timeline: &'a Timeline, event: &'a TimelineEvent) -> impl Iterator<Item = Vec<Cell>> {
-    let resource =
-        |id: Option<&Id>| id.and_then(|id| timeline.names.source_of(id)).map(ToString::to_string).unwrap_or_default();
+    let resource = |id: Option<&Id>| {
+        id.and_then(|id| timeline.names.resource_of(id)).map(|source| source.to_string()).unwrap_or_default()
+    };
     let why = why(std::slice::from_ref(event));
     event.items().map(move |item| {
         let texts = [

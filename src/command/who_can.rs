@@ -39,8 +39,14 @@ impl Args {
         let session = self.target.open(scope).await?;
         let object = session.id(&self.object).await?;
         session.note_unknown(&[&self.object]).await;
-        let v1::ListSubjectsResponse { subjects, external_groups, external_group_count, combining_guardrails, .. } =
-            session.all_subjects(&self.relation, &object).await?;
+        let v1::ListSubjectsResponse {
+            subjects,
+            external_groups,
+            external_group_count,
+            combining_guardrails,
+            combining_delegations,
+            ..
+        } = session.all_subjects(&self.relation, &object).await?;
         if !combining_guardrails.is_empty() {
             let guardrails = printable(&combining_guardrails.join(", "));
             note(
@@ -49,6 +55,11 @@ impl Args {
                     "others may be exempt from {guardrails} by one group and have the right by another: `thingward review` lists those as conditional"
                 ),
             );
+        }
+        if !combining_delegations.is_empty() {
+            let delegations = printable(&combining_delegations.join(", "));
+            let how = "by one group and be given the right by another: `thingward review` lists those as conditional";
+            note("note", &format!("others may be in the `to` of {delegations} {how}"));
         }
         let more = external_group_count.saturating_sub(external_groups.len() as u64);
         match self.output {

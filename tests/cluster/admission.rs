@@ -52,11 +52,13 @@ async fn what_is_applied_reads_back_the_same_and_is_in_progress() {
 async fn only_the_view_role_is_folded_into_the_built_in_ones() {
     let _turn = shared().await;
     let site = Site::without_operator("roles");
-    for role in ["admin", "edit", "view", "thingward-edit", "thingward-guard", "thingward-view"] {
+    for role in ["admin", "edit", "view", "thingward-delegate", "thingward-edit", "thingward-guard", "thingward-view"] {
         site.kubectl(&format!("create rolebinding {role} --clusterrole {role} --user {role}"));
         let may = |what: &str| site.try_kubectl(&format!("auth can-i {what}.thingward.dev --as {role}"), "").code == 0;
         crate::support::eventually("the role may list", async || may("list guardrails")).await;
-        assert_eq!(may("create policies"), role == "thingward-edit", "{role}");
+        assert_eq!(may("create policies"), matches!(role, "thingward-edit" | "thingward-delegate"), "{role}");
+        assert_eq!(may("create authorizers"), role == "thingward-edit", "{role}");
+        assert_eq!(may("create delegations"), role == "thingward-guard", "{role}");
         assert_eq!(may("delete guardrails"), role == "thingward-guard", "{role}");
     }
 }

@@ -5,6 +5,7 @@ mod admission;
 mod backups;
 mod database_restart;
 mod databases;
+mod delegation;
 mod deleting;
 mod fitting_in;
 mod gateways;

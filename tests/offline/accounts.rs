@@ -1,5 +1,5 @@
 //! The reports against the checks, in random companies with external groups, devices, suspensions, deletions, times,
-//! runtime grants and Guardrails.
+//! runtime grants, Guardrails and Delegations.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -26,14 +26,20 @@ use crate::support::{
 
 /// The companies with a seed from this one on have Guardrails.
 const GUARDED: u64 = 1000;
+/// Those from this one on have Delegations too.
+const DELEGATING: u64 = 2000;
 
-/// Some seeds of companies with no Guardrails, and as many of companies that have them.
+/// As many seeds of plain companies, of companies with Guardrails, and of companies with Delegations.
 fn seeds(count: u64) -> impl Iterator<Item = u64> {
-    (0..count).chain(GUARDED..GUARDED + count)
+    [0, GUARDED, DELEGATING].into_iter().flat_map(move |first| first..first + count)
 }
 
 fn step(company: &mut Company, seed: u64) {
-    if seed < GUARDED { company.any_step() } else { company.guarded_step() }
+    match seed {
+        ..GUARDED => company.any_step(),
+        GUARDED..DELEGATING => company.guarded_step(),
+        DELEGATING.. => company.delegated_step(),
+    }
 }
 
 fn company(seed: u64, steps: usize) -> Company {
@@ -72,7 +78,8 @@ impl Truth {
     #[track_caller]
     fn assert_is_covered_exactly(&self, account: &Account, scope: &Scope, seed: u64) -> usize {
         let mut claimed = Answers::new();
-        for holding in account.holdings().filter(|it| it.period.contains(self.at) && !it.member.is_suspended) {
+        let counts = |it: &Holding| it.period.contains(self.at) && !it.member.is_suspended && !it.is_outside_to();
+        for holding in account.holdings().filter(counts) {
             let mut claims = Answers::new();
             for right in &holding.given.rights {
                 let reached = self
@@ -252,13 +259,13 @@ fn of_bearers(index: &Index, at: Moment) -> BTreeSet<(&'static str, Vec<&'static
 #[test]
 fn a_right_that_takes_two_routes_is_a_conditional_row_and_its_gain_is_in_the_diff() {
     let [mut combined, mut gained] = [0, 0];
-    for seed in GUARDED..GUARDED + 120 {
+    for seed in seeds(120).filter(|seed| *seed >= GUARDED) {
         let [mut old, mut new] = [0; 2].map(|_| company(seed, 45));
         for company in [&mut old, &mut new] {
             company.edit_external_groups();
             company.add_guardrail("one-more");
         }
-        (0..4).for_each(|_| new.guarded_step());
+        (0..4).for_each(|_| step(&mut new, seed));
         let now = new.now;
         let [before, after] = [&old, &new].map(|it| of_bearers(&it.index, now));
         let is_one_of = |holder: &Holder, user: &str, names: &[&str]| match holder {
@@ -279,7 +286,11 @@ fn a_right_that_takes_two_routes_is_a_conditional_row_and_its_gain_is_in_the_dif
         }
         let [old, new] = [old, new].map(|company| Side { index: company.index, ..Side::default() });
         let report = Report::between(old, new, now, true);
-        let is_loosened = report.json()["opened"].as_array().unwrap().iter().any(|it| it["sort"] == "guardrail");
+        let is_loosened = report.json()["opened"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .any(|it| it["sort"] == "guardrail" || it["sort"] == "delegation");
         for (user, names, question) in after.difference(&before) {
             let says_so = |change: &Change| {
                 change.kind.widens()
@@ -333,6 +344,9 @@ fn without(index: &Index, unused: &BTreeSet<Unused>, at: Moment) -> Index {
     let declarations = index.declarations().filter(|it| match &it.effect {
         Effect::ExternalMember(member) => {
             !unused.contains(&Unused::ExternalGroup(it.source.clone(), member.name.to_string()))
+        }
+        Effect::Delegated(tuple, _) if tuple.relation == Relation::Member => {
+            !unused.contains(&Unused::Member(it.source.clone(), tuple.subject.clone()))
         }
         _ => !unused.contains(&Unused::Policy(it.source.clone())),
     });

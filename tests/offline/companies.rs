@@ -2,11 +2,13 @@
 
 use std::collections::BTreeSet;
 
-use thingward_engine::{ExternalGroups, Fact, Id, Index, Moment, Page, Relation, Row, RowSubject, Subject, Tuple};
+use thingward_engine::{
+    ExternalGroups, Fact, Id, Index, Moment, Page, Period, Relation, Row, RowSubject, Subject, Tuple,
+};
 
 use crate::support::{
     answers::by_checks,
-    company::{ACTIONS, Company, EXTERNAL, GROUPS, USERS, id, places},
+    company::{ACTIONS, CREWS, Company, EXTERNAL, GROUPS, USERS, id, places},
 };
 
 fn joined<'a>(size: usize, page: impl Fn(Option<&Id>) -> Page<&'a Id>) -> Vec<&'a str> {
@@ -38,9 +40,12 @@ fn assert_explains(Company { model, index, .. }: &Company, question: &Tuple, at:
     } else {
         assert_eq!(rest[0].relation, question.relation);
     }
+    let delegated = index.delegated_by(question, at.into());
     for step in rest {
         assert_eq!(step.object, *place, "{step}");
-        assert!(at < index.tuple_ends(step, question.subject.plain_id(), at), "{step}");
+        let is_declared = |(tuple, period, _): (&Tuple, Period, _)| tuple == step && period.contains(at);
+        let is_delegated = delegated.is_some() && index.directives.delegated().any(is_declared);
+        assert!(is_delegated || at < index.tuple_ends(step, question.subject.plain_id(), at), "{step}");
         place = &step.subject.id;
     }
     assert_eq!(*place, question.subject.id);
@@ -69,7 +74,9 @@ fn assert_agrees(company: &Company, at: Moment, size: usize) -> [usize; 2] {
                     assert_explains(company, &question, at);
                     assert_eq!(index.right_ends(&question, at), turn.or(Some(Moment::NEVER)), "{question}");
                 } else if turn.is_some() && !model.grants((user, &[]), action, object, at) {
-                    assert_ne!(index.near_miss(&question, at).not_begun, [], "{question}");
+                    let is_by_delegate =
+                        turn.is_some_and(|turn| model.rests_on_a_delegate((user, &[]), action, object, turn));
+                    assert!(is_by_delegate || !index.near_miss(&question, at).not_begun.is_empty(), "{question}");
                 }
             }
         }
@@ -120,7 +127,8 @@ fn assert_agrees_on_bearer(
             let path = index.path(&question, context);
             assert_eq!(path.is_some(), allowed);
             let is_by_token = allowed && !model.grants((user, &[]), action, object, *now);
-            if is_by_token {
+            // A token may also put somebody in the `to` of a Delegation, which is no step of the path.
+            if is_by_token && !model.rests_on_a_delegate((user, names), action, object, *now) {
                 let last = path.unwrap().pop().unwrap();
                 let (name, _) = index.joined_by(&last, context).unwrap();
                 assert!(names.contains(&name));
@@ -191,6 +199,39 @@ fn guardrails_bind_checks_lists_and_explanations_as_they_do_in_the_model() {
 }
 
 #[test]
+fn a_delegates_grant_counts_only_while_one_delegation_fits_it_whole() {
+    let [mut delegated, mut left_out, mut members] = [0; 3];
+    for seed in 0..16 {
+        let mut company = Company::new(seed);
+        let mut random = fastrand::Rng::with_seed(seed);
+        for step in 0..70 {
+            company.delegated_step();
+            for at in company.times().take(if step % 10 == 0 { 5 } else { 1 }) {
+                assert_agrees(&company, at, 1 + step % 3);
+            }
+            let names = Vec::from_iter(EXTERNAL.into_iter().filter(|_| random.bool()));
+            let user = USERS[step % USERS.len()];
+            assert_agrees_on_bearer(&company, user, &names);
+            let (Company { model, index, now, .. }, groups) = (&company, ExternalGroups::new(&names));
+            for crew in CREWS {
+                let is_member = model.allows_bearer((user, &names), "member", crew, *now);
+                assert_eq!(
+                    index.allows(&Tuple::new(&id(crew), Relation::Member, &id(user)), groups.at(*now)),
+                    is_member
+                );
+                members += usize::from(is_member);
+            }
+            for (action, object) in ACTIONS.into_iter().flat_map(|action| places().map(move |it| (action, it))) {
+                delegated += usize::from(model.rests_on_a_delegate((user, &names), action, object, *now));
+                let question = Tuple::new(&id(object), action.parse().unwrap(), &id(user));
+                left_out += index.near_miss(&question, groups.at(*now)).outside.len().min(1);
+            }
+        }
+    }
+    assert!(delegated > 400 && left_out > 400 && members > 200, "{delegated} {left_out} {members}");
+}
+
+#[test]
 fn adding_a_guardrail_never_allows_more_and_silences_no_device() {
     let mut lost = 0;
     for seed in 0..150 {
@@ -210,10 +251,14 @@ fn adding_a_guardrail_never_allows_more_and_silences_no_device() {
 
 #[test]
 fn its_rows_read_back_as_the_same_company_in_any_order() {
-    for seed in 0..40 {
+    for seed in 0..55 {
         let mut company = Company::new(seed);
         for _ in 0..50 {
-            if seed < 25 { company.step() } else { company.guarded_step() }
+            match seed {
+                ..25 => company.step(),
+                25..40 => company.guarded_step(),
+                40.. => company.delegated_step(),
+            }
         }
         company.edit_external_groups();
         let index = &company.index;

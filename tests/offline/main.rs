@@ -12,6 +12,7 @@ mod console;
 mod creation;
 mod crowds;
 mod decisions;
+mod delegation;
 mod deleting;
 mod diff;
 mod display_names;

@@ -1,9 +1,11 @@
 //! Cases under `never:`, against brute force and as people write them.
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, sync::Arc};
 
 use fastrand::Rng;
-use thingward_engine::{Breach, ExternalGroups, Holder, Moment, Never, Prover, Reach, Relation, Subject, Tuple};
+use thingward_engine::{
+    Breach, Delegation, ExternalGroups, Holder, Moment, Never, Prover, Reach, Relation, Subject, Tuple,
+};
 
 use crate::support::{
     answers::holders,
@@ -49,8 +51,25 @@ impl<'a> Asker<'a> {
         Self { company, subject, groups: ExternalGroups::new(own.into_iter().chain(also)) }
     }
 
+    /// Whether a check allows it, or would after some grant that a delegate could make.
     fn may(&self, action: &Relation, object: &str, at: Moment) -> bool {
-        self.company.index.allows(&Tuple::new(&id(object), action.clone(), self.subject.clone()), self.groups.at(at))
+        let (index, context) = (&self.company.index, self.groups.at(at));
+        let question = Tuple::new(&id(object), action.clone(), self.subject.clone());
+        let could_give = |delegation: &'a Arc<Delegation>| {
+            let is_in = |to| index.clearance(&self.subject, context).times_in(to).period_at(at).is_some();
+            index.is_site(&delegation.site)
+                && self
+                    .company
+                    .model
+                    .lineage(places().find(|it| *it == object).unwrap())
+                    .contains(&delegation.site.as_str())
+                && delegation.roles.iter().any(|role| self.company.model.role_has(role, action.word()))
+                && delegation.to.as_ref().is_none_or(is_in)
+        };
+        let is_stopped =
+            || index.directives.is_suspended(&self.subject.id) || index.barrier(&question, context).is_some();
+        index.allows(&question, context)
+            || action.is_action() && index.delegations.all().any(could_give) && !is_stopped()
     }
 
     fn breaches(&self, never: &Never, object: &'static str, at: Moment) -> bool {
@@ -82,10 +101,10 @@ impl<'a> Asker<'a> {
 #[test]
 fn a_case_fails_exactly_if_some_check_would_breach_it_and_its_example_is_such_a_check() {
     let [mut held, mut failed, mut later, mut noted] = [0; 4];
-    for seed in 0..150 {
+    for seed in 0..200 {
         let mut random = Rng::with_seed(seed);
         let mut company = Company::new(seed);
-        (0..50).for_each(|_| company.guarded_step());
+        (0..50).for_each(|_| if seed < 150 { company.guarded_step() } else { company.delegated_step() });
         company.edit_external_groups();
         let mut prover = Prover::new(&company.index, company.now);
         for number in 0..12 {

@@ -154,7 +154,7 @@ fn every_list_and_string_in_a_spec_is_bounded_and_every_field_described() {
         ["items", "additionalProperties"].iter().filter_map(|key| schema.get(key)).for_each(|inner| visit(inner, path));
     }
     let crds: serde_json::Value = serde_json::from_str(&thingward("crds -o json").ok()).unwrap();
-    assert_eq!(crds["items"].as_array().unwrap().len(), 8);
+    assert_eq!(crds["items"].as_array().unwrap().len(), 9);
     for crd in crds["items"].as_array().unwrap() {
         visit(&crd["spec"]["versions"][0]["schema"]["openAPIV3Schema"]["properties"]["spec"], "spec");
     }

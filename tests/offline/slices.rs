@@ -94,8 +94,8 @@ async fn a_change_names_each_answer_that_it_changed_and_no_other() {
                 continue;
             }
             let indexes = [stored_at(&session, stamp.0 - 1).await, stored_at(&session, stamp.0).await];
-            // No slice holds all that a Guardrail bears on.
-            if commit.changes.is_none() && indexes.iter().any(|index| !index.guardrails.is_empty()) {
+            // No slice holds all that a Guardrail or a Delegation bears on.
+            if commit.changes.is_none() && indexes.iter().any(Index::has_audiences) {
                 commit = session.commit(entry, Effort::Unlimited).await.unwrap();
             }
             let changes = commit.changes.unwrap();

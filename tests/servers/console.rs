@@ -194,7 +194,15 @@ async fn answers_sites_roles_and_rules_are_those_that_the_command_line_gives() {
 #[tokio::test(flavor = "multi_thread")]
 async fn each_view_is_accessible_in_light_and_dark_and_fits_a_phone() {
     let guardrail = "objects: [{thing: pump-8}], actions: [reboot], only: [{user: bob}], message: Ask Bob first";
-    let server = Server::serve(&(company("") + &resource("Guardrail", "reboots", guardrail)));
+    let delegation = "namespace: oslo-team, site: oslo, roles: [viewer], to: [{user: erin}, {user: bob}]";
+    let delegated = "subjects: [{group: visitors}], roles: [viewer], objects: [{site: oslo}]";
+    let more = [
+        resource("Guardrail", "reboots", guardrail),
+        resource("Delegation", "oslo", delegation),
+        resource("Group", "visitors, namespace: oslo-team", "users: [bob]"),
+        resource("Policy", "visit, namespace: oslo-team", delegated),
+    ];
+    let server = Server::serve(&(company("") + &more.concat()));
     put_to_use(&server).await;
     let console = Console::of(&server);
     let browser = Browser::at(&console).await;
@@ -222,6 +230,8 @@ async fn each_view_is_accessible_in_light_and_dark_and_fits_a_phone() {
         ("guardrail", "/guardrail?name=reboots"),
         ("guarded", "/id?id=pump-8"),
         ("overridden", "/ask?who=carol&does=reboot&what=pump-8"),
+        ("delegations", "/delegations"),
+        ("delegation", "/delegation?name=oslo"),
         ("rules", "/rules"),
         ("changes", "/changes"),
         ("denials", "/denials"),

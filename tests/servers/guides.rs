@@ -17,6 +17,7 @@ fn each_runs_as_written() {
         "move-into-git",
         "connect-mainflux",
         "set-guardrails",
+        "delegate-a-site",
     ] {
         let guide = Walkthrough::of(&format!("docs/guides/{name}.md"));
         assert!(guide.expected.len() >= 3, "{name}");

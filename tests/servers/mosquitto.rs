@@ -2,6 +2,7 @@
 
 mod acls;
 mod bridges;
+mod delegation;
 mod guardrails;
 mod layouts;
 mod leases;

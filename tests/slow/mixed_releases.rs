@@ -122,6 +122,17 @@ async fn the_third_release_enforces_a_deletion_and_stops_only_at_an_issuers_new_
 
 #[tokio::test(flavor = "multi_thread")]
 async fn the_third_releases_sidecar_and_plugin_stop_at_a_guardrail() {
+    assert_third_release_stops_at(&resource("Guardrail", "freeze", "objects: [{thing: pump-7}], only: []")).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_third_releases_sidecar_and_plugin_stop_at_a_delegation() {
+    let delegation = resource("Delegation", "intake", "namespace: plant, site: intake, roles: [watcher]");
+    let named = resource("Site", "intake", "") + &resource("Role", "watcher", "actions: [read]");
+    assert_third_release_stops_at(&(named + &delegation)).await;
+}
+
+async fn assert_third_release_stops_at(new_resources: &str) {
     let stack = Stack::start().await;
     let old = stack.released_sidecar("4b11ba5").await;
     let new = stack.leased_sidecar(&stack.url, &stack.keto.write.address, &[]).await;
@@ -138,8 +149,7 @@ async fn the_third_releases_sidecar_and_plugin_stop_at_a_guardrail() {
     alice.publish("things/pump-7/down/a", "before").await;
     assert_eq!(pump.received().await, ["before"]);
 
-    let freeze = resource("Guardrail", "freeze", "objects: [{thing: pump-7}], only: []");
-    declarer.apply(&new.api, &(manifests + &freeze)).await;
+    declarer.apply(&new.api, &(manifests + new_resources)).await;
     alice.try_publish("things/pump-7/down/a", "after").await;
     pump.catch_up().await;
     assert_eq!(pump.take_payloads(), [""; 0]);

@@ -6,19 +6,19 @@ use thingward_engine::{
     Access, CommitTimestamp, ExternalGroups, Fact, FactVersion, Holder, Id, Index, Moment, Spelling, Subject, Tuple,
 };
 
-use super::company::{ACTIONS, Company, EXTERNAL, GROUPS, USERS, id, places};
+use super::company::{ACTIONS, CREWS, Company, EXTERNAL, GROUPS, USERS, id, places};
 
 /// Who may do what on which object. For `self`, the object is the holder.
 pub type Answers = BTreeSet<(Holder, String, Id)>;
 
 pub fn holders() -> impl Iterator<Item = Holder> {
-    let ids = USERS.into_iter().chain(objects()).map(|name| Holder::Id(id(name)));
-    let joiners = GROUPS.map(|group| Holder::from(&Subject::members_of(&id(group))));
+    let ids = USERS.into_iter().chain(places()).chain(GROUPS).map(|name| Holder::Id(id(name)));
+    let joiners = GROUPS.into_iter().chain(CREWS).map(|group| Holder::from(&Subject::members_of(&id(group))));
     ids.chain(EXTERNAL.map(|name| Holder::External(name.into()))).chain(joiners)
 }
 
 pub fn objects() -> impl Iterator<Item = &'static str> {
-    places().chain(GROUPS)
+    places().chain(GROUPS).chain(CREWS)
 }
 
 /// Asks the checks themselves.

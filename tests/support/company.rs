@@ -1,11 +1,14 @@
 //! A small random company, and what happens to it. Beside the engine it keeps a plain model, which answers by brute force.
 
 // The path holds also where this file is included by its own.
+#[path = "company/delegations.rs"]
+mod delegations;
 #[path = "company/guardrails.rs"]
 mod guardrails;
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use delegations::{Delegated, Mandate};
 use fastrand::Rng;
 use guardrails::Rail;
 use thingward_engine::{
@@ -15,6 +18,8 @@ use thingward_engine::{
 
 pub const USERS: [&str; 4] = ["ann", "bob", "cy", "dee"];
 pub const GROUPS: [&str; 2] = ["fitters", "staff"];
+/// The Groups of the delegate `plant`.
+pub const CREWS: [&str; 2] = ["plant day", "plant night"];
 /// Their names are no ids, whatever they look like.
 pub const EXTERNAL: [&str; 4] = ["Oslo fitters", "fitters", "ann", "users"];
 pub const SITES: [&str; 5] = ["s0", "s1", "s2", "s3", "s4"];
@@ -84,6 +89,12 @@ pub struct Model {
     pub guardrails: BTreeMap<&'static str, Rail>,
     /// The ids that an invalid Thing asks for.
     pub in_doubt: BTreeSet<&'static str>,
+    pub delegations: BTreeMap<&'static str, Mandate>,
+    /// By the name of its Policy.
+    pub delegated: BTreeMap<String, Delegated>,
+    /// Each of `CREWS`, with a user or another of those.
+    pub crew_members: BTreeSet<(&'static str, &'static str)>,
+    pub crew_external: BTreeSet<(&'static str, &'static str)>,
 }
 
 impl Model {
@@ -153,10 +164,11 @@ impl Model {
 
     /// As if there were no Guardrail.
     pub fn grants(&self, bearer: (&'static str, &[&str]), action: &str, object: &'static str, at: Moment) -> bool {
-        !self.is_suspended(bearer.0) && self.would_allow(bearer, action, object, at)
+        !self.is_suspended(bearer.0)
+            && (self.would_allow(bearer, action, object, at) || self.delegates_allow(bearer, action, object, at))
     }
 
-    /// As if the user were not suspended.
+    /// As if the user were not suspended, and there were no delegate.
     fn would_allow(
         &self,
         (user, external): (&'static str, &[&str]),
@@ -239,12 +251,13 @@ impl Model {
             }
         }
         all.extend(self.declarations_of_guardrails());
+        all.extend(self.declarations_of_delegations());
         all.into_iter().map(|(source, effect)| Declaration { source: source.parse().unwrap(), effect }).collect()
     }
 }
 
 pub fn id(text: &str) -> Id {
-    text.parse().unwrap()
+    Id::of_group(text).unwrap()
 }
 
 pub fn places() -> impl Iterator<Item = &'static str> {
@@ -290,10 +303,14 @@ impl Company {
             2 => (place, self.pick(&ACTIONS[..2]).into()),
             _ => (place, format!("role/{}", self.pick(&ROLES))),
         };
+        Reason { object, relation, subject, period: self.any_period(4), origin }
+    }
+
+    /// It has a start one time in `rarity`, and an end as often.
+    fn any_period(&mut self, rarity: u8) -> Period {
         let mut moment =
-            |usually| if self.random.u8(..4) == 0 { Moment(TIMES[self.random.usize(..5)]) } else { usually };
-        let period = Period { from: moment(Moment::DAWN), until: moment(Moment::NEVER) };
-        Reason { object, relation, subject, period, origin }
+            |usually| if self.random.u8(..rarity) == 0 { Moment(TIMES[self.random.usize(..5)]) } else { usually };
+        Period { from: moment(Moment::DAWN), until: moment(Moment::NEVER) }
     }
 
     /// Says whether the engine took it.
@@ -459,8 +476,9 @@ impl Company {
 
     /// A user passes `read` on, for as long as their own is due to last.
     fn pass_on(&mut self, giver: &'static str, object: &'static str, subject: &'static str) {
-        let until =
-            self.times().find(|at| !self.model.grants((giver, &[]), "read", object, *at)).unwrap_or(Moment::NEVER);
+        let has_own = |at| self.model.would_allow((giver, &[]), "read", object, at);
+        let until = self.times().find(|at| !has_own(*at)).unwrap_or(Moment::NEVER);
+        let may_share = has_own(self.now) && self.model.allows(giver, "read", object, self.now);
         let reason = Reason {
             object,
             relation: "read".into(),
@@ -471,7 +489,7 @@ impl Company {
         let needs = vec![Need::Right(Relation::Read, id(object))];
         let is_shared = self.write(&Write::by_user(id(giver), needs, Operation::change(vec![reason.tuple()], vec![])));
         let is_site = self.model.sites.contains(object) || self.model.former_sites.contains(object);
-        assert_eq!(is_shared, self.model.allows(giver, "read", object, self.now) && !is_site);
+        assert_eq!(is_shared, may_share && !is_site);
         if is_shared {
             self.remember(reason);
         }

@@ -57,6 +57,8 @@ impl RandomRun {
             ("Site", "hall", "parent: north"),
             ("Group", "team", "users: [ann]"),
             ("Thing", "t0", "site: hall"),
+            ("Delegation", "plant", "namespace: plant, site: north, roles: [any, crew]"),
+            ("Authorizer", "authz, namespace: plant", "parent: {namespace: iot}"),
         ];
         let mut life =
             Self { random: Rng::with_seed(seed), specs: BTreeMap::new(), turns: Vec::new(), answers: Vec::new() };
@@ -97,7 +99,24 @@ impl RandomRun {
     fn edit(&mut self) {
         let (user, site) = (self.pick(&USERS), self.pick(&PLACES[..2]));
         let policy = format!("p{}", self.random.u8(..4));
-        match self.random.u8(..11) {
+        match self.random.u8(..18) {
+            11 | 12 => {
+                let to = self.pick(&["", ", to: [{group: team}, {user: cy}]"]);
+                self.set("Delegation", "plant", &format!("namespace: plant, site: {site}, roles: [any, crew]{to}"));
+            }
+            13 => drop(self.specs.insert(("Group", "night, namespace: plant".into()), format!("users: [{user}]"))),
+            14..=17 => {
+                let subject = self.pick(&["user: bob", "user: cy", "group: night", "group: team, namespace: iot"]);
+                let (object, role) = (
+                    self.pick(&["site: north", "site: south", "site: hall", "thing: t0"]),
+                    self.pick(&["any", "crew"]),
+                );
+                let spec = format!(
+                    "subjects: [{{{subject}}}], objects: [{{{object}}}], roles: [{role}]{}",
+                    self.period_fields()
+                );
+                self.set("Policy", &format!("{policy}, namespace: plant"), &spec);
+            }
             0 => {
                 let actions = self.pick(&["read", "reboot", "read, reboot"]);
                 self.set("Role", "crew", &format!("actions: [{actions}]"));

@@ -29,7 +29,16 @@ pub fn refused() -> Vec<(String, Vec<&'static str>)> {
     };
     let topic = |rule: &str| authorizer(&format!("mqtt: {{topics: [{{{rule}}}]}}"));
     let guardrail = |spec: &str| resource("Guardrail", "g", spec);
+    let delegation = |spec: &str| resource("Delegation", "d", spec);
     vec![
+        (delegation("namespace: a, roles: [r]"), vec!["spec.site", "equired"]),
+        (delegation("namespace: a.b, site: s, roles: [r]"), vec!["spec.namespace"]),
+        (delegation("namespace: a, site: s, roles: []"), vec!["spec.roles", "at least 1"]),
+        (delegation("namespace: a, site: s, roles: [r], to: []"), vec!["spec.to", "at least 1"]),
+        (delegation("namespace: a, site: s, roles: [r], to: [{id: '*'}]"), vec!["spec.to[0]", "no wildcard"]),
+        (delegation("namespace: a, site: s, roles: [r], maxDuration: 0d"), vec!["spec.maxDuration"]),
+        (authorizer("parent: {namespace: iot}, replicas: 1"), vec!["spec.parent", "takes no other field"]),
+        (authorizer("parent: {namespace: iot}, keto: {image: mine}"), vec!["spec.parent", "takes no other field"]),
         (guardrail("objects: [{site: s}]"), vec!["spec.only", "equired"]),
         (guardrail("objects: [], only: []"), vec!["spec.objects", "at least 1"]),
         (guardrail("objects: [{site: s}], only: [], actions: []"), vec!["spec.actions", "at least 1"]),

@@ -36,7 +36,7 @@ fn as_json(row: v1::ReviewRow) -> Value {
         "state": row.state, "subject": row.subject, "subjectRelation": row.subject_relation,
         "externalGroups": row.external_groups, "through": row.through, "actions": row.actions, "object": row.object,
         "role": row.role, "source": row.source, "givenBy": row.given_by, "notBefore": row.not_before,
-        "expiresAt": row.expires_at, "lastUsed": row.last_used, "guardrails": row.guardrails,
+        "expiresAt": row.expires_at, "lastUsed": row.last_used, "guardrails": row.guardrails, "delegation": row.delegation,
     }))
 }
 

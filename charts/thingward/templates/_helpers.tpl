@@ -30,7 +30,7 @@ subjects:
 {{- end }}
 
 {{- define "thingward.kinds" -}}
-[authorizers, users, things, groups, policies, roles, sites, guardrails]
+[authorizers, users, things, groups, policies, roles, sites, guardrails, delegations]
 {{- end }}
 
 {{/* What the operator may do where it serves. It cannot list Secrets, or delete one or a volume. */}}
@@ -40,7 +40,7 @@ rules:
     resources: {{ include "thingward.kinds" . }}
     verbs: [list, watch, patch]
   - apiGroups: [thingward.dev]
-    resources: [authorizers/status, users/status, things/status, groups/status, policies/status, roles/status, sites/status, guardrails/status]
+    resources: [authorizers/status, users/status, things/status, groups/status, policies/status, roles/status, sites/status, guardrails/status, delegations/status]
     verbs: [patch]
   - apiGroups: [""]
     resources: [namespaces]

@@ -39,6 +39,28 @@ rules:
     resources: {{ include "thingward.kinds" . }}
     verbs: [get, list, watch]
   - apiGroups: [thingward.dev]
-    resources: [guardrails]
+    resources: [guardrails, delegations]
     verbs: [create, update, patch, delete, deletecollection]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: {{ .Release.Name }}-delegate
+  labels:
+    {{- include "thingward.labels" . | nindent 4 }}
+rules:
+  - apiGroups: [thingward.dev]
+    resources: {{ include "thingward.kinds" . }}
+    verbs: [get, list, watch]
+  - apiGroups: [thingward.dev]
+    resources: [policies, groups]
+    verbs: [create, update, patch, delete, deletecollection]
+  # An Authorizer with a parent takes no other field, so this only lets a delegate apply the one that exists. To create
+  # an Authorizer is to run pods.
+  - apiGroups: [thingward.dev]
+    resources: [authorizers]
+    verbs: [patch]
+  - apiGroups: ["", events.k8s.io]
+    resources: [events]
+    verbs: [get, list, watch]
 {{- end }}

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use thingward_engine::{
-    Declaration, Deletion, Giver, Grant, GroupRecord, Guardrail, Id, Malformed, Moment, Period, Relation, Row,
-    RowSubject, Subject, Terms, Tuple,
+    Declaration, Delegation, Deletion, Giver, Grant, GroupRecord, Guardrail, Id, Malformed, Moment, Period, Relation,
+    Row, RowSubject, Subject, Terms, Tuple, duration_text,
 };
 
 use crate::{internal, keto, v1};
@@ -150,9 +150,34 @@ impl From<Row> for keto::RelationTuple {
     }
 }
 
+fn texts(ids: &BTreeSet<Id>) -> Vec<String> {
+    ids.iter().map(|id| id.as_str().into()).collect()
+}
+
+impl v1::Delegation {
+    pub fn of(delegation: &Delegation, external_groups: impl IntoIterator<Item = impl ToString>) -> Self {
+        let to = delegation.to.as_ref();
+        Self {
+            resource: delegation.source().to_string(),
+            namespace: delegation.namespace.clone(),
+            site: delegation.site.as_str().into(),
+            roles: delegation.roles.iter().cloned().collect(),
+            has_to: to.is_some(),
+            to_subjects: to.map(|to| texts(&to.ids)).unwrap_or_default(),
+            to_groups: to.map(|to| texts(&to.groups)).unwrap_or_default(),
+            to_external_groups: external_groups.into_iter().map(|name| name.to_string()).collect(),
+            max_duration: delegation.max_duration().map(duration_text).unwrap_or_default(),
+        }
+    }
+
+    /// The ids in `to`, and then the groups.
+    pub fn to_ids(&self) -> impl Iterator<Item = &String> {
+        self.to_subjects.iter().chain(&self.to_groups)
+    }
+}
+
 impl v1::Guardrail {
     pub fn of(guardrail: &Guardrail, external_groups: impl IntoIterator<Item = impl ToString>) -> Self {
-        let texts = |ids: &BTreeSet<Id>| ids.iter().map(|id| id.as_str().into()).collect();
         Self {
             resource: guardrail.source().to_string(),
             message: guardrail.message.clone(),

@@ -2,6 +2,7 @@
 
 mod ask;
 mod changes;
+mod delegations;
 mod entity;
 mod grants;
 mod guardrails;
@@ -38,6 +39,8 @@ pub async fn make(visit: &Visit<'_>) -> Result<Page> {
         "/role" => roles::one(visit).await,
         "/guardrails" => guardrails::all(visit).await,
         "/guardrail" => guardrails::one(visit).await,
+        "/delegations" => delegations::all(visit).await,
+        "/delegation" => delegations::one(visit).await,
         "/rules" => rules::page(visit).await,
         "/changes" => changes::page(visit).await,
         "/denials" => usage::denials(visit).await,

@@ -4,18 +4,21 @@
 //! member once, and its holdings are the two joined.
 
 pub mod bounds;
+mod delegated;
 mod device;
 pub mod grants;
 mod holding;
+mod mandate;
 pub mod members;
 pub mod never;
 
-use std::{fmt, str::FromStr, sync::Arc};
+use std::{cell::LazyCell, fmt, str::FromStr, sync::Arc};
 
 use bounds::{Bound, Bounds};
 use grants::Grants;
 use hashbrown::{HashMap, HashSet};
 pub use holding::Holding;
+pub use mandate::Mandate;
 use members::Members;
 
 use crate::{Giver, Id, Index, Malformed, Moment, Period, Relation, Schedule, Source, Subject};
@@ -96,7 +99,7 @@ pub enum Scope {
     Devices,
     /// The grants of the Role of this name.
     OfRole(String),
-    /// What a resource gives, including what has expired.
+    /// What a resource gives, including what has expired. For a Delegation, what its delegate gives under it.
     DeclaredBy(Source),
     /// The grants that end by this time.
     EndingBy(Moment),
@@ -130,6 +133,21 @@ pub struct Given {
     pub rights: Vec<Right>,
     /// The Guardrails that bind these rights.
     pub bounds: Vec<Arc<Bound>>,
+    /// For a delegate's grant, the Delegation under which it counts.
+    pub mandate: Option<Arc<Mandate>>,
+}
+
+impl Given {
+    /// A grant that has no rights yet.
+    pub fn new(object: &Id, origin: Origin, period: Period) -> Self {
+        let (rights, bounds) = Default::default();
+        Self { object: object.clone(), origin, period, role: None, rights, bounds, mandate: None }
+    }
+
+    /// Whether it matters to this grant which groups its holders are in by manifests.
+    fn has_audience(&self) -> bool {
+        !self.bounds.is_empty() || self.mandate.as_ref().is_some_and(|mandate| mandate.to().is_some())
+    }
 }
 
 /// Somebody for whom a grantee's grants count.
@@ -141,7 +159,7 @@ pub struct Member {
     pub period: Period,
     /// A suspended holder has no right, but would have these again if it were resumed.
     pub is_suspended: bool,
-    /// The groups in a Guardrail's `only` of which it counts as a member, and when.
+    /// The groups in a Guardrail's `only` or a Delegation's `to` of which it counts as a member, and when.
     pub exempt_as: Vec<(Id, Period)>,
 }
 
@@ -159,9 +177,15 @@ pub struct Account {
     /// The time from which the account runs.
     pub since: Moment,
     pub grantees: Vec<Grantee>,
+    /// The Delegations that reach into the scope, whether or not anything is granted under them.
+    pub delegations: Vec<Arc<Mandate>>,
 }
 
 impl Account {
+    pub fn new(since: Moment, grantees: Vec<Grantee>) -> Self {
+        Self { since, grantees, delegations: Vec::new() }
+    }
+
     pub fn holdings(&self) -> impl Iterator<Item = Holding<'_>> {
         let members = self.grantees.iter().flat_map(|grantee| grantee.members.iter().map(move |it| (grantee, it)));
         members.flat_map(move |(grantee, member)| {
@@ -176,10 +200,18 @@ impl Account {
         all.filter(move |bound| seen.insert(Arc::as_ptr(bound) as usize))
     }
 
+    /// The Delegations that reach into the scope, or under which grants count. One may come several times.
+    pub fn mandates(&self) -> impl Iterator<Item = &Arc<Mandate>> {
+        let mut seen = HashSet::new();
+        let all = self.grantees.iter().flat_map(|grantee| &grantee.grants).filter_map(|given| given.mandate.as_ref());
+        all.chain(&self.delegations).filter(move |mandate| seen.insert(Arc::as_ptr(mandate) as usize))
+    }
+
     /// Every id that the account names. One may come several times.
     pub fn ids(&self) -> impl Iterator<Item = &Id> {
         let in_bounds = self.bounds().flat_map(|it| it.beneath.iter().chain(it.guardrail.only.all_ids()));
-        in_bounds.chain(self.grantees.iter().flat_map(|Grantee { holder, grants, members }| {
+        let in_mandates = self.mandates().flat_map(|it| it.delegation.ids());
+        in_bounds.chain(in_mandates).chain(self.grantees.iter().flat_map(|Grantee { holder, grants, members }| {
             let in_grants = grants.iter().flat_map(|given| {
                 let giver = if let Origin::Runtime(Some(giver)) = &given.origin { Some(giver.id()) } else { None };
                 [&given.object].into_iter().chain(giver)
@@ -204,22 +236,33 @@ pub fn rights_in<'a>(holdings: impl Iterator<Item = Holding<'a>>) -> Rights {
 impl Index {
     /// Says who holds which right within a scope, from `at` on.
     pub fn account(&self, scope: &Scope, at: Moment) -> Account {
-        let mut account = self.account_as_granted(scope, at);
-        if self.guardrails.is_empty() {
-            return account;
-        }
-        let mut bounds = Bounds::new(self, at);
-        for Grantee { grants, members, .. } in &mut account.grantees {
-            *grants = std::mem::take(grants).into_iter().flat_map(|given| bounds.split(given, scope.top())).collect();
-            if grants.iter().any(|given| !given.bounds.is_empty()) {
-                members.iter_mut().for_each(|member| member.exempt_as = bounds.exemptions_of(&member.holder));
+        let mut account = self.account_with_members(scope, at);
+        account.delegations = scope.top().map(|top| Grants::new(self, at).mandates_reaching(top)).unwrap_or_default();
+        if !self.guardrails.is_empty() {
+            let mut bounds = Bounds::new(self, at);
+            for Grantee { grants, .. } in &mut account.grantees {
+                *grants =
+                    std::mem::take(grants).into_iter().flat_map(|given| bounds.split(given, scope.top())).collect();
             }
         }
-        account
+        self.with_audiences(account)
     }
 
     /// Like `account`, as if there were no Guardrail. A caller must apply those itself, with a `Clearance`.
     pub fn account_as_granted(&self, scope: &Scope, at: Moment) -> Account {
+        self.with_audiences(self.account_with_members(scope, at))
+    }
+
+    /// Fills in `Member::exempt_as` wherever it matters.
+    fn with_audiences(&self, mut account: Account) -> Account {
+        let bounds = LazyCell::new(|| Bounds::new(self, account.since));
+        for grantee in account.grantees.iter_mut().filter(|it| it.grants.iter().any(Given::has_audience)) {
+            grantee.members.iter_mut().for_each(|member| member.exempt_as = bounds.exemptions_of(&member.holder));
+        }
+        account
+    }
+
+    fn account_with_members(&self, scope: &Scope, at: Moment) -> Account {
         let mut members = Members::new(self, at);
         let Scope::HeldBy(holder) = scope else {
             let mut account = self.account_of_grants(scope, at);
@@ -241,7 +284,7 @@ impl Index {
             members: vec![member],
         }));
         grantees.retain(|grantee| !grantee.grants.is_empty());
-        Account { since: at, grantees }
+        Account::new(at, grantees)
     }
 
     /// Like `account_as_granted`, but with no members, for a list of the grants as they were made.
@@ -251,7 +294,12 @@ impl Index {
             by_grantee.entry(grantee).or_default().push(given);
         }
         let grantee = |(holder, grants)| Grantee { holder, grants, members: Vec::new() };
-        Account { since: at, grantees: by_grantee.into_iter().map(grantee).collect() }
+        Account::new(at, by_grantee.into_iter().map(grantee).collect())
+    }
+
+    /// Each grant and each membership that delegates give, with its grantee, unless it has ended or fits no Delegation.
+    pub fn grants_of_delegates(&self, at: Moment) -> Vec<(Holder, Given)> {
+        Grants::new(self, at).of_delegates(self.directives.delegated())
     }
 
     /// Everybody for whom a grant to `grantee` counts, from `at` on, with the grantee itself.
@@ -263,7 +311,9 @@ impl Index {
     pub fn rights(&self, subject: &Subject, at: Moment) -> Vec<(Relation, &Id)> {
         let account = self.account_as_granted(&Scope::HeldBy(subject.into()), at);
         let mut rights = HashSet::new();
-        for Holding { given, .. } in account.holdings().filter(|it| it.period.contains(at) && !it.member.is_suspended) {
+        for Holding { given, .. } in
+            account.holdings().filter(|it| it.period.contains(at) && !it.member.is_suspended && !it.is_outside_to())
+        {
             for right in &given.rights {
                 let Right::Action(relation) = right else { continue };
                 let objects = self.at_or_beneath(&given.object).take(if right.is_inherited() { usize::MAX } else { 1 });

@@ -3,6 +3,7 @@
 pub mod audience;
 pub mod change;
 pub mod declaration;
+pub mod delegation;
 pub mod deletion;
 pub mod display_name;
 pub mod external;
@@ -157,10 +158,20 @@ impl Fact {
         }
     }
 
+    /// Like `tuple`, but also for the tuples of delegates, which are declared and never stored as tuples.
+    pub fn any_tuple(&self) -> Option<&Tuple> {
+        match self {
+            Self::Declared(Declaration { effect: Effect::Delegated(tuple, _), .. }) => Some(tuple),
+            other => other.tuple(),
+        }
+    }
+
     pub fn period(&self) -> Period {
         match self {
             Self::Grant(grant) => grant.terms.period,
-            Self::Declared(Declaration { effect: Effect::Tuple(_, period), .. }) => *period,
+            Self::Declared(Declaration { effect: Effect::Tuple(_, period) | Effect::Delegated(_, period), .. }) => {
+                *period
+            }
             Self::Declared(Declaration { effect: Effect::Guardrail(guardrail), .. }) => guardrail.period,
             Self::Tuple(_) | Self::Declared(_) | Self::Deletion(_) | Self::Group(_) | Self::Foreign(_) => {
                 Period::ALWAYS

@@ -257,6 +257,10 @@ impl Graph {
         self.limits.is_empty() || self.limits.get(&edge).is_none_or(|limit| limit.counts(view.asker, view.at))
     }
 
+    pub fn counts_for_anybody(&self, edge: Edge, at: Moment) -> bool {
+        self.counts(edge, Viewpoint { asker: None, at })
+    }
+
     pub fn counts_now_or_later(&self, edge: Edge, view: Viewpoint) -> bool {
         self.limits.get(&edge).is_none_or(|limit| limit.periods(view.asker, view.at).next().is_some())
     }

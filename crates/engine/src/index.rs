@@ -4,6 +4,7 @@
 //! so a symbol is freed with the last fact that names it.
 
 mod backlog;
+pub mod delegations;
 mod deletions;
 pub mod directives;
 mod edges;
@@ -18,6 +19,7 @@ pub mod survey;
 use std::collections::{BTreeMap, BTreeSet};
 
 use backlog::Backlog;
+use delegations::Delegations;
 use directives::{Directives, unanimous};
 use guardrails::Guardrails;
 use hashbrown::{HashMap, HashSet};
@@ -51,6 +53,7 @@ pub struct Index {
     pub directives: Directives,
     pub roles: Roles,
     pub guardrails: Guardrails,
+    pub delegations: Delegations,
     pub(crate) sites: Sites,
     groups: BTreeMap<Id, BTreeSet<GroupRecord>>,
     pub(crate) foreign: HashSet<Row>,
@@ -126,7 +129,14 @@ impl Index {
                 self.directives.insert(declaration);
                 self.add_to_guardrails(declaration);
             }
+            Effect::Delegation(delegation) => {
+                self.directives.insert(declaration);
+                self.add_delegation(delegation);
+            }
             _ => self.directives.insert(declaration),
+        }
+        if let Some(namespace) = declaration.source.delegate() {
+            self.add_to_delegate(namespace, declaration);
         }
         self.digest.toggle(declaration);
         true
@@ -147,9 +157,16 @@ impl Index {
                 self.remove_from_guardrails(declaration);
                 true
             }
+            Effect::Delegation(delegation) if self.directives.remove(declaration) => {
+                self.remove_delegation(delegation);
+                true
+            }
             _ => self.directives.remove(declaration),
         };
         if was_there {
+            if let Some(namespace) = declaration.source.delegate() {
+                self.remove_from_delegate(namespace, declaration);
+            }
             self.sources.release(source);
             self.digest.toggle(declaration);
         }
@@ -252,6 +269,7 @@ impl Index {
             && self.backlog.is_empty()
             && self.sites.is_empty()
             && self.guardrails.is_empty()
+            && self.has_nothing_of_delegates()
             && self.graph.bindings.roles.count() == 0
     }
 }

@@ -37,7 +37,7 @@ mod usage;
 
 pub use account::bounds::Bound;
 pub use account::never::{Breach, Never, Prover, Reach};
-pub use account::{Account, Given, Grantee, Holder, Holding, Member, Origin, Right, Rights, Scope, rights_in};
+pub use account::{Account, Given, Grantee, Holder, Holding, Mandate, Member, Origin, Right, Rights, Scope, rights_in};
 pub use decision::attempt::{Attempt, Dissent};
 pub use decision::{
     Basis, Decision,
@@ -48,6 +48,7 @@ pub use decision::{
 pub use fact::audience::Audience;
 pub use fact::change::{Change, Direction};
 pub use fact::declaration::{Declaration, Digest, Effect, RuntimeGrants, SelfRegistration, Settings, Switch};
+pub use fact::delegation::Delegation;
 pub use fact::deletion::Deletion;
 pub use fact::display_name::DisplayName;
 pub use fact::external::ExternalMember;
@@ -75,7 +76,7 @@ pub use query::clearance::Clearance;
 pub use query::expand::Tree;
 pub use query::external::Context;
 pub use query::impact::{Holders, Impact};
-pub use query::near_miss::NearMiss;
+pub use query::near_miss::{Misfit, NearMiss};
 pub use query::overrides::Override;
 pub use query::page::{Page, page};
 pub use query::stored::Filter;

@@ -1,11 +1,13 @@
 //! The questions that an index answers.
 //!
 //! Every answer about a plain id leaves out the grants that this id made itself, and a suspended id has no right.
-//! Whatever is granted, a Guardrail can still deny it: see `clearance`.
+//! Whatever is granted, a Guardrail can still deny it: see `clearance`. For the grants of delegates, see `delegated`.
 
 mod browse;
 mod claims;
 pub mod clearance;
+mod delegated;
+mod delegated_lists;
 pub mod expand;
 pub mod external;
 mod grants;
@@ -23,6 +25,7 @@ pub mod stored;
 mod typed;
 mod within;
 
+use delegated_lists::Reached;
 use external::Way;
 use hashbrown::HashSet;
 
@@ -36,7 +39,14 @@ use crate::{
 
 impl Index {
     pub fn allows<'a>(&self, question: &Tuple, context: impl Into<Context<'a>>) -> bool {
-        self.allowing_way(question, context.into()).is_some()
+        let context = context.into();
+        self.open_to(question, context.at).is_some() || self.literally_allows(question, context)
+    }
+
+    /// Like `allows`, but the grants of delegates do not count. It takes such a right to pass one on.
+    pub(crate) fn allows_without_delegates(&self, question: &Tuple, at: Moment) -> bool {
+        let is_granted = self.granted_way(question, at.into()).is_some();
+        self.open_to(question, at).is_some() || is_granted && self.barrier(question, at.into()).is_none()
     }
 
     /// The sets whose members have a right: the relation's own set and, for an action, those of each Role that has it,
@@ -66,27 +76,47 @@ impl Index {
 
     /// The number of tuples in the shortest path, not counting sites. `*` is an id like any other here, as in Keto.
     pub fn literal_distance(&self, question: &Tuple, at: Moment) -> Option<usize> {
-        self.literal_way(question, at.into()).map(|way| way.edges.len())
+        let context = at.into();
+        let own = self.granted_way(question, context).map(|way| way.edges.len());
+        let delegated =
+            || Some(self.delegated_path(question, context).filter(|_| !self.is_suspended(&question.subject))?.len());
+        own.or_else(delegated).filter(|_| self.barrier(question, context).is_none())
     }
 
     /// Like `allows`, but open registration counts only for `*` itself.
     pub(crate) fn literally_allows(&self, question: &Tuple, context: Context) -> bool {
-        self.literal_way(question, context).is_some()
+        self.is_granted(question, context) && self.barrier(question, context).is_none()
+    }
+
+    /// Like `literally_allows`, as if there were no Guardrail.
+    pub(crate) fn is_granted(&self, question: &Tuple, context: Context) -> bool {
+        self.granted_way(question, context).is_some()
+            || self.is_delegated(question, context) && !self.is_suspended(&question.subject)
     }
 
     /// A path of tuples that allows: from the object up through its sites, and by a shortest way on to the subject.
     /// It goes through an external group only if there is no other, and then `joined_by` explains its last tuple.
+    /// It takes a delegate's grant only if the parent has none, and then `delegated_by` explains that.
     pub fn path<'a>(&self, question: &Tuple, context: impl Into<Context<'a>>) -> Option<Vec<Tuple>> {
-        Some(self.path_along(question, self.allowing_way(question, context.into())?))
+        let context = context.into();
+        match self.open_to(question, context.at) {
+            Some(open) => Some(vec![self.graph.tuple(open)]),
+            None => self.granted_path(question, context).filter(|_| self.barrier(question, context).is_none()),
+        }
     }
 
     /// Like `path`, as if there were no Guardrail.
     pub fn granted_path(&self, question: &Tuple, context: Context) -> Option<Vec<Tuple>> {
-        Some(self.path_along(question, self.granted_way(question, context)?))
-    }
-
-    fn path_along(&self, question: &Tuple, Way { edges, joined }: Way) -> Vec<Tuple> {
-        let granted_on = edges.first().map_or(&question.object, |edge| self.graph.id(edge.object));
+        let from_grant = match self.granted_way(question, context) {
+            Some(Way { edges, joined }) => {
+                let by_token =
+                    joined.map(|group| Tuple::new(self.graph.id(group), Relation::Member, question.subject.clone()));
+                edges.into_iter().map(|edge| self.graph.tuple(edge)).chain(by_token).collect()
+            }
+            None if self.is_suspended(&question.subject) => return None,
+            None => self.delegated_path(question, context)?,
+        };
+        let granted_on = &from_grant.first()?.object;
         let mut path = Vec::new();
         let mut place = &question.object;
         for site in self.sites_above(place) {
@@ -96,20 +126,26 @@ impl Index {
             path.push(Tuple::placement(place, site));
             place = site;
         }
-        path.extend(edges.into_iter().map(|edge| self.graph.tuple(edge)));
-        path.extend(joined.map(|group| Tuple::new(self.graph.id(group), Relation::Member, question.subject.clone())));
-        path
+        path.extend(from_grant);
+        Some(path)
+    }
+
+    /// Whether a check is granted by delegates alone.
+    pub fn rests_on_a_delegate(&self, question: &Tuple, context: Context) -> bool {
+        self.granted_way(question, context).is_none() && self.is_granted(question, context)
     }
 
     /// When a check that is allowed at `at` is next due to be denied, because its grants end or a Guardrail stops it.
     pub fn right_ends(&self, question: &Tuple, at: Moment) -> Option<Moment> {
-        let ends = self.grants_end(question, at)?;
+        // The parent's grants and those of delegates may take over from each other.
+        let next_end = |at: Moment| self.grants_end(question, at).or_else(|| self.delegated_grant_ends(question, at));
+        let ends = std::iter::successors(next_end(at), |&end| next_end(end.finite()?)).last()?;
         let guardrails = self.guardrails_over(&question.object);
         let denied = self.clearance(&question.subject, at).denied_by(&guardrails, &question.relation);
         Some(denied.periods().first().map_or(ends, |first| first.from.min(ends))).filter(|&ends| at < ends)
     }
 
-    /// When a right that is granted at `at` is next due to end, by whichever paths last longest.
+    /// When a right that the parent grants at `at` is next due to end, by whichever paths last longest.
     pub(crate) fn grants_end(&self, question: &Tuple, at: Moment) -> Option<Moment> {
         let starts = self.granting_nodes(&question.relation, &question.object);
         let subject = self.graph.subject_node(&question.subject)?;
@@ -134,10 +170,7 @@ impl Index {
         subject.plain_id().is_some_and(|id| self.directives.is_suspended(id))
     }
 
-    fn literal_way(&self, question: &Tuple, context: Context) -> Option<Way> {
-        self.granted_way(question, context).filter(|_| self.barrier(question, context).is_none())
-    }
-
+    /// A path by the parent's own tuples, as if there were no Guardrail.
     fn granted_way(&self, question: &Tuple, context: Context) -> Option<Way> {
         if self.is_suspended(&question.subject) {
             return None;
@@ -145,14 +178,13 @@ impl Index {
         self.way(&self.granting_nodes(&question.relation, &question.object), &question.subject, context)
     }
 
-    fn allowing_way(&self, question: &Tuple, context: Context) -> Option<Way> {
-        if question.is_about_registration()
-            && !self.is_suspended(&question.subject)
-            && let Some(open) = self.open_registration(context.at)
-        {
-            return Some(Way { edges: vec![open], joined: None });
+    /// The edge of open registration, if that answers the question.
+    fn open_to(&self, question: &Tuple, at: Moment) -> Option<Edge> {
+        if question.is_about_registration() && !self.is_suspended(&question.subject) {
+            self.open_registration(at)
+        } else {
+            None
         }
-        self.literal_way(question, context)
     }
 
     pub(crate) fn open_registration(&self, at: Moment) -> Option<Edge> {
@@ -173,6 +205,14 @@ impl Index {
                 ids.push(id);
             }
         }
+        let Reached { ids: mut others, sets, .. } = self.reached_by_delegates(relation, object, at);
+        let in_sets = self.graph.reach(sets, Toward::Subjects, |edge| self.graph.counts_for_anybody(edge, at));
+        others.extend(in_sets.into_iter().filter(|node| node.is_plain()).map(|node| self.graph.id(node)));
+        if !others.is_empty() {
+            ids.iter().for_each(|id| _ = others.remove(id));
+            let holds = |id: &&Id| self.literally_allows(&Tuple::new(object, relation.clone(), *id), at.into());
+            ids.extend(others.into_iter().filter(holds));
+        }
         ids
     }
 
@@ -187,7 +227,7 @@ impl Index {
         givers: &HashSet<&Id>,
     ) -> bool {
         if givers.contains(id) {
-            self.literal_way(&Tuple::new(object, relation.clone(), id), at.into()).is_some()
+            self.literally_allows(&Tuple::new(object, relation.clone(), id), at.into())
         } else {
             !self.directives.is_suspended(id)
                 && (self.guardrails.is_empty()

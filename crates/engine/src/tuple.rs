@@ -27,6 +27,11 @@ impl Subject {
         if self.relation.is_none() { Some(&self.id) } else { None }
     }
 
+    /// Whether external groups can count for this subject: it is one id, and not a reserved one.
+    pub(crate) fn may_bear_a_token(&self) -> bool {
+        self.plain_id().is_some_and(|id| !id.is_reserved())
+    }
+
     pub fn is_everybody(&self) -> bool {
         self.relation.is_none() && self.id.as_str() == Id::EVERYBODY
     }
@@ -145,14 +150,17 @@ impl FromStr for Tuple {
         let refusal = || Malformed::new(text, "is not a tuple: write object#relation@subject");
         let (object, rest) = text.split_once('#').ok_or_else(refusal)?;
         let (relation, subject) = rest.split_once('@').ok_or_else(refusal)?;
-        let subject = match subject.split_once('#') {
-            None => Subject { id: subject.parse()?, relation: None },
-            Some((id, relation)) => Subject {
-                id: id.strip_prefix('(').ok_or_else(refusal)?.parse()?,
-                relation: Some(Relation::of_keto(relation.strip_suffix(')').ok_or_else(refusal)?)?),
-            },
-        };
-        Ok(Self { object: object.parse()?, relation: relation.parse()?, subject })
+        Ok(Self { object: object.parse()?, relation: relation.parse()?, subject: Subject::parse(subject)? })
+    }
+}
+
+impl Subject {
+    /// Parses the part of a tuple's text that follows its `@`.
+    pub(crate) fn parse(text: &str) -> Result<Self, Malformed> {
+        let Some((id, relation)) = text.split_once('#') else { return Ok(Self { id: text.parse()?, relation: None }) };
+        let refusal = || Malformed::new(text, "is not a subject set: write (group#relation)");
+        let id = id.strip_prefix('(').ok_or_else(refusal)?.parse()?;
+        Ok(Self { id, relation: Some(Relation::of_keto(relation.strip_suffix(')').ok_or_else(refusal)?)?) })
     }
 }
 

@@ -3,7 +3,7 @@
 pub mod reliance;
 pub mod tally;
 
-use crate::{Malformed, Moment, Tuple};
+use crate::{Id, Malformed, Moment, Subject, Tuple};
 
 /// The separator between the parts of a question. No name or id in them holds a control character.
 const JOINT: char = '\t';
@@ -64,7 +64,7 @@ impl Use {
 
     pub fn right(&self) -> Option<Tuple> {
         let [subject, action, object] = self.words();
-        format!("{object}#{action}@{subject}").parse().ok()
+        Some(Tuple::new(&Id::of_group(object).ok()?, action.parse().ok()?, Subject::parse(subject).ok()?))
     }
 
     /// Whether the subject's groups were too many to record, so that it may have had any.

@@ -6,11 +6,12 @@ use kube::{
     runtime::events::{Event, EventType, Recorder},
 };
 
-use crate::{build, config::Config, leader::Leadership, metrics::Metrics};
+use crate::{build, config::Config, directory::Directory, leader::Leadership, metrics::Metrics};
 
 pub struct Context {
     pub client: Client,
     pub config: Config,
+    pub directory: Directory,
     pub leadership: Leadership,
     pub metrics: Metrics,
     recorder: Recorder,
@@ -22,6 +23,7 @@ impl Context {
             leadership: Leadership::new(&client, &config.lease),
             recorder: Recorder::new(client.clone(), "thingward".into()),
             metrics: Metrics::new(),
+            directory: Directory::default(),
             client,
             config,
         }

@@ -1,11 +1,12 @@
-//! The operator. The watches keep what is known of each namespace, and three loops act on it:
+//! The operator. The watches keep what is known of each namespace, and four loops act on it:
 //!
 //! ```text
 //! watch ──▶ namespace ──┬──▶ workloads ──▶ PostgreSQL, the migration Job, Keto's pods
-//!                       │        │ report
-//!                       ├──▶ sync ───────▶ sidecar ──▶ Keto
-//!                       │        │ report
-//!                       └──▶ status ─────▶ conditions and Events
+//!               ▲       │        │ report
+//!               │       ├──▶ sync ───────▶ sidecar ──▶ Keto
+//!               │       │        │ report
+//!               │       └──▶ status ─────▶ conditions and Events, and the status loops of its delegates
+//!           delegates ◀── the namespaces of its delegates
 //! ```
 //!
 //! No loop imports another. Each owns its state, and sends the others only the messages in `report`.
@@ -16,7 +17,9 @@ mod build;
 pub mod client;
 mod config;
 mod context;
+mod delegates;
 mod dial;
+mod directory;
 mod error;
 mod leader;
 mod loops;

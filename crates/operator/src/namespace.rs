@@ -1,7 +1,10 @@
 //! The state of one namespace, as the watches have shown it. Subscribers receive each change, in order.
 
+mod delegates;
+
 use std::sync::Arc;
 
+pub use delegates::{Acceptance, Copied, DelegateLink, Generation, Outcome};
 use hashbrown::{HashMap, HashSet};
 use k8s_openapi::api::core::v1::ObjectReference;
 use parking_lot::{MappedMutexGuard, Mutex, MutexGuard};
@@ -25,6 +28,10 @@ pub struct Known {
     pub is_listed: bool,
     /// Why changes to resources are not being seen.
     pub watch_fault: Option<String>,
+    /// The namespaces that Delegations name, once it is known whether they accept.
+    pub delegates: HashMap<String, DelegateLink>,
+    /// Each delegate that has ceased to count, with the version of that change, until its removals are all stored.
+    pub withdrawing: HashMap<String, Version>,
 }
 
 impl Known {
@@ -34,13 +41,13 @@ impl Known {
             Kind::User | Kind::Thing | Kind::Group | Kind::Site => {
                 self.catalog.id_of(source).cloned().map(GrantName::Id)
             }
-            Kind::Authorizer | Kind::Policy | Kind::Guardrail => None,
+            Kind::Authorizer | Kind::Policy | Kind::Guardrail | Kind::Delegation => None,
         }
     }
 
-    /// The Authorizer that is served.
+    /// The Authorizer that is served. A delegate has none.
     pub fn authorizer(&self) -> Option<(&Source, &Object)> {
-        self.objects.get_key_value(self.catalog.authorizer()?)
+        self.objects.get_key_value(self.catalog.authorizer().filter(|_| self.catalog.parent().is_none())?)
     }
 }
 
@@ -93,11 +100,13 @@ pub struct Namespace {
     shared: Mutex<Shared>,
     /// Signalled when an Authorizer, or one of its child objects, has changed.
     pub workloads_changed: Notify,
+    /// Where a parent reports on this namespace's resources.
+    pub outcomes: mpsc::UnboundedSender<Outcome>,
 }
 
 impl Namespace {
-    pub fn new(name: &str) -> Self {
-        Self { name: name.into(), shared: Mutex::default(), workloads_changed: Notify::new() }
+    pub fn new(name: &str, outcomes: mpsc::UnboundedSender<Outcome>) -> Self {
+        Self { name: name.into(), shared: Mutex::default(), workloads_changed: Notify::new(), outcomes }
     }
 
     pub fn subscribe(&self) -> Updates {
@@ -111,7 +120,8 @@ impl Namespace {
         self.known_mut()
     }
 
-    fn known_mut(&self) -> MappedMutexGuard<'_, Known> {
+    /// Like `known`, for changes that no subscriber need hear of.
+    pub fn known_mut(&self) -> MappedMutexGuard<'_, Known> {
         MutexGuard::map(self.shared.lock(), |shared| &mut shared.known)
     }
 
@@ -131,15 +141,17 @@ impl Namespace {
         }
     }
 
-    /// Adds or replaces a resource, or removes it if `observation` is `None`.
-    pub fn set(&self, source: &Source, observation: Option<Observation>) {
+    /// Adds or replaces some resources in one update. One whose observation is `None` is removed.
+    pub fn set(&self, edits: impl IntoIterator<Item = (Source, Option<Observation>)>) {
         self.update(|known, update| {
-            if known.objects.contains_key(source) {
-                update.urgency = Urgency::Urgent;
-            }
-            match observation {
-                Some(observation) => self.record(known, update, observation),
-                None => self.forget(known, update, source),
+            for (source, observation) in edits {
+                if known.objects.contains_key(&source) {
+                    update.urgency = Urgency::Urgent;
+                }
+                match observation {
+                    Some(observation) => self.record(known, update, observation),
+                    None => self.forget(known, update, &source),
+                }
             }
         });
     }
@@ -181,16 +193,19 @@ impl Namespace {
         shared.version += 1;
         let mut update = Update { version: shared.version, ..Update::default() };
         change(&mut shared.known, &mut update);
-        let delta = shared.known.catalog.settle();
+        let delta = shared.known.catalog.settle_own();
         update.declarations = delta.declarations;
         update.touched = delta.touched;
-        if update.observed.iter().chain(&update.touched).any(|source| source.kind == Kind::Authorizer) {
+        if update
+            .observed
+            .iter()
+            .chain(&update.touched)
+            .any(|source| source.kind == Kind::Authorizer && source.delegate().is_none())
+        {
             self.workloads_changed.notify_one();
         }
         let update = Arc::new(update);
-        for subscriber in &shared.subscribers {
-            let _ = subscriber.send(update.clone());
-        }
+        shared.subscribers.retain(|subscriber| subscriber.send(update.clone()).is_ok());
     }
 
     fn record(&self, known: &mut Known, update: &mut Update, observation: Observation) {

@@ -9,6 +9,7 @@ pub enum Reason {
     NotBegun,
 
     NoAuthorizer,
+    NotDelegated,
     WaitingForAuthorizer,
     UnresolvedReference,
     MissingSecret,
@@ -28,6 +29,9 @@ pub enum Reason {
     TooManyTuples,
     TooManyRoles,
     TooManyGuardrails,
+    TooManyDelegations,
+    OutsideDelegation,
+    OverQuota,
     BadParent,
     SecondAuthorizer,
     ImageUnavailable,
@@ -46,6 +50,7 @@ impl Reason {
         match self {
             Self::Enforced | Self::Expired | Self::NotBegun => "Ready",
             Self::NoAuthorizer
+            | Self::NotDelegated
             | Self::WaitingForAuthorizer
             | Self::UnresolvedReference
             | Self::MissingSecret
@@ -64,6 +69,9 @@ impl Reason {
             | Self::TooManyTuples
             | Self::TooManyRoles
             | Self::TooManyGuardrails
+            | Self::TooManyDelegations
+            | Self::OutsideDelegation
+            | Self::OverQuota
             | Self::BadParent
             | Self::SecondAuthorizer
             | Self::ImageUnavailable
@@ -109,16 +117,20 @@ impl Progress {
 impl From<&Fault> for Progress {
     fn from(fault: &Fault) -> Self {
         let reason = match fault {
-            Fault::Invalid(_) | Fault::InvalidGuardrail(_) => Reason::Invalid,
+            Fault::Invalid(_) | Fault::InvalidGuardrail(_) | Fault::NamespaceInSubject(_) => Reason::Invalid,
             Fault::TooManyGuardrails => Reason::TooManyGuardrails,
+            Fault::TooManyDelegations => Reason::TooManyDelegations,
+            Fault::OutsideDelegation(..) => Reason::OutsideDelegation,
+            Fault::OverQuota => Reason::OverQuota,
             Fault::IdConflict { .. } => Reason::IdConflict,
             Fault::SecondAuthorizer(_) => Reason::SecondAuthorizer,
             Fault::TooLarge(_) => Reason::TooManyTuples,
             Fault::TooManyRoles(_) => Reason::TooManyRoles,
             Fault::Cycle | Fault::TooDeep => Reason::BadParent,
-            Fault::Unresolved(..) | Fault::UnresolvedInGuardrail(..) | Fault::UnlistedActions(_) => {
-                Reason::UnresolvedReference
-            }
+            Fault::Unresolved(..)
+            | Fault::UnresolvedInGuardrail(..)
+            | Fault::UnresolvedInDelegation(..)
+            | Fault::UnlistedActions(_) => Reason::UnresolvedReference,
         };
         reason.because(fault.to_string())
     }

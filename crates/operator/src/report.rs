@@ -1,4 +1,4 @@
-//! The messages that the three loops send each other.
+//! The messages that the loops send each other.
 
 use hashbrown::HashMap;
 use jiff::Timestamp;

@@ -3,6 +3,7 @@
 //! One call is under way at a time. If its outcome is unknown, we take a new fencing token, so it cannot apply later.
 
 mod compare;
+mod deleted;
 mod grants;
 mod guardrails;
 mod leftovers;
@@ -127,6 +128,7 @@ impl<'a> Syncer<'a> {
         while let Ok(update) = self.updates.try_recv() {
             self.take_in(&update);
         }
+        self.outbox.release_delegates(|delegate| known.awaits(delegate));
         self.pending.set(self.outbox.len());
         known
     }
@@ -176,10 +178,14 @@ impl<'a> Syncer<'a> {
                 self.compare_and_recount(&mut session).await?;
                 self.release_guardrails();
             }
-            if self.served().is_none_or(|served| served.uid != authorizer.uid) {
-                return Ok(());
-            }
-            match self.outbox.take() {
+            let batch = {
+                let known = self.known();
+                if known.authorizer().is_none_or(|(_, served)| served.uid != authorizer.uid) {
+                    return Ok(());
+                }
+                self.outbox.take(|delegate| known.catalog.is_settling(delegate))
+            };
+            match batch {
                 Some(batch) => self.declare(&mut session, batch).await?,
                 None => {
                     self.report_unconfirmed();
@@ -233,7 +239,11 @@ impl<'a> Syncer<'a> {
             }
         }
         self.outbox.confirm(&batch);
-        self.report_lifted(&batch, session.authorizer);
+        // However much its delegates have still to send, the Authorizer does not wait for that.
+        if self.reporter.is_catching_up() && self.outbox.has_nothing_of_the_parents() {
+            self.reporter.nothing_is_pending();
+        }
+        self.report_deleted(&batch, session.authorizer);
         if batch.sources().any(|source| source.kind == Kind::Authorizer) {
             self.reporter.settings_changed();
         }

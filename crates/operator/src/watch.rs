@@ -1,5 +1,7 @@
 //! Watches our kinds and the objects that we create, and passes each change to its namespace.
 
+mod backlog;
+mod edits;
 mod outage;
 mod reread;
 
@@ -19,16 +21,15 @@ use kube::{
 };
 use outage::Outage;
 use parking_lot::Mutex;
-use thingward_engine::{Kind, Source};
+use thingward_engine::Kind;
 use thingward_link::backoff::Backoff;
 use thingward_resources::plural;
 use tokio::time::timeout;
 
 use crate::{
-    api::{resources, untyped},
+    api::untyped,
     build::{MANAGED, child_kinds},
     context::Context,
-    error::Error,
     loops::{self, Loops},
     metrics::WatchHealth,
     namespace::Namespace,
@@ -62,6 +63,7 @@ pub async fn run(context: &Arc<Context>) {
     let scopes: Vec<_> = names.into_iter().map(scope).collect();
     for scope in &scopes {
         context.metrics.set_watches(scope.only, WatchHealth::default());
+        context.directory.expect(scope.only);
     }
     let watches = scopes.iter().flat_map(|scope| {
         let ours = Kind::ALL.map(|kind| scope.watch_kind(kind).boxed());
@@ -79,51 +81,6 @@ impl Scope<'_> {
         }
     }
 
-    /// Lists and watches one kind. Fails if a change cannot be read in full, without applying it or any later one.
-    async fn list_and_watch(&self, kind: Kind) -> Result<(), Error> {
-        let events = self.events(kind.as_str(), resources(&self.context.client, kind, self.only), "");
-        let mut events = pin!(events.map(|event| self.complete(kind, event)).buffered(reread::AT_ONCE));
-        let mut listing = HashMap::<String, Vec<Observation>>::new();
-        while let Some(event) = events.next().await {
-            match event? {
-                Event::Init => listing.clear(),
-                Event::InitApply(object) => {
-                    let namespace = object.namespace().unwrap_or_default();
-                    listing.entry(namespace).or_default().extend(Observation::of(kind, object));
-                }
-                // A list takes effect as a whole, or an addition could be acted on before a deletion that preceded it.
-                Event::InitDone => self.replace_all(kind, std::mem::take(&mut listing)),
-                Event::Apply(object) => {
-                    let namespace = object.namespace().unwrap_or_default();
-                    let source = Source::new(kind, &object.name_any());
-                    self.update(&namespace, |it| it.set(&source, Observation::of(kind, object)));
-                }
-                Event::Delete(object) => {
-                    let namespace = object.namespace().unwrap_or_default();
-                    self.update(&namespace, |it| it.set(&Source::new(kind, &object.name_any()), None));
-                }
-            }
-        }
-        Ok(())
-    }
-
-    /// Reads a changed resource again, as `reread` explains, unless we already hold its spec.
-    async fn complete(&self, kind: Kind, event: Event<DynamicObject>) -> Result<Event<DynamicObject>, Error> {
-        match event {
-            Event::Apply(object) if !self.holds_spec_of(kind, &object) => {
-                Ok(Event::Apply(reread::whole(&self.context.client, kind, &object).await?))
-            }
-            other => Ok(other),
-        }
-    }
-
-    fn holds_spec_of(&self, kind: Kind, object: &DynamicObject) -> bool {
-        let namespaces = self.namespaces.lock();
-        let Some(loops) = namespaces.get(&object.namespace().unwrap_or_default()) else { return false };
-        let known = loops.namespace.known();
-        known.objects.get(&Source::new(kind, &object.name_any())).is_some_and(|held| held.has_spec_of(object))
-    }
-
     /// Replaces all resources of one kind with `listing`, which is keyed by namespace.
     fn replace_all(&self, kind: Kind, mut listing: HashMap<String, Vec<Observation>>) {
         for name in self.namespaces.lock().keys() {
@@ -137,6 +94,7 @@ impl Scope<'_> {
             for loops in self.namespaces.lock().values() {
                 loops.namespace.mark_listed();
             }
+            self.context.directory.mark_listed(self.only);
         }
     }
 
@@ -166,6 +124,7 @@ impl Scope<'_> {
         let is_empty = namespace.known().objects.is_empty();
         if is_empty {
             namespaces.remove(name);
+            self.context.directory.remove(name);
         }
     }
 
@@ -231,6 +190,11 @@ impl Scope<'_> {
             let outage = outages.get(kind.as_str()).filter(|outage| outage.is_worth_reporting(now))?;
             Some(format!("the operator cannot watch {}: {}", plural(*kind), outage.cause))
         });
+        if let Some(namespace) = self.only {
+            let mut ours = Kind::ALL.iter().filter_map(|kind| outages.get(kind.as_str()));
+            let forbidden = ours.find(|outage| outage.is_forbidden() && outage.is_worth_reporting(now));
+            self.context.directory.set_refusal(namespace, forbidden.map(|outage| outage.cause.clone()));
+        }
         for loops in self.namespaces.lock().values() {
             loops.namespace.set_watch_fault(fault.clone());
         }

@@ -123,6 +123,7 @@ fn facts(stamp: CommitTimestamp, changed: &[FactVersion], states: &States) -> Ve
                 | Effect::Role(_)
                 | Effect::Orphan(_)
                 | Effect::Guardrail(_)
+                | Effect::Delegation(_)
         ),
         Fact::Grant(_) | Fact::Deletion(_) | Fact::Group(_) | Fact::Foreign(_) => true,
     };
@@ -131,6 +132,6 @@ fn facts(stamp: CommitTimestamp, changed: &[FactVersion], states: &States) -> Ve
     let happening = |version: &FactVersion| if version.born == stamp { Happening::Added } else { Happening::Removed };
     let written = Vec::from_iter(shown.map(|version| (happening(version), version.fact.clone())));
     facts.extend(written);
-    facts.sort_by_cached_key(|(happening, fact)| (*happening, fact.source().cloned(), fact.tuple().cloned()));
+    facts.sort_by_cached_key(|(happening, fact)| (*happening, fact.source().cloned(), fact.any_tuple().cloned()));
     facts
 }

@@ -2,6 +2,7 @@
 
 mod affected;
 pub(crate) mod compare;
+mod delegations;
 mod edit;
 mod guardrails;
 mod leftovers;

@@ -1,12 +1,14 @@
 //! Draws who reaches what.
 
+mod arrows;
+
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use anyhow::Result;
 use serde_json::json;
 use thingward_api::internal::CopyRequest;
 use thingward_common::{lines, printable};
-use thingward_engine::{Guardrail, Id, Index, Kind, Moment, Relation, Source, Tuple};
+use thingward_engine::{Id, Index, Kind, Moment, Relation, Source, Tuple};
 
 use crate::{
     question::{
@@ -25,6 +27,7 @@ enum Shape {
     Site,
     Thing,
     Guardrail,
+    Delegation,
 }
 
 impl Shape {
@@ -34,6 +37,7 @@ impl Shape {
             Kind::Group => Self::Group,
             Kind::Site => Self::Site,
             Kind::Guardrail => Self::Guardrail,
+            Kind::Delegation => Self::Delegation,
             Kind::Thing | Kind::Authorizer | Kind::Policy | Kind::Role => Self::Thing,
         }
     }
@@ -77,9 +81,21 @@ impl Picture {
         for guardrail in index.guardrails.all().filter(|guardrail| guardrail.period.contains(at)) {
             // No id has a space.
             let stand_in = Id::unchecked(&format!("the {}", guardrail.source()));
-            tuples.extend(arrows_of(guardrail, &stand_in, objects.get(&*guardrail.name).map_or(&[], Vec::as_slice)));
+            tuples.extend(arrows::of_guardrail(
+                guardrail,
+                &stand_in,
+                objects.get(&*guardrail.name).map_or(&[], Vec::as_slice),
+            ));
             names.insert(stand_in, guardrail.source().to_string());
         }
+        for delegation in index.delegations.all() {
+            let stand_in = Id::unchecked(&format!("the {}", delegation.source()));
+            tuples.extend(arrows::of_delegation(delegation, &stand_in));
+            names.insert(stand_in, delegation.source().to_string());
+        }
+        tuples.extend(arrows::of_delegates(&index, at));
+        let groups = tuples.iter().flat_map(|it| [&it.object, &it.subject.id]);
+        names.extend(groups.filter_map(|id| Some((id.clone(), index.delegates_group(id)?.to_string()))));
         // Every User is in `users`, which would only add an arrow to each.
         tuples.retain(|tuple| tuple.object.as_str() != Id::USERS && !tuple.is_about_registration());
         if let Some(centre) = around {
@@ -141,6 +157,7 @@ impl Picture {
                 Shape::Site => ("[[", "]]"),
                 Shape::Thing => ("[", "]"),
                 Shape::Guardrail => ("[/", "/]"),
+                Shape::Delegation => ("[\\", "\\]"),
             };
             format!("  n{number}{open}\"{}\"{close}", label.chars().map(inert).collect::<String>())
         });
@@ -160,6 +177,7 @@ impl Picture {
                 Shape::Site => ("folder", "#ede9fe"),
                 Shape::Thing => ("box", "#dcfce7"),
                 Shape::Guardrail => ("octagon", "#fee2e2"),
+                Shape::Delegation => ("tab", "#cffafe"),
             };
             let label = label.replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;");
             format!("  n{number} [label=\"{label}\", shape={shape}, fillcolor=\"{fill}\"]")
@@ -179,16 +197,6 @@ impl Picture {
         });
         json!({"nodes": nodes.collect::<Vec<_>>(), "edges": edges.collect::<Vec<_>>()})
     }
-}
-
-/// Returns a tuple for each arrow from those whom a Guardrail exempts, and to what it covers.
-fn arrows_of(guardrail: &Guardrail, node: &Id, objects: &[&Id]) -> Vec<Tuple> {
-    let label = |text: String| Relation::Custom(text.into());
-    let denied = guardrail.actions.as_ref().map_or_else(|| "every action".into(), Relation::list);
-    let mut tuples =
-        Vec::from_iter(guardrail.only.subjects().map(|subject| Tuple::new(node, label("exempt".into()), subject)));
-    tuples.extend(objects.iter().map(|object| Tuple::new(object, label(format!("denies {denied}")), node)));
-    tuples
 }
 
 /// Returns the tuples on the paths that lead to `centre` or from it.

@@ -163,6 +163,7 @@ fn subject_of(id: &Id, argument: &Argument, versions: &[FactVersion]) -> Subject
         Some(source) => source.kind == Kind::Group,
         None => {
             matches!(argument, Argument::Members(_))
+                || id.as_delegates_group().is_some()
                 || versions.iter().filter_map(|version| version.fact.tuple()).any(|tuple| tuple.subject == members)
         }
     };
@@ -194,7 +195,7 @@ impl Timeline {
     /// Whether anything on record names the id.
     pub fn is_known(&self) -> bool {
         self.eras.iter().any(|Era { subject: Subject { id, .. }, versions, .. }| {
-            let mut tuples = versions.iter().filter_map(|version| version.fact.tuple());
+            let mut tuples = versions.iter().filter_map(|version| version.fact.any_tuple());
             self.names.source_of(id).is_some() || tuples.any(|tuple| tuple.object == *id || tuple.subject.id == *id)
         })
     }

@@ -5,6 +5,7 @@ pub mod author;
 pub mod cases;
 pub mod change;
 pub mod commit;
+pub mod delegation;
 pub mod denials;
 pub mod diff;
 #[cfg(test)]

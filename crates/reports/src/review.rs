@@ -1,6 +1,7 @@
 //! The review of access: everybody with any right on a site or a thing, or all that a person or a group holds.
 
 pub mod csv;
+mod delegations;
 mod guardrails;
 mod last_uses;
 mod period;

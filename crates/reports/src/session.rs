@@ -120,7 +120,7 @@ impl Session {
     pub async fn all_subjects(&self, relation: &Relation, object: &Id) -> Result<v1::ListSubjectsResponse, Status> {
         let request = v1::ListSubjectsRequest {
             relation: relation.to_string(),
-            object: object.to_string(),
+            object: object.as_str().into(),
             page_size: limits::PAGE as u32,
             page_token: String::new(),
         };

@@ -63,7 +63,7 @@ impl Session {
 
 fn finding(index: &Index, unused: Unused) -> Finding {
     let name = |id: &Id| name_in(index, id);
-    let who = |subject: &Subject| match (&subject.relation, index.source_of(&subject.id)) {
+    let who = |subject: &Subject| match (&subject.relation, index.resource_of(&subject.id)) {
         (Some(relation), None) => format!("{}#{relation}", spelling(&subject.id)),
         _ => name(&subject.id),
     };
@@ -76,7 +76,7 @@ fn finding(index: &Index, unused: Unused) -> Finding {
     let (sort, resource, what, id) = match unused {
         Unused::Policy(source) => ("policy", source, String::new(), String::new()),
         Unused::Admin(source) => ("admin", source, String::new(), String::new()),
-        Unused::Member(source, member) => ("member", source, who(&member), member.id.to_string()),
+        Unused::Member(source, member) => ("member", source, who(&member), member.id.as_str().into()),
         Unused::Thing(source, thing) => ("thing", source, name(&thing), thing.to_string()),
         Unused::ExternalGroup(source, group) => ("externalGroup", source, external::in_words(&group), group),
         Unused::RuntimeGrant(Grant { tuple, terms }) => {

@@ -1,12 +1,16 @@
 //! One namespace's resources, and what they declare together.
+//! It holds those of the namespace's delegates too, under names that begin with their namespace.
 //! A change costs work in proportion to the resources that it touches.
 
 mod contenders;
+mod delegates;
+mod delegations;
 mod expansion;
 mod guardrails;
 mod labels;
 mod lint;
 mod quota;
+mod resource;
 mod roles;
 mod sets;
 mod sites;
@@ -17,51 +21,23 @@ mod verdict;
 
 use contenders::{Contenders, Rank, UniqueKey};
 pub use contenders::{Seniority, Tenure};
+use delegates::Delegates;
 use expansion::Expansion;
 use hashbrown::{DefaultHashBuilder as Hasher, HashMap, HashSet};
 use indexmap::{IndexMap, IndexSet};
 use labels::LabelIndex;
 use quota::Quota;
+pub use resource::{Resource, Unsound};
 use roles::Roles;
-use serde_json::Value;
 use sets::SetsOf;
 use sites::{Children, parent_in};
-use thingward_engine::{Change, Declaration, Guardrail, Id, Kind, Source};
-pub use verdict::{Fault, Verdict};
+use thingward_engine::{Change, Declaration, Delegation, Effect, Guardrail, Id, Kind, Source};
+pub use verdict::{Fault, Members, Verdict};
 
-use crate::{Invalid, Labels, Problem, Spec};
+use crate::{Labels, Spec};
 
 /// The most tuples that one Group, or the selectors of one Policy, may expand to. For a Group that is 100,000 things.
 const MAX_GROUP_TUPLES: usize = 300_000;
-
-/// A resource as it was read from the API server or a file.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Resource {
-    pub labels: Labels,
-    /// The spec, or why it is invalid.
-    pub spec: Result<Spec, Unsound>,
-    /// The id that it suspends, which applies even if it is invalid or another resource holds that id.
-    pub suspends: Option<Id>,
-    pub seniority: Seniority,
-}
-
-impl Resource {
-    /// Checks a spec. If it is invalid, the resource says why in a few words.
-    pub fn parse(source: &Source, labels: Labels, spec: Value, seniority: Seniority) -> Self {
-        let (suspends, id) = (Spec::suspended_id(source, &spec), Spec::raw_id(source, &spec));
-        let why = |invalid: Invalid| Vec::from_iter(invalid.problems.iter().take(3).map(Problem::to_string)).join("; ");
-        let spec = Spec::parse(source, Some(spec)).map_err(|invalid| Unsound { why: why(invalid), id });
-        Self { labels, spec, suspends, seniority }
-    }
-}
-
-/// What is known of an invalid resource.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Unsound {
-    pub why: String,
-    /// The id that it seems to ask for.
-    pub id: Option<Id>,
-}
 
 /// The changes since the last call of `Catalog::settle`.
 #[derive(Default)]
@@ -70,6 +46,15 @@ pub struct Delta {
     pub declarations: Vec<Change<Declaration>>,
     /// The resources whose verdict may have changed.
     pub touched: Vec<Source>,
+}
+
+impl Delta {
+    /// Records that a resource now declares other effects.
+    fn note(&mut self, source: &Source, old: &HashSet<Effect>, new: &HashSet<Effect>) {
+        let declaration = |effect: &Effect| Declaration { source: source.clone(), effect: effect.clone() };
+        self.declarations.extend(old.difference(new).map(declaration).map(Change::remove));
+        self.declarations.extend(new.difference(old).map(declaration).map(Change::add));
+    }
 }
 
 struct Entry {
@@ -94,6 +79,10 @@ pub struct Catalog {
     labels: LabelIndex,
     roles: Roles,
     guardrails: Quota,
+    delegations: Quota,
+    delegates: Delegates,
+    /// Whether this namespace was itself a delegate at the last `settle`.
+    is_delegate: bool,
     children: Children,
     max_group_tuples: usize,
     arrivals: u64,
@@ -113,6 +102,9 @@ impl Default for Catalog {
             labels: LabelIndex::default(),
             roles: Roles::default(),
             guardrails: Quota::of(Guardrail::MAX_GUARDRAILS),
+            delegations: Quota::of(Delegation::MAX_DELEGATIONS),
+            delegates: Delegates::default(),
+            is_delegate: false,
             children: Children::default(),
             max_group_tuples: MAX_GROUP_TUPLES,
             arrivals: 0,
@@ -128,6 +120,9 @@ impl Catalog {
     pub fn insert(&mut self, source: &Source, resource: Resource) {
         if self.resource(source) == Some(&resource) {
             return;
+        }
+        if source.delegate().is_some() {
+            return self.put_delegated(source, resource);
         }
         let wants = UniqueKey::wanted_by(source, &resource.spec);
         self.unsettle(source, wants.as_ref());
@@ -148,11 +143,12 @@ impl Catalog {
         if self.resource(source).is_none() {
             return;
         }
+        if source.delegate().is_some() {
+            return self.remove_delegated(source);
+        }
         self.unsettle(source, None);
         let Some(old) = self.take_entry(source) else { return };
-        for effect in old.expansion.effects {
-            self.delta.declarations.push(Change::remove(Declaration { source: source.clone(), effect }));
-        }
+        self.delta.note(source, &old.expansion.effects, &HashSet::new());
     }
 
     /// Marks a resource that is about to change as stale, along with the other contenders for its old and new keys.
@@ -180,9 +176,12 @@ impl Catalog {
         }
         self.labels.insert(source, &entry.resource.labels);
         self.roles.insert(source, &entry.resource);
-        if source.kind == Kind::Guardrail {
-            self.guardrails.insert(source, &entry.resource);
+        match source.kind {
+            Kind::Guardrail => self.guardrails.insert(source, &entry.resource, 0),
+            Kind::Delegation => self.delegations.insert(source, &entry.resource, 0),
+            _ => {}
         }
+        self.delegates.note_added(source, &entry.resource);
         if let Some(parent) = parent_in(&entry.resource.spec) {
             self.children.insert(parent, source);
         }
@@ -201,6 +200,8 @@ impl Catalog {
         self.labels.unwatch(source);
         self.roles.remove(source, &entry.resource);
         self.guardrails.remove(source, &entry.resource);
+        self.delegations.remove(source, &entry.resource);
+        self.delegates.note_removed(source, &entry.resource);
         if let Some(parent) = parent_in(&entry.resource.spec) {
             self.children.remove(&parent, source);
         }
@@ -209,7 +210,21 @@ impl Catalog {
 
     /// Computes the effects of all changes since the last call.
     pub fn settle(&mut self) -> Delta {
+        self.delta = self.settle_own();
+        for namespace in self.delegates.namespaces() {
+            while self.settle_next_of(&namespace) {}
+        }
+        std::mem::take(&mut self.delta)
+    }
+
+    /// Like `settle`, but leaves the resources of delegates to `settle_next_of`, so that they hold up nothing.
+    pub fn settle_own(&mut self) -> Delta {
+        let is_delegate = self.parent().is_some();
+        if std::mem::replace(&mut self.is_delegate, is_delegate) != is_delegate {
+            self.stale.extend(self.entries.keys().cloned());
+        }
         self.stale.extend(self.guardrails.settle());
+        self.stale.extend(self.delegations.settle());
         if self.roles.has_changed {
             self.delta.touched.extend(self.guardrails.all().cloned());
         }
@@ -237,6 +252,7 @@ impl Catalog {
             self.expand(&source);
             self.delta.touched.push(source);
         }
+        self.disturb_delegates();
         std::mem::take(&mut self.delta)
     }
 
@@ -277,7 +293,16 @@ impl Catalog {
     }
 
     pub fn resource(&self, source: &Source) -> Option<&Resource> {
-        self.entries.get(source).map(|entry| &entry.resource)
+        self.entries.get(source).map(|entry| &entry.resource).or_else(|| Some(&self.delegates.entry(source)?.resource))
+    }
+
+    /// Whether there are too many older resources of its kind.
+    fn is_over_quota(&self, source: &Source) -> bool {
+        match source.kind {
+            Kind::Guardrail => self.entries.contains_key(source) && !self.guardrails.admits(source),
+            Kind::Delegation => self.entries.contains_key(source) && !self.delegations.admits(source),
+            _ => false,
+        }
     }
 
     fn spec(&self, source: &Source) -> Option<&Spec> {
@@ -285,12 +310,15 @@ impl Catalog {
     }
 
     pub fn resources(&self) -> impl Iterator<Item = (&Source, &Resource)> {
-        self.entries.iter().map(|(source, entry)| (source, &entry.resource))
+        let delegated = self.delegates.entries().map(|(source, entry)| (source, &entry.resource));
+        self.entries.iter().map(|(source, entry)| (source, &entry.resource)).chain(delegated)
     }
 
     pub fn declarations(&self) -> impl Iterator<Item = Declaration> {
-        self.entries.iter().flat_map(|(source, entry)| {
-            entry.expansion.effects.iter().map(|effect| Declaration { source: source.clone(), effect: effect.clone() })
+        let delegated = self.delegates.entries().map(|(source, entry)| (source, &entry.outcome.effects));
+        let all = self.entries.iter().map(|(source, entry)| (source, &entry.expansion.effects)).chain(delegated);
+        all.flat_map(|(source, effects)| {
+            effects.iter().map(|effect| Declaration { source: source.clone(), effect: effect.clone() })
         })
     }
 }

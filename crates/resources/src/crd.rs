@@ -23,6 +23,7 @@ pub fn plural(kind: Kind) -> &'static str {
         Kind::Role => "roles",
         Kind::Site => "sites",
         Kind::Guardrail => "guardrails",
+        Kind::Delegation => "delegations",
     }
 }
 
@@ -90,8 +91,12 @@ fn root_schema(kind: Kind) -> Value {
             // The scale subresource cannot be read, and so no autoscaler works, while there is no spec.replicas.
             root["properties"]["spec"]["default"] = json!({});
             root["properties"]["spec"]["properties"]["replicas"]["default"] = DEFAULT_REPLICAS.into();
+            let same = "has(self.spec.parent) == has(oldSelf.spec.parent) \
+                        && (!has(self.spec.parent) || self.spec.parent == oldSelf.spec.parent)";
+            let fixed = "parent cannot be added, changed or removed: delete the Authorizer and create it again";
+            rules.push(rule(same, ".spec.parent", fixed));
         }
-        Kind::Policy | Kind::Guardrail => root["required"] = json!(["spec"]),
+        Kind::Policy | Kind::Guardrail | Kind::Delegation => root["required"] = json!(["spec"]),
         Kind::Role => {}
         Kind::User | Kind::Thing | Kind::Group | Kind::Site => {
             let fixed = "the id cannot be changed: delete the resource and create it again";
@@ -117,6 +122,12 @@ fn columns(kind: Kind) -> Vec<Value> {
             ("Actions", "string", ".spec.actions"),
             ("Begins", "string", ".spec.notBefore"),
             ("Expires", "string", ".spec.expiresAt"),
+        ],
+        Kind::Delegation => &[
+            ("Delegate", "string", ".spec.namespace"),
+            ("Site", "string", ".spec.site"),
+            ("Roles", "string", ".spec.roles"),
+            ("Accepted", "string", r#".status.conditions[?(@.type=="Accepted")].status"#),
         ],
         Kind::Policy => &[
             ("Relations", "string", ".spec.relations"),

@@ -16,7 +16,7 @@ pub mod schema;
 mod spec;
 mod status;
 
-pub use catalog::{Catalog, Fault, Resource, Seniority, Tenure, Unsound, Verdict};
+pub use catalog::{Catalog, Fault, Members, Resource, Seniority, Tenure, Unsound, Verdict};
 pub use crd::{API_VERSION, GROUP, VERSION, crd, plural};
 pub use envelope::envelope_problems;
 pub use problem::{FieldPath, Problem, Step};

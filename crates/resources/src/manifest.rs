@@ -25,7 +25,10 @@ mod unrendered;
 pub mod write;
 mod yaml;
 
-use std::{collections::HashMap, mem::take};
+use std::{
+    collections::{HashMap, HashSet},
+    mem::take,
+};
 
 pub use contents::Contents;
 pub use diagnostic::{Diagnostic, Place};
@@ -50,7 +53,7 @@ const MOST_HINTS: usize = 100;
 /// The name of the Authorizer that is assumed when the files have none. No resource can have it.
 pub const IMPLIED_AUTHORIZER: &str = "(implied)";
 
-/// The resources of one namespace.
+/// The resources of one namespace, and of its delegates.
 #[derive(Default)]
 pub struct Manifests {
     pub catalog: Catalog,
@@ -83,7 +86,7 @@ impl Manifests {
             Err(error) => manifests.errors.push(error),
         }
         documents.retain_mut(|document| manifests.admit(document));
-        manifests.imply_authorizer();
+        manifests.imply_authorizers(&documents, namespace);
         manifests.catalog.settle();
         for document in &documents {
             manifests.judge(document);
@@ -117,23 +120,35 @@ impl Manifests {
         true
     }
 
-    /// Adds an Authorizer if the files have none, as is common. It grants only what every Authorizer grants.
-    fn imply_authorizer(&mut self) {
+    /// Adds an Authorizer to each namespace whose files have none, as is common. The parent's grants only what every
+    /// Authorizer grants, and a delegate's agrees.
+    fn imply_authorizers(&mut self, documents: &[Document], namespace: Option<&str>) {
+        let implied = Source::new(Kind::Authorizer, IMPLIED_AUTHORIZER);
+        let resource = |spec: AuthorizerSpec| Resource {
+            labels: Default::default(),
+            spec: Ok(Spec::Authorizer(spec.into())),
+            suspends: None,
+            seniority: Seniority::default(),
+        };
         if self.catalog.authorizer().is_none() {
             let spec = AuthorizerSpec { self_registration: SelfRegistration::Runtime, ..AuthorizerSpec::default() };
-            let resource = Resource {
-                labels: Default::default(),
-                spec: Ok(Spec::Authorizer(spec.into())),
-                suspends: None,
-                seniority: Seniority::default(),
-            };
-            self.catalog.insert(&Source::new(Kind::Authorizer, IMPLIED_AUTHORIZER), resource);
+            self.catalog.insert(&implied, resource(spec));
+        }
+        let home = if let Home::Named(name) | Home::Added(name) = &self.home { Some(&**name) } else { namespace };
+        let sources = || documents.iter().map(|document| &document.source);
+        let agreeing =
+            HashSet::<_>::from_iter(sources().filter(|it| it.kind == Kind::Authorizer).filter_map(Source::delegate));
+        for delegate in sources().filter_map(Source::delegate).filter(|delegate| !agreeing.contains(delegate)) {
+            let spec = AuthorizerSpec::of_delegate(home.unwrap_or("which these files do not name"));
+            self.catalog.insert(&implied.in_delegate(delegate), resource(spec));
         }
     }
 
     fn judge(&mut self, document: &Document) {
         let source = &document.source;
-        for (named, place) in document.references.iter().filter(|(named, _)| !self.places.contains_key(named)) {
+        // The catalog reports what a delegate names, since some of those names are the parent's.
+        let references = if self.catalog.is_of_a_delegate(source) { &[][..] } else { &document.references };
+        for (named, place) in references.iter().filter(|(named, _)| !self.places.contains_key(named)) {
             let hint =
                 if self.ineffective.len() < MOST_HINTS { nearest(named, self.places.keys()) } else { String::new() };
             self.ineffective.push(place.report(format!("{source} names {named}, which is not defined{hint}")));
@@ -142,13 +157,14 @@ impl Manifests {
         match self.catalog.verdict(source).and_then(|verdict| verdict.fault) {
             None | Some(Fault::Invalid(_) | Fault::Unresolved(..)) => {}
             Some(Fault::InvalidGuardrail(_) | Fault::UnresolvedInGuardrail(..) | Fault::UnlistedActions(_)) => {}
+            Some(Fault::UnresolvedInDelegation(..) | Fault::OutsideDelegation(..) | Fault::NamespaceInSubject(_)) => {}
             Some(Fault::IdConflict { id, holder }) => {
                 let first = self.places.get(&holder).map(|place| format!(" at {place}")).unwrap_or_default();
                 let message = format!("{source} claims the id {id}, which belongs to {holder}{first}");
                 self.errors.push(document.id_place.report(message));
             }
             // Everything else still applies, as it would on a cluster.
-            Some(fault @ (Fault::Cycle | Fault::TooDeep)) => {
+            Some(fault @ (Fault::Cycle | Fault::TooDeep | Fault::OverQuota)) => {
                 self.ineffective.push(document.place.report(format!("{source}: {fault}")));
             }
             Some(fault) => self.errors.push(document.place.report(format!("{source}: {fault}"))),

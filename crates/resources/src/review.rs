@@ -12,21 +12,23 @@ use serde_json::{Value, json};
 use crate::{
     AuthorizerSpec, Backup, Spec, Tls, Workload,
     spec::{
-        authorizer::{External, Http, Jobs, KetoWrites, Platform, Postgres, Service, Sidecar},
+        authorizer::{External, Http, Jobs, KetoWrites, Parent, Platform, Postgres, Service, Sidecar},
         console::Console,
+        delegation::DelegationSpec,
         gateway::{
             Gateway,
             identity::{Identity, Jwt},
             route::RouteSpec,
         },
         group::GroupSpec,
-        guardrail::{GuardrailObject, GuardrailSpec, GuardrailSubject},
+        guardrail::{GuardrailObject, GuardrailSpec},
         mqtt::{Mqtt, RabbitMq, TopicSpec},
         policy::{PolicyObject, PolicySpec, PolicySubject},
         role::RoleSpec,
         secret_key::SecretKey,
         selector::Selector,
         site::SiteSpec,
+        target::AudienceEntry,
         thing::ThingSpec,
         user::UserSpec,
     },
@@ -86,8 +88,8 @@ impl Spec {
             Self::Policy(spec) => {
                 let PolicySpec { subjects, objects, relations, roles, not_before, expires_at } = &**spec;
                 declared((relations, roles, not_before, expires_at));
-                for PolicySubject { user, thing, group, id } in subjects {
-                    declared((user, thing, group, id));
+                for PolicySubject { user, thing, group, namespace, id } in subjects {
+                    declared((user, thing, group, namespace, id));
                 }
                 let mut selectors = BTreeSet::new();
                 for PolicyObject { thing, site, thing_selector, group, id } in objects {
@@ -99,7 +101,7 @@ impl Spec {
             Self::Guardrail(spec) => {
                 let GuardrailSpec { objects, actions, only, message, not_before, expires_at } = &**spec;
                 declared((actions, message, not_before, expires_at));
-                for GuardrailSubject { user, thing, group, id } in only {
+                for AudienceEntry { user, thing, group, id } in only {
                     declared((user, thing, group, id));
                 }
                 let mut selectors = BTreeSet::new();
@@ -108,6 +110,13 @@ impl Spec {
                     selectors.extend(thing_selector.as_deref().map(Selector::text));
                 }
                 fields.selectors(selectors);
+            }
+            Self::Delegation(spec) => {
+                let DelegationSpec { namespace, site, roles, to, max_duration } = &**spec;
+                declared((namespace, site, roles, max_duration));
+                for AudienceEntry { user, thing, group, id } in to.iter().flatten() {
+                    declared((user, thing, group, id));
+                }
             }
         }
         fields
@@ -158,7 +167,11 @@ impl Fields {
             history,
             usage,
             console,
+            parent,
         } = spec;
+        if let Some(Parent { namespace }) = parent {
+            declared(namespace);
+        }
         declared((self_registration, runtime_grants, decision_log, history, usage));
         if let Some(Gateway { identity, routes, mode, preflight, trailing_slash }) = gateway {
             let Identity { jwt, issuers, header, groups_header } = identity;

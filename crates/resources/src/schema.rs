@@ -17,6 +17,9 @@ pub const BORROWED: &str = "x-borrowed";
 pub struct Name(#[schemars(length(min = 1, max = 253), pattern(patterns::NAME))] pub String);
 
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+pub struct NamespaceName(#[schemars(length(min = 1, max = 63), pattern(patterns::NAMESPACE))] pub String);
+
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 pub struct IdText(#[schemars(length(min = 1, max = Id::MAX_LENGTH), pattern(Id::PATTERN))] pub String);
 
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]

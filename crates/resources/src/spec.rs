@@ -3,6 +3,7 @@
 pub mod authorizer;
 pub mod backup;
 pub mod console;
+pub mod delegation;
 pub mod deletion_policy;
 pub mod gateway;
 pub mod group;
@@ -21,6 +22,7 @@ pub mod workload;
 use std::sync::LazyLock;
 
 use authorizer::AuthorizerSpec;
+use delegation::DelegationSpec;
 use deletion_policy::DeletionPolicy;
 use group::GroupSpec;
 use guardrail::GuardrailSpec;
@@ -52,6 +54,7 @@ pub enum Spec {
     Role(RoleSpec),
     Site(SiteSpec),
     Guardrail(Box<GuardrailSpec>),
+    Delegation(Box<DelegationSpec>),
 }
 
 #[derive(Debug)]
@@ -75,6 +78,7 @@ impl Spec {
             Kind::Role => typed(&value).map(Self::Role),
             Kind::Site => typed(&value).map(Self::Site),
             Kind::Guardrail => typed(&value).map(Self::Guardrail),
+            Kind::Delegation => typed(&value).map(Self::Delegation),
         };
         let spec = match spec {
             Ok(spec) => spec,
@@ -101,6 +105,7 @@ impl Spec {
         let mut ids = match self {
             Self::Policy(spec) => spec.ids(),
             Self::Guardrail(spec) => spec.targets().ids(),
+            Self::Delegation(spec) => spec.targets().ids(),
             Self::Authorizer(_) | Self::User(_) | Self::Thing(_) | Self::Group(_) | Self::Role(_) | Self::Site(_) => {
                 Vec::new()
             }
@@ -113,7 +118,13 @@ impl Spec {
     pub fn suspended_id(source: &Source, spec: &Value) -> Option<Id> {
         let can_be_suspended = match source.kind {
             Kind::User | Kind::Thing => true,
-            Kind::Authorizer | Kind::Group | Kind::Policy | Kind::Role | Kind::Site | Kind::Guardrail => false,
+            Kind::Authorizer
+            | Kind::Group
+            | Kind::Policy
+            | Kind::Role
+            | Kind::Site
+            | Kind::Guardrail
+            | Kind::Delegation => false,
         };
         let is_suspended = !matches!(spec["suspended"], Value::Null | Value::Bool(false));
         Self::raw_id(source, spec).filter(|_| can_be_suspended && is_suspended)
@@ -136,7 +147,8 @@ impl Spec {
             | Self::Policy(_)
             | Self::Role(_)
             | Self::Site(_)
-            | Self::Guardrail(_) => false,
+            | Self::Guardrail(_)
+            | Self::Delegation(_) => false,
         }
     }
 
@@ -147,7 +159,9 @@ impl Spec {
             Self::Thing(spec) => &spec.display_name,
             Self::Group(spec) => &spec.display_name,
             Self::Site(spec) => &spec.display_name,
-            Self::Authorizer(_) | Self::Policy(_) | Self::Role(_) | Self::Guardrail(_) => return None,
+            Self::Authorizer(_) | Self::Policy(_) | Self::Role(_) | Self::Guardrail(_) | Self::Delegation(_) => {
+                return None;
+            }
         };
         thingward_common::non_empty(&name.as_ref()?.0)
     }
@@ -159,7 +173,9 @@ impl Spec {
             Self::Thing(spec) => &spec.id,
             Self::Group(spec) => &spec.id,
             Self::Site(spec) => &spec.id,
-            Self::Authorizer(_) | Self::Policy(_) | Self::Role(_) | Self::Guardrail(_) => return None,
+            Self::Authorizer(_) | Self::Policy(_) | Self::Role(_) | Self::Guardrail(_) | Self::Delegation(_) => {
+                return None;
+            }
         };
         Some(Id::unchecked(id.as_ref().map_or(name, |id| &id.0)))
     }
@@ -176,7 +192,12 @@ impl Spec {
             }
             Self::Policy(spec) => spec.selectors().map(in_objects).collect(),
             Self::Guardrail(spec) => spec.selectors().map(in_objects).collect(),
-            Self::Authorizer(_) | Self::User(_) | Self::Thing(_) | Self::Role(_) | Self::Site(_) => Vec::new(),
+            Self::Authorizer(_)
+            | Self::User(_)
+            | Self::Thing(_)
+            | Self::Role(_)
+            | Self::Site(_)
+            | Self::Delegation(_) => Vec::new(),
         }
     }
 
@@ -190,6 +211,7 @@ impl Spec {
             Self::Group(spec) => spec.references(),
             Self::Policy(spec) => spec.references(),
             Self::Guardrail(spec) => spec.targets().references().collect(),
+            Self::Delegation(spec) => spec.references(),
             Self::Authorizer(_) | Self::User(_) => Vec::new(),
         }
     }
@@ -222,7 +244,7 @@ pub fn root_rules(kind: Kind) -> &'static [Value] {
     match kind {
         Kind::Authorizer => &*AUTHORIZER,
         Kind::User | Kind::Thing | Kind::Group | Kind::Site => &*WITH_ID,
-        Kind::Policy | Kind::Role | Kind::Guardrail => &[],
+        Kind::Policy | Kind::Role | Kind::Guardrail | Kind::Delegation => &[],
     }
 }
 
@@ -239,6 +261,7 @@ pub fn schema_of(kind: Kind) -> &'static Value {
     static ROLE: LazyLock<Value> = LazyLock::new(schema::of::<RoleSpec>);
     static SITE: LazyLock<Value> = LazyLock::new(schema::of::<SiteSpec>);
     static GUARDRAIL: LazyLock<Value> = LazyLock::new(schema::of::<GuardrailSpec>);
+    static DELEGATION: LazyLock<Value> = LazyLock::new(schema::of::<DelegationSpec>);
     match kind {
         Kind::Authorizer => &AUTHORIZER,
         Kind::User => &USER,
@@ -248,5 +271,6 @@ pub fn schema_of(kind: Kind) -> &'static Value {
         Kind::Role => &ROLE,
         Kind::Site => &SITE,
         Kind::Guardrail => &GUARDRAIL,
+        Kind::Delegation => &DELEGATION,
     }
 }

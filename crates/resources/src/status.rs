@@ -18,7 +18,8 @@ pub struct Status {
     /// Exactly one of Ready, Reconciling and Stalled is true. Ready means that every replica enforces this generation.
     /// An Authorizer also has Synced, which is true while changes to manifests reach its pods. It has BackedUp with
     /// scheduled backups, BrokerInStep with mqtt.rabbitmq, Auditing while gateway.mode or mqtt.mode is Audit, and
-    /// ConsoleClosed while the console's port admits nobody.
+    /// ConsoleClosed while the console's port admits nobody. A Delegation also has Accepted, which is true while its
+    /// delegate's resources count.
     #[schemars(length(max = 8), extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["type"]))]
     pub conditions: Vec<Condition>,
     /// The id that this resource holds.
@@ -64,7 +65,7 @@ impl Status {
             Kind::User | Kind::Thing | Kind::Site => &["observedGeneration", "conditions", "id", "runtimeGrants"],
             Kind::Role => &["observedGeneration", "conditions", "runtimeGrants"],
             Kind::Group => &["observedGeneration", "conditions", "id", "runtimeGrants", "users", "things"],
-            Kind::Policy | Kind::Guardrail => &["observedGeneration", "conditions"],
+            Kind::Policy | Kind::Guardrail | Kind::Delegation => &["observedGeneration", "conditions"],
         }
     }
 }

@@ -1,6 +1,7 @@
 //! The table of questions. Each is answered by a function of an index and a time.
 
 mod account;
+mod delegations;
 mod explain;
 mod guardrails;
 mod lookup;
@@ -65,5 +66,6 @@ questions! {
     Search: browse::SearchRequest => browse::SearchResponse, by search::search;
     Account: browse::AccountRequest => browse::Account, by account::account;
     Guardrails: browse::GuardrailsRequest => browse::GuardrailsResponse, by guardrails::list;
+    Delegations: browse::DelegationsRequest => browse::DelegationsResponse, by delegations::list;
     Sites: browse::SitesRequest => browse::SitesResponse, by sites::tree;
 }

@@ -48,6 +48,13 @@ fn for_each_line(caller: &Caller, plan: &Plan, mut write: impl FnMut(Line)) {
             Fact::Declared(Declaration { source, effect: Effect::Suspension(id) }) => {
                 write(Line { message: ACCESS_CHANGED, by: source.to_string(), ..Line::of_suspension(*direction, id) });
             }
+            Fact::Declared(Declaration { source, effect: Effect::Delegated(tuple, period) }) => {
+                write(Line {
+                    message: ACCESS_CHANGED,
+                    by: source.to_string(),
+                    ..Line::of_tuple(*direction, tuple, *period)
+                });
+            }
             Fact::Deletion(deletion @ Deletion { id, source, .. }) if deletion.suspends() => {
                 let deleted = Some(source.to_string());
                 let line = Line::of_suspension(*direction, id);

@@ -14,3 +14,4 @@ configMapGenerator:
       - resource.customizations.health.thingward.dev_Role=health.lua
       - resource.customizations.health.thingward.dev_Site=health.lua
       - resource.customizations.health.thingward.dev_Guardrail=health.lua
+      - resource.customizations.health.thingward.dev_Delegation=health.lua

@@ -7,7 +7,7 @@ use serde::{Serialize, Serializer};
 use serde_json::Value;
 use thingward_api::v1;
 use thingward_common::non_empty;
-use thingward_reports::{guardrail, review::Review};
+use thingward_reports::{delegation, guardrail, review::Review};
 
 use crate::output;
 
@@ -28,6 +28,7 @@ struct Row {
     expires_at: Option<String>,
     last_used: Option<String>,
     guardrails: Vec<String>,
+    delegation: Option<String>,
 }
 
 impl From<v1::ReviewRow> for Row {
@@ -48,6 +49,7 @@ impl From<v1::ReviewRow> for Row {
             expires_at: set(row.expires_at),
             last_used: set(row.last_used),
             guardrails: row.guardrails,
+            delegation: set(row.delegation),
         }
     }
 }
@@ -70,6 +72,7 @@ struct Report<'a> {
     notes: &'a [String],
     has_usage: bool,
     guardrails: Vec<Value>,
+    delegations: Vec<Value>,
     rows: Rows<'a>,
     resources: BTreeMap<&'a str, &'a str>,
     display_names: BTreeMap<&'a str, &'a str>,
@@ -91,6 +94,7 @@ pub fn print(review: &Review) -> Result<()> {
         notes: &review.notes,
         has_usage: review.has_usage(),
         guardrails: review.guardrails().into_iter().map(described).collect(),
+        delegations: review.delegations().iter().map(delegation::json).collect(),
         rows: Rows(review),
         resources: names().filter_map(|it| Some((&*it.id, non_empty(&it.resource)?))).collect(),
         display_names: names().filter_map(|it| Some((&*it.id, non_empty(&it.display_name)?))).collect(),

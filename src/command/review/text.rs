@@ -1,7 +1,7 @@
 //! Prints a review for a terminal: each holder, and beneath it a line for each of its grants.
 
 use anyhow::Result;
-use thingward_common::{count, printable};
+use thingward_common::{count, lines, printable};
 use thingward_engine::{Bound, Holder, Id, Origin, Relation, Right};
 use thingward_reports::{
     guardrail,
@@ -55,6 +55,10 @@ fn line(review: &Review, row: &Row) -> String {
         Origin::Runtime(None) => "by a runtime grant".into(),
         Origin::Implied => "as a device with no Thing".into(),
     });
+    parts.extend(row.delegation().map(|source| format!("under {source}")));
+    parts.extend(row.missing_to().map(|to| {
+        format!("only if also among {}", guardrail::some_of(to.all_ids().map(|id| name(review, id)).collect()))
+    }));
     parts.extend(row.holding.period.start().map(|from| format!("from {from}")));
     parts.extend(row.holding.period.until.finite().map(|until| format!("until {until}")));
     parts.extend(row.bounds().map(|bound| limit(review, row, bound)));
@@ -66,6 +70,7 @@ fn line(review: &Review, row: &Row) -> String {
         State::Suspended => "SUSPENDED: ",
         State::NotBegun => "NOT YET: ",
         State::Blocked => "BLOCKED: ",
+        State::Conditional if row.holding.is_outside_to() => "CONDITIONAL: ",
         State::Conditional => "ONLY IF EXEMPT: ",
         State::InForce | State::Held => "",
     };
@@ -78,6 +83,7 @@ pub fn print(review: &Review, all: bool) -> Result<()> {
         let words = guardrail::in_words(&described, |id| review.resource_or(id));
         text += &format!("{}\n", printable(&format!("{} {words}", described.resource)));
     }
+    text += &lines(review.delegation_notes().iter().map(|note| printable(note)));
     let mut last_holder = None;
     for row in review.rows().take(if all { usize::MAX } else { ROWS_SHOWN }) {
         let own = &row.holding.member.holder;

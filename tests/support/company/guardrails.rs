@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use thingward_engine::{Audience, Effect, Guardrail, Moment, Period};
 
-use super::{ACTIONS, Company, GROUPS, Model, Origin, SITES, THINGS, TIMES, USERS, id, places};
+use super::{ACTIONS, Company, GROUPS, Model, Origin, SITES, THINGS, USERS, id, places};
 
 pub struct Rail {
     objects: Vec<&'static str>,
@@ -36,14 +36,12 @@ impl Model {
         lineage.iter().any(|id| rail.objects.contains(id)) || is_in_doubt && rail.names_a_site()
     }
 
-    /// Whether a Guardrail denies a check.
-    pub fn stops(
+    /// A user, and the groups that manifests and external groups make them a member of.
+    pub(super) fn identities_by_manifest(
         &self,
         (user, external): (&'static str, &[&str]),
-        action: &str,
-        object: &'static str,
         at: Moment,
-    ) -> bool {
+    ) -> BTreeSet<&'static str> {
         let mut identities = BTreeSet::from([user]);
         identities.extend(self.external.iter().filter(|(_, name)| external.contains(name)).map(|(group, _)| group));
         for _ in GROUPS {
@@ -52,6 +50,12 @@ impl Model {
             let joined = declared.filter(|it| it.relation == "member" && identities.contains(it.subject));
             identities.extend(Vec::from_iter(joined.map(|it| it.object)));
         }
+        identities
+    }
+
+    /// Whether a Guardrail denies a check.
+    pub fn stops(&self, bearer: (&'static str, &[&str]), action: &str, object: &'static str, at: Moment) -> bool {
+        let identities = self.identities_by_manifest(bearer, at);
         self.guardrails.values().any(|rail| {
             ACTIONS.contains(&action)
                 && (rail.actions.is_empty() || rail.actions.contains(&action))
@@ -102,9 +106,7 @@ impl Company {
     }
 
     pub fn add_guardrail(&mut self, name: &'static str) {
-        let mut moment =
-            |usually| if self.random.u8(..4) == 0 { Moment(TIMES[self.random.usize(..5)]) } else { usually };
-        let period = Period { from: moment(Moment::DAWN), until: moment(Moment::NEVER) };
+        let period = self.any_period(4);
         let mut objects = vec![self.pick(&Vec::from_iter(places()))];
         objects.extend(self.some(&THINGS).pop());
         let only = self.some(&[&USERS[..2], &GROUPS].concat());

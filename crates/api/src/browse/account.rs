@@ -4,10 +4,30 @@ use std::{collections::HashMap, sync::Arc};
 
 use thingward_engine::{self as engine, Declaration, Effect, Giver, Id, Malformed, Moment, Origin, Period, Right};
 
-use super::{Account, AccountRequest, Bound, Exemption, Given, Grantee, Holder, Member, Named, Names, account_request};
+use super::{
+    Account, AccountRequest, Bound, Exemption, Given, Grantee, Holder, Mandate, Member, Named, Names, account_request,
+};
 
-/// The position of each of an account's bounds in its message. Grants share bounds, so each is known by its address.
-type Positions = HashMap<*const engine::Bound, u32>;
+/// The position of each of an account's bounds and mandates in its message. Grants share them, so each is known by its address.
+struct Positions {
+    bounds: HashMap<*const engine::Bound, u32>,
+    mandates: HashMap<*const engine::Mandate, u32>,
+}
+
+/// An account's bounds and mandates, in the order of its message.
+struct Shared {
+    bounds: Vec<Arc<engine::Bound>>,
+    mandates: Vec<Arc<engine::Mandate>>,
+}
+
+fn at<T>(all: &[Arc<T>], position: u32) -> Result<Arc<T>, Malformed> {
+    all.get(position as usize).cloned().ok_or_else(|| Malformed("a bound or a mandate is missing".into()))
+}
+
+fn effect_in(texts: &[String]) -> Option<Effect> {
+    let [source, label, value] = texts else { return None };
+    Some(Declaration::from_texts(source, label, value)?.effect)
+}
 
 impl From<&engine::Holder> for Holder {
     fn from(holder: &engine::Holder) -> Self {
@@ -69,14 +89,16 @@ fn period(from: Option<i64>, until: Option<i64>) -> Period {
 
 impl Given {
     fn of(
-        engine::Given { object, origin, period, role, rights, bounds }: engine::Given,
+        engine::Given { object, origin, period, role, rights, bounds, mandate }: engine::Given,
         positions: &Positions,
     ) -> Self {
-        let bounds = bounds.iter().map(|bound| positions[&Arc::as_ptr(bound)]).collect();
+        let bounds = bounds.iter().map(|bound| positions.bounds[&Arc::as_ptr(bound)]).collect();
+        let mandate = mandate.map(|mandate| positions.mandates[&Arc::as_ptr(&mandate)]);
         let [from, until] = ends_of(period);
         let rights = Vec::from_iter(rights.iter().map(Right::word)).join(" ");
         let role = role.map(|name| name.to_string());
-        let mut given = Self { object: object.as_str().into(), from, until, role, rights, bounds, ..Self::default() };
+        let mut given =
+            Self { object: object.as_str().into(), from, until, role, rights, bounds, mandate, ..Self::default() };
         match origin {
             Origin::Resource(source) => given.resource = source.to_string(),
             Origin::Runtime(giver) => {
@@ -88,7 +110,7 @@ impl Given {
         given
     }
 
-    fn parse(self, bounds: &[Arc<engine::Bound>]) -> Result<engine::Given, Malformed> {
+    fn parse(self, shared: &Shared) -> Result<engine::Given, Malformed> {
         let origin = match self.giver.as_deref() {
             None if self.resource.is_empty() => Origin::Implied,
             None => Origin::Resource(self.resource.parse()?),
@@ -96,10 +118,9 @@ impl Given {
             Some(id) if self.is_given_as_admin => Origin::Runtime(Some(Giver::Admin(Id::unchecked(id)))),
             Some(id) => Origin::Runtime(Some(Giver::User(Id::unchecked(id)))),
         };
-        let bound =
-            |&position| bounds.get(position as usize).cloned().ok_or_else(|| Malformed("a bound is missing".into()));
         Ok(engine::Given {
-            bounds: self.bounds.iter().map(bound).collect::<Result<_, _>>()?,
+            bounds: self.bounds.iter().map(|&position| at(&shared.bounds, position)).collect::<Result<_, _>>()?,
+            mandate: self.mandate.map(|position| at(&shared.mandates, position)).transpose()?,
             object: Id::unchecked(&self.object),
             origin,
             period: period(self.from, self.until),
@@ -148,11 +169,7 @@ impl From<&engine::Bound> for Bound {
 
 impl Bound {
     fn parse(self) -> Result<Arc<engine::Bound>, Malformed> {
-        let declaration = match &self.guardrail[..] {
-            [source, label, value] => Declaration::from_texts(source, label, value),
-            _ => None,
-        };
-        let Some(Declaration { effect: Effect::Guardrail(guardrail), .. }) = declaration else {
+        let Some(Effect::Guardrail(guardrail)) = effect_in(&self.guardrail) else {
             return Err(Malformed("a bound has no Guardrail that this release reads".into()));
         };
         let beneath = self.beneath.iter().map(|id| Id::unchecked(id)).collect();
@@ -161,29 +178,62 @@ impl Bound {
     }
 }
 
+impl From<&engine::Mandate> for Mandate {
+    fn from(engine::Mandate { delegation, external_groups }: &engine::Mandate) -> Self {
+        let declaration = Declaration { source: delegation.source(), effect: Effect::Delegation(delegation.clone()) };
+        Self {
+            delegation: declaration.to_texts().into(),
+            external_groups: external_groups.iter().map(ToString::to_string).collect(),
+        }
+    }
+}
+
+impl Mandate {
+    fn parse(self) -> Result<Arc<engine::Mandate>, Malformed> {
+        let Some(Effect::Delegation(delegation)) = effect_in(&self.delegation) else {
+            return Err(Malformed("a mandate has no Delegation that this release reads".into()));
+        };
+        Ok(engine::Mandate { delegation, external_groups: self.external_groups.into_iter().map(Arc::from).collect() }
+            .into())
+    }
+}
+
 impl Account {
     pub fn of(account: engine::Account, names: Vec<Named>) -> Self {
         let bounds = account.bounds().map(|bound| (&**bound).into()).collect();
-        let positions = account.bounds().map(Arc::as_ptr).zip(0..).collect();
+        let mandates = account.mandates().map(|mandate| (&**mandate).into()).collect();
+        let positions = Positions {
+            bounds: account.bounds().map(Arc::as_ptr).zip(0..).collect(),
+            mandates: account.mandates().map(Arc::as_ptr).zip(0..).collect(),
+        };
         let grantee = |engine::Grantee { holder, grants, members }| Grantee {
             holder: Some((&holder).into()),
             grants: grants.into_iter().map(|given| Given::of(given, &positions)).collect(),
             members: members.into_iter().map(Into::into).collect(),
         };
-        Self { since: account.since.0, grantees: account.grantees.into_iter().map(grantee).collect(), names, bounds }
+        Self {
+            since: account.since.0,
+            grantees: account.grantees.into_iter().map(grantee).collect(),
+            names,
+            bounds,
+            mandates,
+        }
     }
 
     pub fn parse(self) -> Result<(engine::Account, Names), Malformed> {
-        let bounds: Vec<_> = self.bounds.into_iter().map(Bound::parse).collect::<Result<_, _>>()?;
+        let shared = Shared {
+            bounds: self.bounds.into_iter().map(Bound::parse).collect::<Result<_, _>>()?,
+            mandates: self.mandates.into_iter().map(Mandate::parse).collect::<Result<_, _>>()?,
+        };
         let grantee = |Grantee { holder, grants, members }| {
             Ok(engine::Grantee {
                 holder: Holder::parse(holder.as_ref())?,
-                grants: grants.into_iter().map(|given| given.parse(&bounds)).collect::<Result<_, _>>()?,
+                grants: grants.into_iter().map(|given| given.parse(&shared)).collect::<Result<_, _>>()?,
                 members: members.into_iter().map(Member::parse).collect::<Result<_, _>>()?,
             })
         };
         let grantees = self.grantees.into_iter().map(grantee).collect::<Result<_, Malformed>>()?;
         let names = self.names.into_iter().map(|named| (named.id.clone(), named)).collect();
-        Ok((engine::Account { since: Moment(self.since), grantees }, names))
+        Ok((engine::Account { since: Moment(self.since), grantees, delegations: shared.mandates }, names))
     }
 }

@@ -128,7 +128,7 @@ async fn of_attempt(
     decision: v1::ExplainAttemptResponse,
     groups: &[String],
 ) -> Result<Vec<Block>> {
-    let who = visit.names(vec![subject.id.to_string()]).await?.of(subject.id.as_str());
+    let who = visit.names(vec![subject.id.as_str().into()]).await?.of(subject.id.as_str());
     let may = if decision.allowed { " may " } else { " may not " };
     let text = visit.subject(who, &set_text(subject))
         + may

@@ -62,7 +62,7 @@ fn why(visit: &Visit, commit: &Commit) -> Text {
 /// Links to the page that the change bears on most, as it was just before and just after.
 fn before_and_after(visit: &Visit, commit: &Commit) -> Text {
     let changed = commit.changes.iter().flatten().flat_map(|change| &change.objects).find(|id| !id.is_reserved());
-    let stored = commit.facts.iter().find_map(|(_, fact)| fact.tuple()).map(|tuple| &tuple.object);
+    let stored = commit.facts.iter().find_map(|(_, fact)| fact.any_tuple()).map(|tuple| &tuple.object);
     let link = |label, at: Moment| {
         let at = ("at", &*at.to_string());
         let href = match changed.or(stored) {

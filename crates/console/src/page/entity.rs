@@ -10,7 +10,7 @@ use thingward_reports::{
 };
 use tokio::sync::Semaphore;
 
-use super::{guardrails, history, nearest::did_you_mean, review, rules, search, usage};
+use super::{delegations, guardrails, history, nearest::did_you_mean, review, rules, search, usage};
 use crate::{
     error_page::ErrorPage,
     view::{Block, Link, Page, Text, Tone},
@@ -83,7 +83,7 @@ async fn entity_of(visit: &Visit<'_>, argument: &Argument) -> Result<Option<Enti
 
 pub async fn page(visit: &Visit<'_>) -> Result<Page> {
     let argument = match visit.get("name") {
-        "" => Argument::Id(visit.get("id").parse()?),
+        "" => Argument::Id(Id::of_group(visit.get("id"))?),
         name => name.parse()?,
     };
     let entity = match entity_of(visit, &argument).await? {
@@ -107,6 +107,7 @@ pub async fn page(visit: &Visit<'_>) -> Result<Page> {
     };
     let mut blocks = Vec::from_iter(suspension(visit, &entity));
     blocks.extend(guardrails::notice(visit, "Guardrails cover this", &entity.guardrails).await?);
+    blocks.extend(delegations::notice(visit, &entity.delegations).await?);
     blocks.extend([facts(visit, &entity, &named), Block::Tabs(views.iter().map(tab).collect())]);
     let mut page = Page { noun: noun(&named.kind), file_name: named.name().into(), ..Page::new(named.label(), blocks) };
     // Records are read by the resource's name, so that they follow it from one id to the next.

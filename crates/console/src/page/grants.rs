@@ -35,7 +35,14 @@ pub fn when(period: Period) -> Text {
 
 pub fn origin(visit: &Visit, named: &NamedAccount, given: &Given) -> Text {
     match &given.origin {
-        Origin::Resource(source) => visit.resource(&source.to_string()),
+        Origin::Resource(source) => {
+            let delegation = given.mandate.as_ref().map(|it| visit.bare_resource(&it.delegation.source().to_string()));
+            Text::lines(
+                [visit.resource(&source.to_string())]
+                    .into_iter()
+                    .chain(delegation.map(|it| Text::quiet("under ") + it)),
+            )
+        }
         Origin::Runtime(Some(giver)) => Text::from("Shared by ") + visit.name(&named.named(giver.id())),
         Origin::Runtime(None) => "Granted at run time".into(),
         Origin::Implied => "It is in a site, or somebody has a right on it".into(),

@@ -1,4 +1,4 @@
-//! The directory, which finds people, things, groups, sites, Policies, Roles and Guardrails by any part of a name or an id.
+//! The directory, which finds people, things, groups, sites and resources of any other kind by any part of a name or an id.
 
 use anyhow::Result;
 use thingward_api::browse::{Found, SearchRequest, noun};
@@ -10,7 +10,7 @@ use crate::{
     visit::Visit,
 };
 
-const KINDS: [(&str, &str); 8] = [
+const KINDS: [(&str, &str); 9] = [
     ("", "Everything"),
     ("User", "People"),
     ("Thing", "Things"),
@@ -19,6 +19,7 @@ const KINDS: [(&str, &str); 8] = [
     ("Policy", "Policies"),
     ("Role", "Roles"),
     ("Guardrail", "Guardrails"),
+    ("Delegation", "Delegations"),
 ];
 
 /// Fills a table with what the filter finds: in one site, or if that is empty, anywhere.

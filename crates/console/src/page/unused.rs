@@ -49,7 +49,7 @@ pub async fn page(visit: &Visit<'_>) -> Result<Page> {
         let findings = listing.needed_of(part);
         let objects = findings.iter().filter_map(runtime_grant).map(|tuple| tuple.object);
         let ids = findings.iter().filter_map(|finding| finding.about.clone()).chain(objects);
-        let names = visit.names(ids.map(|id| id.to_string()).collect()).await?;
+        let names = visit.names(ids.map(|id| id.as_str().into()).collect()).await?;
         findings.iter().for_each(|finding| listing.add(row(visit, &names, finding)));
     }
     let columns = ["What", "Kind", "Says so"];

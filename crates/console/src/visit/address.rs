@@ -5,13 +5,14 @@ use thingward_engine::{Malformed, Moment};
 
 use crate::view::{Frame, Link};
 
-const NAVIGATION: [(&str, &str); 10] = [
+const NAVIGATION: [(&str, &str); 11] = [
     ("Overview", "/"),
     ("Ask", "/ask"),
     ("Directory", "/search"),
     ("Sites", "/sites"),
     ("Roles", "/roles"),
     ("Guardrails", "/guardrails"),
+    ("Delegations", "/delegations"),
     ("Rules", "/rules"),
     ("Changes", "/changes"),
     ("Denials", "/denials"),
@@ -118,6 +119,7 @@ impl Address {
             "/change" => "/changes",
             "/role" => "/roles",
             "/guardrail" => "/guardrails",
+            "/delegation" => "/delegations",
             path => path,
         };
         let link = |(label, path): (&str, &str)| Link {

@@ -53,6 +53,7 @@ impl Visit<'_> {
             Kind::Policy => self.address.to("/policy", &[("name", &name)]),
             Kind::Role => self.address.to("/role", &[("name", &name)]),
             Kind::Guardrail => self.address.to("/guardrail", &[("name", &name)]),
+            Kind::Delegation => self.address.to("/delegation", &[("name", &name)]),
             Kind::Authorizer => self.address.to("/rules", &[]),
         })
     }

@@ -79,7 +79,7 @@ pub(crate) struct Bounds<'a> {
 
 impl<'a> Bounds<'a> {
     pub fn new(index: &'a Index, at: Moment) -> Self {
-        let exempt_groups = index.guardrails.all().flat_map(|guardrail| &guardrail.only.groups).collect();
+        let exempt_groups = index.audiences().flat_map(|audience| &audience.groups).collect();
         Self { index, at, beneath: OnceCell::new(), by_object: HashMap::new(), wholes: HashMap::new(), exempt_groups }
     }
 

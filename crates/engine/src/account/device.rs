@@ -16,14 +16,7 @@ impl Grants<'_> {
             Device::WhileHeld => (Origin::Implied, self.keepers(id).into_iter().map(|(.., period)| period).collect()),
             Device::Never => return Vec::new(),
         };
-        let given = |&period| Given {
-            object: id.clone(),
-            origin: origin.clone(),
-            period,
-            role: None,
-            rights: vec![Right::Oneself],
-            bounds: Vec::new(),
-        };
+        let given = |&period| Given { rights: vec![Right::Oneself], ..Given::new(id, origin.clone(), period) };
         schedule.periods().iter().map(|period| (Holder::Id(id.clone()), given(period))).collect()
     }
 

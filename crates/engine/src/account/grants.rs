@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 
-use super::{Given, Holder, Member, Origin, Right, Scope};
+use super::{Given, Holder, Mandate, Member, Origin, Right, Scope};
 use crate::{
-    Id, Index, Moment, Period, Relation, Source, Tuple,
+    Id, Index, Kind, Moment, Period, Relation, Source, Subject, Tuple,
     graph::node::{Edge, Node, Tag, Toward},
 };
 
@@ -17,6 +17,8 @@ pub(crate) struct Grants<'a> {
     roles: HashMap<Relation, (Arc<str>, Vec<Right>)>,
     /// The members of the grantees that have been looked at to see whether an id is a device.
     pub(super) members: HashMap<Holder, Vec<Member>>,
+    /// The Delegations that have been met, by name.
+    pub(super) mandates: HashMap<String, Arc<Mandate>>,
 }
 
 /// One reason for an edge.
@@ -24,7 +26,7 @@ type Reason = (Edge, Origin, Period);
 
 impl<'a> Grants<'a> {
     pub fn new(index: &'a Index, at: Moment) -> Self {
-        Self { index, at, roles: HashMap::new(), members: HashMap::new() }
+        Self { index, at, roles: HashMap::new(), members: HashMap::new(), mandates: HashMap::new() }
     }
 
     /// Each grant in a scope, with its grantee.
@@ -33,6 +35,7 @@ impl<'a> Grants<'a> {
         let graph = &index.graph;
         match scope {
             Scope::HeldBy(holder) => self.to(holder).into_iter().map(|given| (holder.clone(), given)).collect(),
+            Scope::On(id) if id.as_delegates_group().is_some() => self.on(id),
             Scope::On(id) => {
                 let mut grants = Vec::from_iter(index.sites_above(id).into_iter().flat_map(|it| self.passed_down(it)));
                 grants.extend(index.at_or_beneath(id).flat_map(|object| self.on(object)));
@@ -40,9 +43,18 @@ impl<'a> Grants<'a> {
             }
             Scope::Devices => index.ids().flat_map(|id| self.being(id)).collect(),
             Scope::OfRole(name) => {
-                let wanted = graph.bindings.roles.find(&Relation::role(name));
+                let role = Relation::role(name);
+                let wanted = graph.bindings.roles.find(&role);
                 let bindings = graph.bindings.all().filter(|&(role, _)| Some(role) == wanted);
-                self.of(bindings.flat_map(|(_, it)| graph.edges_at(Node::new(it, Tag::Binding), Toward::Subjects)))
+                let mut grants =
+                    self.of(bindings.flat_map(|(_, it)| graph.edges_at(Node::new(it, Tag::Binding), Toward::Subjects)));
+                grants.extend(
+                    self.of_delegates(index.directives.delegated().filter(|(tuple, ..)| tuple.relation == role)),
+                );
+                grants
+            }
+            Scope::DeclaredBy(source) if source.kind == Kind::Delegation || source.delegate().is_some() => {
+                self.delegated_by(source)
             }
             Scope::DeclaredBy(source) => {
                 let reason = |(edge, period)| (edge, Origin::Resource(source.clone()), period);
@@ -51,6 +63,7 @@ impl<'a> Grants<'a> {
             Scope::EndingBy(end) => {
                 let due = index.backlog.ending_after(self.at).take_while(|(ends, _)| ends <= end);
                 let mut grants = self.of(due.map(|(_, edge)| edge));
+                grants.extend(self.of_delegates(index.directives.delegated().filter(|(_, it, _)| it.until <= *end)));
                 grants.retain(|(_, given)| given.period.until <= *end);
                 grants
             }
@@ -63,13 +76,17 @@ impl<'a> Grants<'a> {
             Holder::Id(id) => {
                 let mut grants = self.of(self.index.edges_of(id, &[Tag::Plain], Toward::Objects));
                 grants.extend(self.being(id));
+                grants.extend(self.delegated_to(&id.into()));
                 grants
             }
             Holder::External(name) => {
-                let groups = self.index.directives.groups_listing(name).iter();
-                groups.map(|(group, source)| listing(name, group, source)).collect()
+                self.index.groups_listing(name).map(|(group, source)| listing(name, group, source)).collect()
             }
-            Holder::Joiners(id, relation) => self.of(self.index.edges_of(id, &[Tag::of(relation)], Toward::Objects)),
+            Holder::Joiners(id, relation) => {
+                let mut grants = self.of(self.index.edges_of(id, &[Tag::of(relation)], Toward::Objects));
+                grants.extend(self.delegated_to(&Subject { id: id.clone(), relation: Some(relation.clone()) }));
+                grants
+            }
         };
         grants.into_iter().map(|(_, given)| given).collect()
     }
@@ -86,9 +103,10 @@ impl<'a> Grants<'a> {
         let index = self.index;
         let mut grants = self.of(index.granting_edges_on(object));
         for name in index.directives.listed_by(object) {
-            let listings = index.directives.groups_listing(name).iter().filter(|(group, _)| group == object);
+            let listings = index.groups_listing(name).filter(|(group, _)| *group == object);
             grants.extend(listings.map(|(group, source)| listing(name, group, source)));
         }
+        grants.extend(self.of_delegates(index.directives.delegated_on(object)));
         grants.extend(self.being(object));
         grants
     }
@@ -99,6 +117,7 @@ impl<'a> Grants<'a> {
         for (_, given) in &mut grants {
             given.rights.retain(Right::is_inherited);
         }
+        grants.extend(self.of_delegates(self.index.directives.delegated_on(site)));
         grants
     }
 
@@ -129,14 +148,7 @@ impl<'a> Grants<'a> {
         let mut grants = Vec::new();
         for alike in reasons.chunk_by(|a, b| (ends(&a.0), &a.1, a.2) == (ends(&b.0), &b.1, b.2)) {
             let (edge, origin, period) = alike[0].clone();
-            let mut given = Given {
-                object: graph.id(edge.object).clone(),
-                origin,
-                period,
-                role: None,
-                rights: Vec::new(),
-                bounds: Vec::new(),
-            };
+            let mut given = Given::new(graph.id(edge.object), origin, period);
             for relation in alike.iter().filter_map(|(edge, ..)| graph.relation(edge.object)) {
                 self.add_rights(relation, &mut given);
             }
@@ -145,7 +157,7 @@ impl<'a> Grants<'a> {
         grants
     }
 
-    fn add_rights(&mut self, relation: Relation, given: &mut Given) {
+    pub(super) fn add_rights(&mut self, relation: Relation, given: &mut Given) {
         let Some(name) = relation.role_name() else { return given.rights.push(Right::Action(relation)) };
         let actions = || self.index.roles.actions_of(name).into_iter().cloned().map(Right::Action).collect();
         let (role, rights) = self.roles.entry(relation.clone()).or_insert_with(|| (name.into(), actions()));
@@ -155,14 +167,10 @@ impl<'a> Grants<'a> {
 }
 
 /// The membership that a Group gives to the people of an external group that it lists.
-fn listing(name: &str, group: &Id, source: &Source) -> (Holder, Given) {
+fn listing(name: &str, group: &Id, source: Source) -> (Holder, Given) {
     let given = Given {
-        object: group.clone(),
-        origin: Origin::Resource(source.clone()),
-        period: Period::ALWAYS,
-        role: None,
         rights: vec![Right::Action(Relation::Member)],
-        bounds: Vec::new(),
+        ..Given::new(group, Origin::Resource(source), Period::ALWAYS)
     };
     (Holder::External(name.into()), given)
 }

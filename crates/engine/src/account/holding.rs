@@ -21,16 +21,22 @@ impl<'a> Holding<'a> {
         self.given.bounds.iter().map(|bound| &**bound).filter(move |bound| bound.stops(self.member, self.first))
     }
 
-    /// Whether Guardrails deny the holder all of these rights.
-    pub fn is_blocked(self) -> bool {
-        self.bounds().any(Bound::is_whole)
+    /// Whether this is a delegate's grant, and the holder is not by itself in the Delegation's `to`. An account has such a
+    /// holding only if somebody for whom the holder stands could be in `to` for another reason.
+    pub fn is_outside_to(self) -> bool {
+        self.given.mandate.as_ref().is_some_and(|mandate| mandate.leaves_out(self.member, self.first))
     }
 
-    /// Whether the holding is blocked, except for somebody whom the Guardrails exempt for some other reason.
+    /// Whether the holder by itself has none of these rights, because of Guardrails or of a Delegation's `to`.
+    pub fn is_blocked(self) -> bool {
+        self.is_outside_to() || self.bounds().any(Bound::is_whole)
+    }
+
+    /// Whether the holding is blocked, except for somebody who is let through for some other reason.
     pub fn is_conditional(self) -> bool {
-        let mut blocking = self.bounds().filter(|bound| bound.is_whole()).peekable();
-        blocking.peek().is_some()
-            && blocking.all(|it| self.member.holder.may_also_be_in(&it.guardrail.only, !it.external_groups.is_empty()))
+        let may_pass =
+            |it: &Bound| self.member.holder.may_also_be_in(&it.guardrail.only, !it.external_groups.is_empty());
+        self.is_blocked() && self.bounds().filter(|bound| bound.is_whole()).all(may_pass)
     }
 }
 
@@ -44,7 +50,8 @@ impl Given {
         if is_own || self.rights.is_empty() { None } else { self.period.overlap(member.period).rest(since) }
     }
 
-    /// A member's holdings by this grant, in order of time. A new one begins when a Guardrail starts or stops binding.
+    /// A member's holdings by this grant, in order of time. A new one begins when a Guardrail starts or stops binding,
+    /// and when the member joins or leaves the `to` of a Delegation.
     pub fn holdings<'a>(
         &'a self,
         grantee: &'a Holder,
@@ -52,16 +59,23 @@ impl Given {
         since: Moment,
     ) -> impl Iterator<Item = Holding<'a>> {
         let mut left = self.period_for(member, since);
-        std::iter::from_fn(move || {
+        let all = std::iter::from_fn(move || {
             let whole = left?;
             let first = whole.from.max(since);
-            let changes_at = |bound: &Bound| {
-                let later = bound.turns(member).filter(|&turn| first < turn && turn < whole.until);
-                later.filter(|&turn| bound.stops(member, turn) != bound.stops(member, first)).min()
-            };
-            let until = self.bounds.iter().filter_map(|bound| changes_at(bound)).min().unwrap_or(whole.until);
+            let by_bounds =
+                self.bounds.iter().map(|it| first_change(it.turns(member), |at| it.stops(member, at), first));
+            let by_mandate = self.mandate.as_ref().and_then(|it| Some((it, it.to()?)));
+            let by_mandate =
+                by_mandate.map(|(it, to)| first_change(member.turns_in(to), |at| it.leaves_out(member, at), first));
+            let until = by_bounds.chain(by_mandate).fold(whole.until, Moment::min);
             left = Some(Period { from: until, ..whole }).filter(|rest| !rest.is_empty());
             Some(Holding { member, grantee, given: self, period: Period { until, ..whole }, first })
-        })
+        });
+        all.filter(|holding| !holding.is_outside_to() || self.mandate.iter().all(|it| it.may_take_in(&member.holder)))
     }
+}
+
+/// The first of some times after `first` at which a test gives another answer than it does at `first`.
+fn first_change(turns: impl Iterator<Item = Moment>, test: impl Fn(Moment) -> bool, first: Moment) -> Moment {
+    turns.filter(|&turn| first < turn && test(turn) != test(first)).min().unwrap_or(Moment::NEVER)
 }

@@ -6,7 +6,7 @@ use hashbrown::{HashMap, HashSet};
 
 use super::{Holder, Member};
 use crate::{
-    Id, Index, Moment, Period, Schedule,
+    Id, Index, Moment, Period, Relation, Schedule,
     graph::node::{Node, Tag, Toward},
 };
 
@@ -33,7 +33,7 @@ impl<'a> Way<'a> {
 }
 
 pub(crate) struct Members<'a> {
-    index: &'a Index,
+    pub(super) index: &'a Index,
     at: Moment,
     /// The memberships of the users who have passed one on. What they gave does not count for them.
     of_givers: HashMap<&'a Id, Vec<(Holder, Member)>>,
@@ -48,6 +48,9 @@ impl<'a> Members<'a> {
     pub fn of(&mut self, grantee: &Holder) -> Vec<Member> {
         let index = self.index;
         let set = match grantee {
+            Holder::Joiners(id, Relation::Member) if index.delegates_group(id).is_some() => {
+                return self.of_delegates_group(id);
+            }
             Holder::Joiners(id, relation) => index.graph.node(id, relation),
             Holder::Id(_) | Holder::External(_) => None,
         };
@@ -111,6 +114,7 @@ impl<'a> Members<'a> {
         let membership =
             |way: &Way| (self.index.holder(way.node), self.member(holder.clone(), way.through.0, way.period()));
         let mut memberships = Vec::from_iter(sets.map(membership));
+        memberships.extend(self.memberships_with_delegates(holder));
         memberships.push((holder.clone(), self.member(holder.clone(), None, Period::ALWAYS)));
         memberships
     }
@@ -121,7 +125,7 @@ impl<'a> Members<'a> {
         (*holder != everybody).then(|| (everybody, self.member(holder.clone(), None, Period::ALWAYS)))
     }
 
-    fn member(&self, holder: Holder, through: Option<&Id>, period: Period) -> Member {
+    pub(super) fn member(&self, holder: Holder, through: Option<&Id>, period: Period) -> Member {
         let is_suspended = match &holder {
             Holder::Id(id) => self.index.directives.is_suspended(id),
             Holder::External(_) | Holder::Joiners(..) => false,

@@ -2,16 +2,18 @@
 //!
 //! A Guardrail that covers a site covers all that is beneath it. So if a grant allows anything, it does so on its own
 //! object, and no other need be tried.
+//!
+//! All that a Delegation could grant counts as granted, so what its delegate does grant is never looked at.
 
 mod trial;
 
-use std::{collections::BTreeSet, rc::Rc};
+use std::{collections::BTreeSet, rc::Rc, sync::Arc};
 
 use hashbrown::{HashMap, HashSet};
 use trial::Trial;
 
 use super::{Given, Holder, Member, bounds::Bounds, grants::Grants, members::Members};
-use crate::{Id, Index, Moment, Period, Relation, Subject, graph::node::Tag};
+use crate::{Context, Delegation, Id, Index, Moment, Period, Relation, Subject, Tuple, graph::node::Tag};
 
 /// What must not be allowed, now or later.
 pub struct Never {
@@ -62,15 +64,35 @@ pub struct Prover<'a> {
     people: HashMap<Holder, Rc<Person>>,
     everybody: Option<Rc<[Rc<Person>]>>,
     given_to: HashMap<Holder, Rc<[Given]>>,
+    /// The most that delegates could give to each grantee.
+    delegable: HashMap<Holder, Vec<Given>>,
+}
+
+/// The grantee that stands for those whom manifests and external groups make members of a group. No id has a `#`.
+fn members_by_manifest(group: &Id) -> Holder {
+    Holder::Joiners(Id::unchecked(&format!("{group}#declared")), Relation::Member)
 }
 
 impl<'a> Prover<'a> {
     pub fn new(index: &'a Index, at: Moment) -> Self {
+        let mut grants = Grants::new(index, at);
+        let mut delegable: HashMap<Holder, Vec<Given>> = HashMap::new();
+        for delegation in index.delegations.all().filter(|delegation| index.is_site(&delegation.site)) {
+            let grantees = match &delegation.to {
+                Some(to) => Vec::from_iter(
+                    to.ids.iter().cloned().map(Holder::Id).chain(to.groups.iter().map(members_by_manifest)),
+                ),
+                None => vec![Holder::Id(Id::unchecked(Id::EVERYBODY))],
+            };
+            let most = grants.most_under(delegation);
+            grantees.into_iter().for_each(|grantee| delegable.entry(grantee).or_default().push(most.clone()));
+        }
         Self {
             index,
             at,
             members: Members::new(index, at),
-            grants: Grants::new(index, at),
+            grants,
+            delegable,
             bounds: Bounds::new(index, at),
             exempt_ids: index.guardrails.all().flat_map(|guardrail| &guardrail.only.ids).collect(),
             people: HashMap::new(),
@@ -104,6 +126,15 @@ impl<'a> Prover<'a> {
         pairs.find_map(|(person, group)| Some((trial.breach_by(&[person, group])?, group.holder.clone())))
     }
 
+    /// The Delegations under which a delegate could give a check's subject that right.
+    pub fn delegations_able_to_allow(&self, question: &Tuple, context: Context) -> Vec<&'a Arc<Delegation>> {
+        let index = self.index;
+        let has_action = |name: &String| index.roles.actions_of(name).contains(&question.relation);
+        let mut all = index.delegations_over(&question.object);
+        all.retain(|it| it.roles.iter().any(has_action) && index.is_in_to(it, &question.subject, context));
+        all
+    }
+
     /// The holders that a case is about at any time, in order.
     fn suspects(&mut self, never: &Never) -> Rc<[Rc<Person>]> {
         let index = self.index;
@@ -114,7 +145,12 @@ impl<'a> Prover<'a> {
                     index.graph.edges().filter(|edge| !matches!(edge.object.tag(), Tag::Parent | Tag::Suspended));
                 let subjects = HashSet::<_>::from_iter(granting.map(|edge| edge.subject));
                 let external = index.directives.external_members().map(|it| Holder::External(it.name.clone()));
-                BTreeSet::from_iter(subjects.into_iter().map(|node| index.holder(node)).chain(external))
+                let in_to = index.delegations.all().flat_map(|delegation| match &delegation.to {
+                    Some(to) => Vec::from_iter(to.subjects()),
+                    None => vec![Subject::from(&Id::unchecked(Id::SOMEBODY))],
+                });
+                let in_to = in_to.map(|subject| Holder::from(&subject));
+                BTreeSet::from_iter(subjects.into_iter().map(|node| index.holder(node)).chain(external).chain(in_to))
             }
             (Some(who), _) => self.members.of(&who.into()).into_iter().map(|member| member.holder).collect(),
         };
@@ -130,19 +166,28 @@ impl<'a> Prover<'a> {
         let person = |holder: &Holder| {
             let mut memberships = members.memberships(holder);
             memberships.extend(members.among_everybody(holder));
+            let exempt_as = bounds.exemptions_of(holder);
+            let declared = |(group, period): &(Id, Period)| {
+                (members_by_manifest(group), members.member(holder.clone(), None, *period))
+            };
+            memberships.extend(exempt_as.iter().map(declared));
             memberships.retain(|(_, member)| !member.is_suspended);
             memberships.sort_unstable();
             let is_named = matches!(holder, Holder::Id(id) if exempt_ids.contains(id));
-            Rc::new(Person { holder: holder.clone(), memberships, exempt_as: bounds.exemptions_of(holder), is_named })
+            Rc::new(Person { holder: holder.clone(), memberships, exempt_as, is_named })
         };
         people.entry(holder).or_insert_with_key(person).clone()
     }
 
     fn given_to(&mut self, grantee: &Holder) -> Rc<[Given]> {
-        let Self { grants, given_to, .. } = self;
-        let find = || match grantee {
-            Holder::Id(id) if id.as_str() == Id::EVERYBODY => grants.for_everybody().into(),
-            grantee => grants.to(grantee).into(),
+        let Self { grants, given_to, delegable, .. } = self;
+        let find = || {
+            let own = match grantee {
+                Holder::Id(id) if id.as_str() == Id::EVERYBODY => grants.for_everybody(),
+                grantee => grants.to(grantee),
+            };
+            let own = own.into_iter().filter(|given| given.mandate.is_none());
+            own.chain(delegable.remove(grantee).unwrap_or_default()).collect()
         };
         given_to.entry(grantee.clone()).or_insert_with(find).clone()
     }

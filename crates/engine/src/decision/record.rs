@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Context, Decision, DecisionLog, Index, Moment, RuleName, Source, Tuple};
+use crate::{Context, Decision, DecisionLog, Index, Moment, RuleName, Tuple};
 
 /// The most characters that are logged of a text that a client chose.
 const LONGEST_TEXT: usize = 512;
@@ -54,6 +54,9 @@ pub struct Record {
     external_group: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     reason: Option<String>,
+    /// The Delegation under which a delegate's grant allowed it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    delegation: Option<String>,
     /// The Guardrail that denied what a right allows.
     #[serde(skip_serializing_if = "Option::is_none")]
     guardrail: Option<String>,
@@ -133,7 +136,9 @@ impl Record {
         if let Some(question) = decision.question() {
             record.add_right(index, context, question);
         } else if decision.allowed {
-            record.granted_by.extend(decision.object().and_then(|thing| index.source_of(thing)).map(Source::to_string));
+            record
+                .granted_by
+                .extend(decision.object().and_then(|thing| index.source_of(thing)).map(ToString::to_string));
         }
         record
     }
@@ -157,14 +162,19 @@ impl Record {
             self.reason = overriding.map(|guardrail| shown(&guardrail.denial()));
             return;
         }
+        let delegated = index.delegated_by(question, context);
+        self.delegation = delegated.map(|(delegation, ..)| delegation.source().to_string());
         for tuple in index.path(question, context).unwrap_or_default() {
             let provenance = index.provenance(&tuple);
-            let mut declarer = provenance.declarers_in_force(context.at).next().map(|(source, _)| source);
+            let mut declarer = provenance.declarers_in_force(context.at).next().map(|(source, _)| source.clone());
             if let Some((name, source)) = index.joined_by(&tuple, context) {
                 self.external_group = Some(shown(name));
                 declarer = Some(source);
+            } else if let Some((_, policy, _)) = delegated.filter(|_| tuple.relation.role_name().is_some()) {
+                declarer = Some(policy.clone());
             }
-            let grantor = declarer.map_or_else(|| "runtime".into(), Source::to_string);
+            let declarer = declarer.or_else(|| index.delegates_group(&tuple.object));
+            let grantor = declarer.map_or_else(|| "runtime".into(), |source| source.to_string());
             if self.granted_by.last() != Some(&grantor) {
                 self.granted_by.push(grantor);
             }

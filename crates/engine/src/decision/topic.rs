@@ -167,7 +167,16 @@ impl Index {
         match self.declared_kind(id) {
             Some(Kind::Thing) => Device::Declared,
             Some(Kind::Site) => Device::Never,
-            Some(Kind::Authorizer | Kind::User | Kind::Group | Kind::Policy | Kind::Role | Kind::Guardrail) | None => {
+            Some(
+                Kind::Authorizer
+                | Kind::User
+                | Kind::Group
+                | Kind::Policy
+                | Kind::Role
+                | Kind::Guardrail
+                | Kind::Delegation,
+            )
+            | None => {
                 let is_in_site = self.graph.ids.find(id).is_some_and(|id| self.sites.parent(id).is_some());
                 if is_in_site { Device::InSite } else { Device::WhileHeld }
             }

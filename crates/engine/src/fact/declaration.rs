@@ -6,10 +6,13 @@ use ring::digest::{SHA256, digest};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::format::{period_in, period_label};
+use super::{
+    delegation,
+    format::{label_with_times, period_in, period_label, times_in},
+};
 use crate::{
-    DisplayName, ExternalGroups, ExternalMember, Guardrail, Id, Kind, Ledger, Period, Relation, Role, Rules, Source,
-    Tuple,
+    Delegation, DisplayName, ExternalGroups, ExternalMember, Guardrail, Id, Kind, Ledger, Period, Relation, Role,
+    Rules, Source, Tuple,
 };
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema)]
@@ -88,6 +91,10 @@ pub enum Effect {
     Guarded(Id),
     /// A Thing or a Site asks for this id, but is invalid or has lost it to another. So it is not known where it belongs.
     InDoubt(Id),
+    Delegation(Arc<Delegation>),
+    /// A delegate's grant of a Role, or a member of one of its Groups. It is kept apart from all other tuples, so that it
+    /// counts only where the code asks for it.
+    Delegated(Tuple, Period),
 }
 
 impl Effect {
@@ -109,7 +116,9 @@ impl Effect {
             | Self::ExternalMember(_)
             | Self::Keep(..)
             | Self::Orphan(_)
-            | Self::DisplayName(_) => false,
+            | Self::DisplayName(_)
+            | Self::Delegation(_)
+            | Self::Delegated(..) => false,
         }
     }
 }
@@ -142,6 +151,7 @@ impl Declaration {
             Effect::Rules(rules) if rules.need_format_3() => "rules-3",
             Effect::Rules(_) => "rules",
             Effect::Role(_) => "actions",
+            Effect::ExternalMember(_) if self.source.delegate().is_some() => "delegated-external",
             Effect::ExternalMember(_) => "external-group",
             Effect::Keep(ledger, _) => ledger.as_str(),
             Effect::Orphan(_) => "orphan",
@@ -149,6 +159,8 @@ impl Declaration {
             Effect::Guardrail(guardrail) => return guardrail.label(),
             Effect::Guarded(_) => "guarded",
             Effect::InDoubt(_) => "in-doubt",
+            Effect::Delegation(_) => "delegation",
+            Effect::Delegated(_, period) => return label_with_times("delegated", *period),
         };
         label.into()
     }
@@ -168,6 +180,11 @@ impl Declaration {
             Effect::Switch(_) => "on".into(),
             Effect::Rules(rules) => serde_json::json!(rules).to_string(),
             Effect::Role(role) => serde_json::json!(role).to_string(),
+            Effect::Delegation(delegation) => serde_json::json!(delegation).to_string(),
+            Effect::Delegated(tuple, _) => delegation::tuple_text(tuple),
+            Effect::ExternalMember(ExternalMember { group, name }) if self.source.delegate().is_some() => {
+                format!("{}#{name}", group.as_str())
+            }
             Effect::ExternalMember(ExternalMember { group, name }) => format!("{group} {name}"),
             Effect::DisplayName(DisplayName { id, text }) => format!("{id} {text}"),
             Effect::Keep(_, length) => length.as_secs().to_string(),
@@ -177,6 +194,15 @@ impl Declaration {
 
     pub fn from_texts(source: &str, label: &str, value: &str) -> Option<Self> {
         let effect = match label {
+            "delegation" => Effect::Delegation(serde_json::from_str(value).ok()?),
+            "delegated-external" => {
+                let (_, name) = value.split_once('#').filter(|(_, name)| ExternalGroups::is_name(name))?;
+                let group = source.parse::<Source>().ok()?.id_as_delegates_group()?;
+                Effect::ExternalMember(ExternalMember { group, name: name.into() })
+            }
+            _ if label.starts_with("delegated") => {
+                Effect::Delegated(delegation::tuple_in(&source.parse().ok()?, value)?, times_in(label))
+            }
             "settings" => Effect::Settings(serde_json::from_str(value).ok()?),
             "id" | "site" => Effect::Id(value.parse().ok()?),
             "suspension" => Effect::Suspension(value.parse().ok()?),
@@ -207,6 +233,13 @@ impl Declaration {
         };
         let declaration = Self { source: source.parse().ok()?, effect };
         match &declaration.effect {
+            Effect::Delegated(tuple, period) if tuple.relation == Relation::Member && *period != Period::ALWAYS => {
+                return None;
+            }
+            Effect::Delegated(..) | Effect::ExternalMember(_) => {}
+            // A delegate can declare nothing else.
+            _ if declaration.source.delegate().is_some() => return None,
+            Effect::Delegation(delegation) if declaration.source != delegation.source() => return None,
             Effect::Role(role) if declaration.source != Source::new(Kind::Role, &role.name) => return None,
             Effect::Role(role) if !role.actions.iter().all(Relation::is_action) => return None,
             Effect::Guardrail(guardrail) if declaration.source != guardrail.source() => return None,
@@ -219,7 +252,7 @@ impl Declaration {
             | Effect::Switch(_)
             | Effect::Rules(_)
             | Effect::Role(_)
-            | Effect::ExternalMember(_)
+            | Effect::Delegation(_)
             | Effect::Keep(..)
             | Effect::Orphan(_)
             | Effect::DisplayName(_)

@@ -47,7 +47,7 @@ impl Deletion {
         let deletion = Self::new(&subject.parse().ok()?, &source.parse().ok()?, Moment(millis.parse().ok()?));
         let is_recorded = match deletion.source.kind {
             Kind::User | Kind::Thing | Kind::Site => true,
-            Kind::Authorizer | Kind::Group | Kind::Policy | Kind::Role | Kind::Guardrail => false,
+            Kind::Authorizer | Kind::Group | Kind::Policy | Kind::Role | Kind::Guardrail | Kind::Delegation => false,
         };
         // A row is deleted by its content, so a second spelling of one deletion could never be removed.
         (is_recorded && deletion.to_texts() == [object, label, subject]).then_some(deletion)

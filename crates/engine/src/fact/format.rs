@@ -11,7 +11,7 @@ pub const LATEST_FORMAT: u32 = 4;
 ///
 /// Storing such a row raises the database's format, which stops a sidecar that does not know that format. A sidecar
 /// skips any other row that it does not know, so a row may be left out here only if skipping it can never allow more.
-pub const FORMAT_BY_LABEL: [(&str, u32); 17] = [
+pub const FORMAT_BY_LABEL: [(&str, u32); 20] = [
     ("suspension", 2),
     ("only-creation", 2),
     ("grant-until", 2),
@@ -29,6 +29,9 @@ pub const FORMAT_BY_LABEL: [(&str, u32); 17] = [
     ("rules-4", 4),
     ("guardrail", 4),
     ("guarded", 4),
+    ("delegation", 4),
+    ("delegated", 4),
+    ("delegated-external", 4),
 ];
 
 /// The label of a reason for a tuple. `stem` is `tuple` for a declaration, and `grant` for a runtime grant.

@@ -14,11 +14,21 @@ pub enum Kind {
     Role,
     Site,
     Guardrail,
+    Delegation,
 }
 
 impl Kind {
-    pub const ALL: [Self; 8] =
-        [Self::Authorizer, Self::User, Self::Thing, Self::Group, Self::Policy, Self::Role, Self::Site, Self::Guardrail];
+    pub const ALL: [Self; 9] = [
+        Self::Authorizer,
+        Self::User,
+        Self::Thing,
+        Self::Group,
+        Self::Policy,
+        Self::Role,
+        Self::Site,
+        Self::Guardrail,
+        Self::Delegation,
+    ];
     pub const WITH_ID: [Self; 4] = [Self::User, Self::Thing, Self::Group, Self::Site];
 
     pub fn as_str(self) -> &'static str {
@@ -31,6 +41,7 @@ impl Kind {
             Self::Role => "Role",
             Self::Site => "Site",
             Self::Guardrail => "Guardrail",
+            Self::Delegation => "Delegation",
         }
     }
 }
@@ -41,7 +52,7 @@ impl fmt::Display for Kind {
     }
 }
 
-/// A resource, by kind and name: `user/alice`.
+/// A resource, by kind and name: `user/alice`. A delegate's has its namespace in its name: `policy/oslo-team/night`.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Source {
     pub kind: Kind,
@@ -51,6 +62,32 @@ pub struct Source {
 impl Source {
     pub fn new(kind: Kind, name: &str) -> Self {
         Self { kind, name: name.into() }
+    }
+
+    /// The name that a resource in a delegate's namespace has among its parent's.
+    pub fn in_delegate(&self, namespace: &str) -> Self {
+        Self::new(self.kind, &format!("{namespace}/{}", self.name))
+    }
+
+    /// The delegate's namespace, or `None` for a resource of the Authorizer's own.
+    pub fn delegate(&self) -> Option<&str> {
+        self.name.split_once('/').map(|(namespace, _)| namespace)
+    }
+
+    /// The resource as its own namespace knows it.
+    pub fn local(&self) -> Self {
+        self.name.split_once('/').map_or_else(|| self.clone(), |(_, name)| Self::new(self.kind, name))
+    }
+
+    /// The id of a delegate's Group, which follows from its name.
+    pub fn id_as_delegates_group(&self) -> Option<Id> {
+        let (namespace, name) = self.name.split_once('/').filter(|_| self.kind == Kind::Group)?;
+        Some(Id::of_delegates_group(namespace, name))
+    }
+
+    /// Undoes `id_as_delegates_group`.
+    pub fn of_delegates_group(id: &Id) -> Option<Self> {
+        id.as_delegates_group().map(|(namespace, name)| Self::new(Kind::Group, name).in_delegate(namespace))
     }
 }
 
@@ -67,7 +104,7 @@ impl FromStr for Source {
         let refusal = || Malformed::new(text, "is not a resource: write kind/name");
         let (kind, name) = text.split_once('/').ok_or_else(refusal)?;
         match Kind::ALL.into_iter().find(|known| known.as_str().eq_ignore_ascii_case(kind)) {
-            Some(kind) if Id::is_valid(name) => Ok(Self::new(kind, name)),
+            Some(kind) if name.splitn(2, '/').all(Id::is_valid) => Ok(Self::new(kind, name)),
             _ => Err(refusal()),
         }
     }

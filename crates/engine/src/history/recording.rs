@@ -87,6 +87,8 @@ impl Book<'_> {
             holders.extend(self.memberships.open_keys().cloned());
             holders.extend(index.graph.subjects().map(|node| index.holder(node)));
             holders.extend(index.directives.external_members().map(|it| Holder::External(it.name.clone())));
+            holders.extend(index.directives.delegated().map(|(tuple, ..)| Holder::from(&tuple.subject)));
+            objects.extend(index.delegates_groups());
         }
         // Whether the scope's own id is a device can depend on anybody who has a right on it.
         match self.scope {
@@ -142,6 +144,6 @@ impl Book<'_> {
                 grantee.members.push(member);
             }
         }
-        Account { since, grantees: grantees.into_values().filter(|grantee| !grantee.members.is_empty()).collect() }
+        Account::new(since, grantees.into_values().filter(|grantee| !grantee.members.is_empty()).collect())
     }
 }

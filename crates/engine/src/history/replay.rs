@@ -141,7 +141,7 @@ impl Replay {
         if let Some(objects) = objects {
             parties.extend(objects.into_iter().map(Party::Object));
         } else {
-            parties.extend(index.ids().cloned().map(Party::Object));
+            parties.extend(index.ids().cloned().chain(index.delegates_groups()).map(Party::Object));
             parties.extend(self.held.keys().filter(is_object).cloned());
         }
         parties

@@ -2,13 +2,13 @@
 
 use hashbrown::HashSet;
 
-use crate::{Declaration, Effect, Fact, Guardrail, Holder, Id, Relation, Scope, Source};
+use crate::{Audience, Declaration, Effect, Fact, Guardrail, Holder, Id, Relation, Scope, Source};
 
-/// The key of the Roles and the Guardrails, which every slice has.
+/// The key of the Roles, the Guardrails and the Delegations, which every slice has.
 const ROLES: &str = "all roles";
 
 /// Keys to look up. Each version is filed under an upper and a lower key. No id has a space, so the keys that are not
-/// ids cannot be mistaken for one.
+/// ids cannot be mistaken for one. A delegate's Group can share a key, which only makes a look-up find more.
 #[derive(Default)]
 pub struct Keys {
     pub upper: Vec<String>,
@@ -27,7 +27,7 @@ impl Keys {
 
     /// A fact's upper and lower key, if it is filed. `keys` in records/functions.sql gives the same for a row.
     pub fn of(fact: &Fact) -> Option<[String; 2]> {
-        if let Some(tuple) = fact.tuple() {
+        if let Some(tuple) = fact.any_tuple() {
             return Some(match tuple.relation {
                 Relation::Parent => [about(&tuple.object), tuple.subject.id.as_str().into()],
                 Relation::Suspended => [about(&tuple.object), about(&tuple.object)],
@@ -46,9 +46,10 @@ impl Keys {
             Effect::Id(id) | Effect::Suspension(id) | Effect::Guarded(id) | Effect::InDoubt(id) => about(id),
             Effect::DisplayName(name) => about(&name.id),
             Effect::ExternalMember(member) => member.group.as_str().into(),
-            Effect::Role(_) | Effect::Guardrail(_) => ROLES.into(),
+            Effect::Role(_) | Effect::Guardrail(_) | Effect::Delegation(_) => ROLES.into(),
             Effect::Settings(_)
             | Effect::Tuple(..)
+            | Effect::Delegated(..)
             | Effect::Owner { .. }
             | Effect::Switch(_)
             | Effect::Rules(_)
@@ -144,7 +145,11 @@ impl Slice {
         if let Fact::Declared(Declaration { effect: Effect::Guardrail(guardrail), .. }) = fact {
             self.want_exempt_from(guardrail);
         }
-        let Some(tuple) = fact.tuple() else { return true };
+        if let Fact::Declared(Declaration { effect: Effect::Delegation(delegation), .. }) = fact {
+            self.want_about(&delegation.site);
+            delegation.to.iter().for_each(|to| self.want_audience(to));
+        }
+        let Some(tuple) = fact.any_tuple() else { return true };
         let (object, subject) = (&tuple.object, &tuple.subject.id);
         let is_place = tuple.relation == Relation::Parent;
         if is_place && self.opened.contains(subject) {
@@ -165,9 +170,13 @@ impl Slice {
         true
     }
 
+    fn want_audience(&mut self, audience: &Audience) {
+        audience.ids.iter().for_each(|id| self.want_about(id));
+        audience.groups.iter().for_each(|group| self.want_holders_of(group));
+    }
+
     fn want_exempt_from(&mut self, guardrail: &Guardrail) {
-        guardrail.only.ids.iter().for_each(|id| self.want_about(id));
-        guardrail.only.groups.iter().for_each(|group| self.want_holders_of(group));
+        self.want_audience(&guardrail.only);
         if !std::mem::replace(&mut self.is_guarded, true) {
             // What is in these may have been passed over.
             self.wanted.lower.extend(self.below.iter().map(|id| id.as_str().into()));
@@ -184,6 +193,10 @@ impl Slice {
     /// Adds the ids that a resource has stood for.
     pub fn want_ids_of(&mut self, source: &Source) {
         self.wanted.lower.push(Keys::of_resource(source));
+        if let Some(group) = source.id_as_delegates_group() {
+            self.want_holders_of(&group);
+            self.want_held_by(&group);
+        }
     }
 
     pub fn want_holders_of(&mut self, id: &Id) {

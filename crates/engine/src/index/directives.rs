@@ -5,7 +5,10 @@ use std::{collections::BTreeSet, hash::Hash, ops::Bound, sync::Arc, time::Durati
 use hashbrown::{HashMap, HashSet};
 
 use super::deletions::Deletions;
-use crate::{Declaration, DisplayName, Effect, ExternalMember, Id, Ledger, Rules, Settings, Source, Switch};
+use crate::{
+    Declaration, DisplayName, Effect, ExternalMember, Id, Ledger, Period, Relation, Rules, Settings, Source, Switch,
+    Tuple,
+};
 
 #[derive(Default)]
 pub struct Directives {
@@ -16,6 +19,8 @@ pub struct Directives {
     pub deletions: Deletions,
     /// For each external group, the Groups that list it: their ids and resources. No list is empty.
     listing: HashMap<Arc<str>, Vec<(Id, Source)>>,
+    /// How many Groups of delegates list each external group. No count is zero.
+    listed_by_delegates: HashMap<Arc<str>, u32>,
     /// The display names of each id, of which there are two while one replaces another. No list is empty.
     display_names: HashMap<Id, Vec<(Arc<str>, Source)>>,
     rules: Arc<Rules>,
@@ -31,6 +36,9 @@ impl Directives {
         let source = declaration.source.clone();
         match &declaration.effect {
             Effect::Suspension(id) => self.suspended.entry(id.clone()).or_default().push(source),
+            Effect::ExternalMember(ExternalMember { name, .. }) if source.delegate().is_some() => {
+                *self.listed_by_delegates.entry(name.clone()).or_default() += 1;
+            }
             Effect::ExternalMember(ExternalMember { group, name }) => {
                 self.listing.entry(name.clone()).or_default().push((group.clone(), source));
             }
@@ -45,7 +53,9 @@ impl Directives {
             | Effect::Orphan(_)
             | Effect::Guardrail(_)
             | Effect::Guarded(_)
-            | Effect::InDoubt(_) => self.choose_after(declaration),
+            | Effect::InDoubt(_)
+            | Effect::Delegation(_)
+            | Effect::Delegated(..) => self.choose_after(declaration),
             Effect::DisplayName(DisplayName { id, text }) => {
                 self.display_names.entry(id.clone()).or_default().push((text.clone(), source))
             }
@@ -54,9 +64,15 @@ impl Directives {
 
     /// Returns whether the declaration was there.
     pub(crate) fn remove(&mut self, declaration: &Declaration) -> bool {
+        if !self.all.remove(declaration) {
+            return false;
+        }
         let source = declaration.source.clone();
         match &declaration.effect {
             Effect::Suspension(id) => unlist(&mut self.suspended, id, &source),
+            Effect::ExternalMember(ExternalMember { name, .. }) if source.delegate().is_some() => {
+                count_down(&mut self.listed_by_delegates, name.clone());
+            }
             Effect::ExternalMember(ExternalMember { group, name }) => {
                 unlist(&mut self.listing, name, &(group.clone(), source));
             }
@@ -71,14 +87,15 @@ impl Directives {
             | Effect::Orphan(_)
             | Effect::Guardrail(_)
             | Effect::Guarded(_)
-            | Effect::InDoubt(_) => {}
+            | Effect::InDoubt(_)
+            | Effect::Delegation(_)
+            | Effect::Delegated(..) => {}
             Effect::DisplayName(DisplayName { id, text }) => {
                 unlist(&mut self.display_names, id, &(text.clone(), source))
             }
         }
-        let was_there = self.all.remove(declaration);
         self.choose_after(declaration);
-        was_there
+        true
     }
 
     fn choose_after(&mut self, changed: &Declaration) {
@@ -181,7 +198,12 @@ impl Directives {
         self.suspender(id).is_some() || self.is_suspended_at_run_time(id)
     }
 
-    /// The id and the resource of each Group that lists an external group.
+    /// Whether any Group, the parent's or a delegate's, lists an external group.
+    pub fn is_listed(&self, name: &str) -> bool {
+        self.listing.contains_key(name) || self.listed_by_delegates.contains_key(name)
+    }
+
+    /// The id and the resource of each Group of the parent's that lists an external group.
     pub fn groups_listing(&self, name: &str) -> &[(Id, Source)] {
         self.listing.get(name).map_or(&[], Vec::as_slice)
     }
@@ -200,8 +222,28 @@ impl Directives {
     }
 
     /// The external groups that one Group lists.
-    pub fn listed_by<'a>(&'a self, group: &'a Id) -> impl Iterator<Item = &'a str> {
-        self.external_members_from(group).take_while(move |it| it.group == *group).map(|it| &*it.name)
+    pub fn listed_by(&self, group: &Id) -> impl Iterator<Item = &str> + use<'_> {
+        let group = group.clone();
+        self.external_members_from(&group).take_while(move |it| it.group == group).map(|it| &*it.name)
+    }
+
+    /// The tuples of delegates on the objects from `first` on, in order, each with its period and its resource.
+    fn delegated_from(&self, first: &Id) -> impl Iterator<Item = (&Tuple, Period, &Source)> + use<'_> {
+        let first = Effect::Delegated(Tuple::new(first, Relation::Member, &Id::unchecked("")), Period::LEAST);
+        self.all.range(Declaration::first_with(first)..).map_while(|Declaration { effect, source }| match effect {
+            Effect::Delegated(tuple, period) => Some((tuple, *period, source)),
+            _ => None,
+        })
+    }
+
+    pub fn delegated(&self) -> impl Iterator<Item = (&Tuple, Period, &Source)> {
+        self.delegated_from(&Id::unchecked(""))
+    }
+
+    /// The grants of delegates on a thing or a site, or the members of a delegate's Group.
+    pub fn delegated_on(&self, object: &Id) -> impl Iterator<Item = (&Tuple, Period, &Source)> + use<'_> {
+        let object = object.clone();
+        self.delegated_from(&object).take_while(move |(tuple, ..)| tuple.object == object)
     }
 
     pub fn display_name(&self, id: &Id) -> Option<&str> {
@@ -224,6 +266,11 @@ pub(super) fn unlist<K: Eq + Hash, V: PartialEq>(lists: &mut HashMap<K, Vec<V>>,
     if list.is_empty() {
         lists.remove(key);
     }
+}
+
+/// Lowers a count by one, and drops it at zero.
+pub(super) fn count_down<K: Eq + Hash>(counts: &mut HashMap<K, u32>, key: K) {
+    counts.entry(key).and_replace_entry_with(|_, count| Some(count - 1).filter(|&left| left > 0));
 }
 
 /// Returns the answer if all agree, and otherwise `None`. Stored rows about one matter differ only by drift, and then

@@ -4,7 +4,7 @@ use std::{collections::BTreeSet, sync::Arc};
 
 use hashbrown::HashMap;
 
-use super::directives::unlist;
+use super::directives::{count_down, unlist};
 use crate::{Declaration, Effect, Guardrail, Id, Index, Kind};
 
 /// Each declaration of an id holds one use of its symbol.
@@ -75,7 +75,7 @@ impl Index {
             }
             Effect::InDoubt(id) => {
                 let Some(id) = self.graph.ids.find(id) else { return };
-                in_doubt.entry(id).and_replace_entry_with(|_, count| Some(count - 1).filter(|&left| left > 0));
+                count_down(in_doubt, id);
                 self.graph.ids.release(id);
             }
             _ => {}

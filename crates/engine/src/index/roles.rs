@@ -126,6 +126,11 @@ impl Index {
         self.roles.having.take();
     }
 
+    /// Whether a Role is among those that have some action.
+    pub(crate) fn is_among(&self, role: &Relation, roles: RolesWith) -> bool {
+        self.graph.bindings.roles.find(role).is_some_and(|symbol| roles.include(symbol))
+    }
+
     pub(crate) fn roles_with(&self, action: &Relation) -> RolesWith<'_> {
         let Some(table) = self.roles.having().get(action) else { return RolesWith(&[]) };
         RolesWith(table.get_or_init(|| {

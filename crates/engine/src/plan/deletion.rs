@@ -59,7 +59,8 @@ fn id_left_behind<'a>(index: &Index, removal: &'a Declaration) -> Option<&'a Id>
             | Kind::Policy
             | Kind::Role
             | Kind::Site
-            | Kind::Guardrail,
+            | Kind::Guardrail
+            | Kind::Delegation,
             _,
         ) => {
             return None;

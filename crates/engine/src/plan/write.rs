@@ -107,7 +107,9 @@ impl Need {
                 Self::GroupExists(id) if !index.is_group(id, now) => return Err(Refusal::UnknownGroup(id.clone())),
                 Self::GroupExists(_) => true,
                 Self::Admin => is_admin,
-                Self::Right(relation, object) => index.allows(&Tuple::new(object, relation.clone(), user), now),
+                Self::Right(relation, object) => {
+                    index.allows_without_delegates(&Tuple::new(object, relation.clone(), user), now)
+                }
                 Self::MayChangeGroup(id) if index.declared_group(id).is_some() => {
                     index.allows(&Tuple::new(id, Relation::Member, user), now)
                 }
@@ -115,7 +117,8 @@ impl Need {
                 Self::ThingOwner(id) => index.owns_thing(user, id),
             };
             if !is_met && !is_admin {
-                let overriding = need.rights(user).iter().find_map(|right| index.overriding(right, now.into()));
+                let own = need.rights(user).into_iter().filter(|right| !index.rests_on_a_delegate(right, now.into()));
+                let overriding = own.filter_map(|right| index.overriding(&right, now.into())).next();
                 return Err(overriding.map_or(Refusal::Forbidden, |it| Refusal::Guarded(it.denial())));
             }
         }

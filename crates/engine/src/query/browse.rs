@@ -5,7 +5,7 @@ use crate::{Id, Index, Kind, Moment, Relation, Source, Tuple};
 impl Index {
     /// The kind of the id's resource, or else the kind that the tuples suggest.
     pub fn kind_of(&self, id: &Id, at: Moment) -> Option<Kind> {
-        match self.source_of(id) {
+        match self.resource_of(id) {
             Some(source) => Some(source.kind),
             None if id.is_reserved() => None,
             None => self.implied_kind(id, at).or(Some(Kind::User)),

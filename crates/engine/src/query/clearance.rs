@@ -1,4 +1,4 @@
-//! Whom the Guardrails let through.
+//! Whom the Guardrails let through, and who is in the `to` of a Delegation.
 
 use std::{cell::OnceCell, sync::Arc};
 
@@ -91,9 +91,19 @@ impl<'a> Clearance<'a> {
 }
 
 impl Index {
+    /// Whether there is a Guardrail or a Delegation, to which it may matter who is a member by manifests.
+    pub fn has_audiences(&self) -> bool {
+        !self.guardrails.is_empty() || !self.delegations.is_empty()
+    }
+
+    /// The `only` of each Guardrail, and the `to` of each Delegation that has one.
+    pub fn audiences(&self) -> impl Iterator<Item = &Audience> {
+        self.guardrails.all().map(|it| &it.only).chain(self.delegations.all().filter_map(|it| it.to.as_ref()))
+    }
+
     pub fn clearance<'a>(&self, subject: &Subject, context: impl Into<Context<'a>>) -> Clearance<'_> {
         let context = context.into();
-        if self.guardrails.is_empty() {
+        if !self.has_audiences() {
             return Clearance::new(self, None, Vec::new(), context.at);
         }
         let mut starts = self.joined_sets(subject, context);
@@ -120,7 +130,7 @@ impl Index {
 
     /// The Guardrail that denies a check which a right would allow. Its message goes with the denial.
     pub fn overriding(&self, question: &Tuple, context: Context) -> Option<&Arc<Guardrail>> {
-        self.barrier(question, context).filter(|_| self.granted_way(question, context).is_some())
+        self.barrier(question, context).filter(|_| self.is_granted(question, context))
     }
 
     /// The Guardrails from which somebody may be exempt by another route than the one that gives them a right. Neither
@@ -131,7 +141,9 @@ impl Index {
         if binding.is_empty() || binding.iter().any(|guardrail| guardrail.only.is_nobody()) {
             return Vec::new();
         }
-        if self.external_grantees(relation, object, at) == self.external_holders(relation, object, at) {
+        if self.external_grantees(relation, object, at).is_subset(&self.external_holders(relation, object, at))
+            && self.reached_by_delegates(relation, object, at).delegations.is_empty()
+        {
             binding.retain(|guardrail| !self.external_groups_in(&guardrail.only, at).is_empty());
         }
         binding

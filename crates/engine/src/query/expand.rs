@@ -1,9 +1,11 @@
 //! The tree of who has a relation on an object, as Keto's Expand gives it.
 
+use std::collections::BTreeSet;
+
 use hashbrown::HashSet;
 
 use crate::{
-    Id, Index, Moment, Subject,
+    Id, Index, Moment, Subject, Tuple,
     graph::{
         Viewpoint,
         node::{Node, Toward},
@@ -40,7 +42,19 @@ impl Index {
         let mut walk = Walk { index: self, holders, expanded: HashSet::new(), depth, at };
         // Whoever has the right by a Role or a site stands directly under the root.
         let starts = self.granting_nodes(relation, &root.id);
-        if walk.under(&starts).is_empty() { Ok(None) } else { Ok(Some(walk.tree(root.clone(), &starts, 1)?)) }
+        // So does whoever has it by delegates alone, since Keto's tree cannot say that only some members of a set do.
+        let is_delegated = |id: &&Id| self.rests_on_a_delegate(&Tuple::new(&root.id, relation.clone(), *id), at.into());
+        let may_be_delegated = !self.delegations_over(&root.id).is_empty();
+        let delegated =
+            BTreeSet::from_iter(walk.holders.iter().copied().filter(|_| may_be_delegated).filter(is_delegated));
+        if walk.under(&starts).is_empty() && delegated.is_empty() {
+            return Ok(None);
+        }
+        let mut tree = walk.tree(root.clone(), &starts, 1)?;
+        if depth != Some(1) {
+            tree.children.extend(delegated.into_iter().map(|id| Tree { subject: id.into(), children: Vec::new() }));
+        }
+        Ok(Some(tree))
     }
 }
 

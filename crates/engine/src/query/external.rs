@@ -43,7 +43,7 @@ pub(crate) struct Way {
 impl Index {
     /// The member sets of the Groups that list one of the subject's external groups, in order.
     pub(crate) fn joined_sets(&self, subject: &Subject, context: Context) -> Vec<Node> {
-        if context.external_groups.is_empty() || subject.plain_id().is_none_or(Id::is_reserved) {
+        if context.external_groups.is_empty() || !subject.may_bear_a_token() {
             return Vec::new();
         }
         let mut sets = Vec::from_iter(context.external_groups.names().flat_map(|name| self.sets_listing(name)));
@@ -75,27 +75,39 @@ impl Index {
     }
 
     /// Returns the external group that makes the subject of a path's step a member, and the resource that lists it.
-    pub fn joined_by<'a>(&self, step: &Tuple, context: Context<'a>) -> Option<(&'a str, &Source)> {
-        if step.relation != Relation::Member || step.subject.plain_id().is_none_or(Id::is_reserved) {
+    pub fn joined_by<'a>(&self, step: &Tuple, context: Context<'a>) -> Option<(&'a str, Source)> {
+        if step.relation != Relation::Member || !step.subject.may_bear_a_token() {
             return None;
         }
         context.external_groups.names().find_map(|name| {
-            let (_, source) = self.directives.groups_listing(name).iter().find(|(group, _)| *group == step.object)?;
+            let (_, source) = self.groups_listing(name).find(|(group, _)| **group == step.object)?;
             Some((name, source))
         })
+    }
+
+    /// The id and the resource of each Group that lists an external group, the parent's and the delegates'.
+    pub(crate) fn groups_listing<'a>(&'a self, name: &'a str) -> impl Iterator<Item = (&'a Id, Source)> {
+        let parents = self.directives.groups_listing(name).iter().map(|(group, source)| (group, source.clone()));
+        let delegates = self.delegations.delegates().filter_map(move |delegate| delegate.listing.get(name)).flatten();
+        parents.chain(delegates.filter_map(|group| Some((group, Source::of_delegates_group(group)?))))
     }
 
     /// The external groups whose people have a right by that group alone, unless they are suspended or gave it.
     pub fn external_holders(&self, relation: &Relation, object: &Id, at: Moment) -> BTreeSet<&str> {
         let mut names = self.external_grantees(relation, object, at);
         names.retain(|name| self.clearance_of_external(name, at).passes(relation, object));
+        let by_delegates = self.external_groups_reached(&self.reached_by_delegates(relation, object, at), at);
+        let question = Tuple::new(object, relation.clone(), &Id::unchecked(""));
+        let holds = |name: &&str| self.literally_allows(&question, ExternalGroups::new([name]).at(at));
+        names.extend(by_delegates.into_iter().filter(holds));
         names
     }
 
-    /// Like `external_holders`, as if there were no Guardrail.
+    /// Like `external_holders`, as if there were no Guardrail and no delegate.
     pub(super) fn external_grantees(&self, relation: &Relation, object: &Id, at: Moment) -> BTreeSet<&str> {
-        let counts = |edge| self.graph.counts(edge, Viewpoint { asker: None, at });
-        self.external_groups_under(self.granting_nodes(relation, object), counts)
+        self.external_groups_under(self.granting_nodes(relation, object), |edge| {
+            self.graph.counts_for_anybody(edge, at)
+        })
     }
 
     /// The external groups from which a path leads to a set, now or later.
@@ -104,7 +116,7 @@ impl Index {
     }
 
     pub(super) fn external_groups_under(&self, starts: Vec<Node>, follows: impl FnMut(Edge) -> bool) -> BTreeSet<&str> {
-        if self.directives.external_members().next().is_none() {
+        if starts.is_empty() || self.directives.external_members().next().is_none() {
             return BTreeSet::new();
         }
         let groups = self.sets_from(starts, Toward::Subjects, follows).into_iter().filter(|set| set.is_group());

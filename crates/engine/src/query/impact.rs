@@ -51,7 +51,7 @@ enum Bearing<'a> {
 }
 
 fn bearing(fact: &Fact) -> Bearing<'_> {
-    if let Some(tuple) = fact.tuple() {
+    if let Some(tuple) = fact.any_tuple() {
         return match &tuple.relation {
             Relation::Parent => Bearing::Places { id: &tuple.object, site: Some(&tuple.subject.id) },
             Relation::Suspended => Bearing::Suspends(&tuple.object),
@@ -72,8 +72,9 @@ fn bearing(fact: &Fact) -> Bearing<'_> {
         Effect::Suspension(id) => Bearing::Suspends(id),
         Effect::ExternalMember(member) => Bearing::Lists { group: &member.group, name: &member.name },
         Effect::Guarded(id) | Effect::InDoubt(id) => Bearing::Guards(id),
-        Effect::Role(_) | Effect::Rules(_) | Effect::Guardrail(_) => Bearing::Anything,
+        Effect::Role(_) | Effect::Rules(_) | Effect::Guardrail(_) | Effect::Delegation(_) => Bearing::Anything,
         Effect::Tuple(..)
+        | Effect::Delegated(..)
         | Effect::Settings(_)
         | Effect::Owner { .. }
         | Effect::Switch(_)
@@ -102,6 +103,18 @@ impl Index {
         site.into_iter().flat_map(|site| self.graph.neighbours(site, Toward::Objects, Tag::Parent.nodes()))
     }
 
+    /// The delegates' Groups that a group is in, and the objects of delegates' grants to it or to those.
+    fn delegated_to_members_of<'a>(&'a self, group: &Id) -> impl Iterator<Item = &'a Id> + use<'a> {
+        let members = Subject::members_of(group);
+        self.delegations.delegates().flat_map(move |delegate| {
+            let wider = Vec::from_iter(delegate.groups_with(Some(&members), [].into_iter()).into_keys());
+            let grantees =
+                Vec::from_iter(wider.iter().map(|group| Subject::members_of(group)).chain([members.clone()]));
+            let held = grantees.into_iter().filter_map(|grantee| delegate.grants.get(&grantee));
+            held.flat_map(|held| held.keys()).chain(wider)
+        })
+    }
+
     /// The nodes for read, write, delete and each Role on a thing or a site.
     fn action_nodes(&self, place: u32) -> impl Iterator<Item = Node> {
         let roles = self.graph.bindings.on(place).iter().map(|&(_, binding)| Node::new(binding, Tag::Binding));
@@ -116,7 +129,19 @@ impl Impact<'_> {
         let mut unvisited = Vec::new();
         let is_guarded = !index.guardrails.is_empty();
         let rights_on = |id| index.claimed_lineage(id).into_iter().flat_map(|place| index.action_nodes(place));
+        // The subjects of delegates' grants and Groups, which are not in the graph.
+        let mut delegated: Vec<&Subject> = Vec::new();
+        let delegated_over = |id| {
+            let places = index.claimed_lineage(id).into_iter().map(|place| index.graph.ids.get(place));
+            places.flat_map(|place| index.directives.delegated_on(place)).map(|(tuple, ..)| &tuple.subject)
+        };
         for fact in facts {
+            match bearing(fact) {
+                Bearing::Grants { subject, .. } if subject.id.as_delegates_group().is_some() => delegated.push(subject),
+                Bearing::Places { id, site } => delegated.extend([id].into_iter().chain(site).flat_map(delegated_over)),
+                Bearing::Guards(id) | Bearing::DeletesThing(id) if is_guarded => delegated.extend(delegated_over(id)),
+                _ => {}
+            }
             match bearing(fact) {
                 Bearing::Guards(_) if !is_guarded => {}
                 Bearing::DeletesThing(id) => {
@@ -142,6 +167,14 @@ impl Impact<'_> {
                 Bearing::Anything => return None,
                 Bearing::Nothing => {}
             }
+        }
+        unvisited.extend(delegated.iter().filter_map(|subject| index.graph.subject_node(subject)));
+        let groups = delegated.into_iter().filter(|it| it.id.as_delegates_group().is_some()).map(|it| it.id.clone());
+        for group in index.delegates_groups_within(groups.collect()) {
+            holders
+                .ids
+                .extend(index.directives.delegated_on(&group).filter_map(|(it, ..)| it.subject.plain_id()).cloned());
+            holders.external_groups.extend(index.directives.listed_by(&group).map(String::from));
         }
         let mut seen = HashSet::new();
         while let Some(node) = unvisited.pop() {
@@ -186,6 +219,17 @@ impl Impact<'_> {
             // The node of a Role may have gone with its last grant.
             unvisited.extend(graph.node(object, if relation.is_of_keto() { relation } else { &Relation::Parent }));
         }
+        // Whoever joins or leaves a group gains or loses what delegates give it.
+        let place_of = |id: &Id| graph.node(id, &Relation::Parent);
+        for object in Vec::from_iter(
+            objects
+                .iter()
+                .filter(|id| id.as_delegates_group().is_some())
+                .flat_map(|group| index.delegated_to_members_of(group)),
+        ) {
+            unvisited.extend(place_of(object));
+            objects.insert(object.clone());
+        }
         let mut seen = HashSet::new();
         while let Some(node) = unvisited.pop() {
             if !seen.insert(node) {
@@ -198,13 +242,14 @@ impl Impact<'_> {
             if node.is_set() {
                 unvisited.extend(graph.neighbours(node, Toward::Objects, Node::ALL));
             }
-            if !node.is_group() {
+            if node.is_group() {
+                unvisited.extend(index.delegated_to_members_of(graph.id(node)).filter_map(place_of));
+            } else {
                 unvisited.extend(index.claimed_children(graph.id(node)));
             }
         }
-        // Whoever joins or leaves an exempt group gains or loses on all that the Guardrail covers.
-        let is_about_exemption =
-            index.guardrails.all().flat_map(|it| &it.only.groups).any(|group| objects.contains(group));
-        (objects.len() <= most && !is_about_exemption).then_some(objects)
+        // Whoever joins or leaves the group of an audience gains or loses on all that its Guardrail or Delegation covers.
+        let is_about_audience = index.audiences().flat_map(|it| &it.groups).any(|group| objects.contains(group));
+        (objects.len() <= most && !is_about_audience).then_some(objects)
     }
 }

@@ -20,6 +20,8 @@ pub(super) struct Search<'a, 'b> {
     index: &'a Index,
     /// The subject, and the sets that it is in.
     sets: HashSet<Node>,
+    /// The ids on which delegates give the subject the action.
+    delegated: HashSet<u32>,
     view: Viewpoint<'b>,
     action: &'b Relation,
     clearance: Clearance<'a>,
@@ -34,12 +36,23 @@ impl<'a, 'b> Search<'a, 'b> {
     pub fn new(
         index: &'a Index,
         sets: HashSet<Node>,
+        delegated: HashSet<u32>,
         action: &'b Relation,
         view: Viewpoint<'b>,
         clearance: Clearance<'a>,
     ) -> Self {
         let tag = action.is_of_keto().then(|| Tag::of(action));
-        Self { index, sets, view, action, clearance, tag, roles: index.roles_with(action), sites: HashMap::new() }
+        Self {
+            index,
+            sets,
+            delegated,
+            view,
+            action,
+            clearance,
+            tag,
+            roles: index.roles_with(action),
+            sites: HashMap::new(),
+        }
     }
 
     pub fn page(mut self, after: Option<&Id>, size: usize) -> Page<&'a Id> {
@@ -89,13 +102,14 @@ impl<'a, 'b> Search<'a, 'b> {
         let bindings = self.index.graph.bindings.on(id).iter().filter(|&&(role, _)| self.roles.include(role));
         let mut nodes =
             bindings.map(|&(_, it)| Node::new(it, Tag::Binding)).chain(self.tag.map(|it| Node::new(id, it)));
-        nodes.any(|node| self.index.is_joined(&self.sets, Toward::Objects, node, self.view))
+        self.delegated.contains(&id)
+            || nodes.any(|node| self.index.is_joined(&self.sets, Toward::Objects, node, self.view))
     }
 
     /// Builds the page from the whole list. Returns `None` if gathering that takes more than `budget` edges.
     fn gather(&self, mut budget: usize, after: Option<&Id>, size: usize) -> Option<Page<&'a Id>> {
         let graph = &self.index.graph;
-        let mut unvisited = Vec::new();
+        let mut unvisited = Vec::from_iter(self.delegated.iter().copied());
         for &subject in &self.sets {
             let tags = self.tag.into_iter().chain([Tag::Binding]);
             for object in tags.flat_map(|tag| graph.neighbours(subject, Toward::Objects, tag.nodes())) {

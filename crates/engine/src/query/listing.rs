@@ -133,7 +133,8 @@ impl Index {
         let sets = self.sets_from(starts, Toward::Objects, |edge| self.graph.counts(edge, view));
         let clearance = self.clearance(subject, context);
         if self.may_be_inherited(relation) {
-            return inherited::Search::new(self, sets, relation, view, clearance).page(after, size);
+            let delegated = self.delegated_objects(subject, relation, context);
+            return inherited::Search::new(self, sets, delegated, relation, view, clearance).page(after, size);
         }
         let tag = Tag::of(relation);
         let fringe = Fringe::new(&self.graph, sets, Toward::Objects, tag.nodes());
@@ -161,19 +162,25 @@ impl Index {
         size: usize,
     ) -> Page<&Id> {
         let mut givers = HashSet::new();
-        let sets = self.sets_from(self.granting_nodes(relation, object), Toward::Subjects, |edge| {
-            self.counts_for_any_but_giver(edge, at, &mut givers)
-        });
+        let delegated = self.reached_by_delegates(relation, object, at);
+        let starts = self.granting_nodes(relation, object).into_iter().chain(delegated.sets.iter().copied());
+        let sets =
+            self.sets_from(starts, Toward::Subjects, |edge| self.counts_for_any_but_giver(edge, at, &mut givers));
         let fringe = Fringe::new(&self.graph, sets, Toward::Subjects, Tag::Plain.nodes());
-        let ids = self.id_page(&fringe, after, size, |symbol| {
+        let is_allowed = |id: &Id| self.literally_allows(&Tuple::new(object, relation.clone(), id), at.into());
+        let mut ids = self.id_page(&fringe, after, size, |symbol| {
             let id = self.graph.ids.get(symbol);
-            self.is_joined(
-                &fringe.sets,
-                Toward::Subjects,
-                Node::new(symbol, Tag::Plain),
-                Viewpoint { asker: Some(id), at },
-            ) && self.has_right_once_reached(id, relation, object, at, &givers)
+            let view = Viewpoint { asker: Some(id), at };
+            self.is_joined(&fringe.sets, Toward::Subjects, Node::new(symbol, Tag::Plain), view)
+                && if delegated.sets.is_empty() {
+                    self.has_right_once_reached(id, relation, object, at, &givers)
+                } else {
+                    is_allowed(id)
+                }
         });
+        ids.extend(delegated.ids.into_iter().filter(|&id| Some(id) > after && is_allowed(id)).take(size + 1));
+        ids.sort();
+        ids.dedup();
         Page::of_sorted(ids, |id| Some(*id) > after, size)
     }
 

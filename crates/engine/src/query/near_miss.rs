@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use hashbrown::{HashMap, HashSet};
 
 use crate::{
-    Context, Index, Period, Source, Tuple,
+    Context, Id, Index, Period, Relation, Source, Subject, Tuple,
     graph::{
         Viewpoint,
         node::{Edge, Node, Tag, Toward},
@@ -20,17 +20,27 @@ pub struct NearMiss {
     pub not_begun: Vec<(Option<Source>, Period)>,
     /// The grants by which the subject has a Role on the object, or on a site above it, that lacks the action.
     pub roles: Vec<Tuple>,
+    /// The Policies of delegates that would give the right, but fit no Delegation.
+    pub outside: Vec<(Source, Misfit)>,
+}
+
+/// Why no Delegation fits a delegate's grant. Of several Delegations, the one that comes nearest counts, which is the last here.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Misfit {
+    /// No Delegation to its namespace has a site at or above this id.
+    Site(Id),
+    Role(Source, Relation),
+    Duration(Source),
+    /// The asker is not in the `to` of this Delegation.
+    To(Source),
 }
 
 impl Index {
     pub fn near_miss<'a>(&self, question: &Tuple, context: impl Into<Context<'a>>) -> NearMiss {
         let context @ Context { at, .. } = context.into();
-        let mut miss = NearMiss::default();
+        let mut miss = self.near_miss_by_delegates(question, context);
         let mut subjects = HashSet::from_iter(self.joined_sets(&question.subject, context));
         subjects.extend(self.graph.subject_node(&question.subject));
-        if subjects.is_empty() {
-            return miss;
-        }
         let view = Viewpoint { asker: question.subject.plain_id(), at };
         let counts = |edge| self.graph.contains(edge) && self.graph.counts(edge, view);
         let starts = self.granting_nodes(&question.relation, &question.object);
@@ -51,8 +61,63 @@ impl Index {
         miss.expired.dedup();
         miss.not_begun.sort();
         miss.not_begun.dedup();
-        miss.roles = self.roles_that_fall_short(question, context);
+        miss.roles.extend(self.roles_that_fall_short(question, context));
+        miss.roles.sort();
+        miss.outside.sort();
+        miss.outside.dedup();
         miss
+    }
+
+    fn near_miss_by_delegates(&self, question: &Tuple, context: Context) -> NearMiss {
+        let mut miss = NearMiss::default();
+        let places = [&question.object].into_iter().chain(self.sites_above(&question.object));
+        let mut grantees: HashMap<&str, Vec<Subject>> = HashMap::new();
+        for (tuple, period, source) in places.flat_map(|place| self.directives.delegated_on(place)) {
+            let Some(namespace) = source.delegate().filter(|_| question.relation.is_action()) else { continue };
+            let Some(delegate) = self.delegations.delegate(namespace) else { continue };
+            let grantees =
+                grantees.entry(namespace).or_insert_with(|| self.grantees_of(delegate, &question.subject, context));
+            if !grantees.contains(&tuple.subject) {
+                continue;
+            }
+            let has_action = self.is_among(&tuple.relation, self.roles_with(&question.relation));
+            let then = Context { at: context.at.max(period.from), ..context };
+            match (has_action, self.misfit(tuple, period, source, &question.subject, then)) {
+                (true, _) if period.until <= context.at => miss.expired.push((source.clone(), period)),
+                (true, Some(misfit)) => miss.outside.push((source.clone(), misfit)),
+                (true, None) if context.at < period.from && !period.is_empty() => {
+                    miss.not_begun.push((Some(source.clone()), period))
+                }
+                (false, None) if period.contains(context.at) => miss.roles.push(tuple.clone()),
+                (true, None) | (false, _) => {}
+            }
+        }
+        miss
+    }
+
+    fn misfit(
+        &self,
+        grant: &Tuple,
+        period: Period,
+        source: &Source,
+        asker: &Subject,
+        context: Context,
+    ) -> Option<Misfit> {
+        let mut nearest = Misfit::Site(grant.object.clone());
+        for delegation in
+            self.delegations_over(&grant.object).into_iter().filter(|it| source.delegate() == Some(&it.namespace))
+        {
+            nearest = nearest.max(if !delegation.lists(&grant.relation) {
+                Misfit::Role(delegation.source(), grant.relation.clone())
+            } else if !delegation.allows_period(period) {
+                Misfit::Duration(delegation.source())
+            } else if !self.is_in_to(delegation, asker, context) {
+                Misfit::To(delegation.source())
+            } else {
+                return None;
+            });
+        }
+        Some(nearest)
     }
 
     /// A shortest path among the edges that are stored or declared and that `follows` accepts.
@@ -88,7 +153,6 @@ impl Index {
                 grants.extend(way.and_then(|way| Some(self.graph.tuple(*way.edges.first()?))));
             }
         }
-        grants.sort();
         grants
     }
 }

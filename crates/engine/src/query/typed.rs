@@ -2,9 +2,11 @@
 //!
 //! An id has exactly one type. So a user whose name is a device's id does not get that device's rights.
 
+use hashbrown::HashSet;
+
 use super::page::page;
 use crate::{
-    Context, Filter, Id, Index, Kind, Moment, Page, Relation, Subject,
+    Context, Filter, Id, Index, Kind, Moment, Page, Relation, Subject, Tuple,
     graph::{
         Viewpoint,
         node::{Edge, Toward},
@@ -55,9 +57,14 @@ impl Index {
         match kind {
             Kind::Group => Some(Subject::members_of(id)),
             _ if id.is_reserved() => None,
-            Kind::Authorizer | Kind::User | Kind::Thing | Kind::Policy | Kind::Role | Kind::Site | Kind::Guardrail => {
-                Some(id.into())
-            }
+            Kind::Authorizer
+            | Kind::User
+            | Kind::Thing
+            | Kind::Policy
+            | Kind::Role
+            | Kind::Site
+            | Kind::Guardrail
+            | Kind::Delegation => Some(id.into()),
         }
     }
 
@@ -106,7 +113,13 @@ impl Index {
         let passes = move |id: &&Id| self.clearance(&Subject::members_of(id), at).passes(relation, object);
         let follows = move |edge: Edge| edge.subject.is_set() && self.graph.counts(edge, Viewpoint { asker: None, at });
         let sets = self.graph.reach(self.granting_nodes(relation, object), Toward::Subjects, follows).into_iter();
-        sets.filter(|set| set.is_group()).map(|set| self.graph.id(set)).filter(passes)
+        let mut groups =
+            HashSet::<&Id>::from_iter(sets.filter(|set| set.is_group()).map(|set| self.graph.id(set)).filter(passes));
+        let delegated = self.reached_by_delegates(relation, object, at).sets;
+        let delegated = self.sets_from(delegated, Toward::Subjects, follows).into_iter().filter(|set| set.is_group());
+        let holds = |id: &&Id| self.allows(&Tuple::new(object, relation.clone(), Subject::members_of(id)), at);
+        groups.extend(delegated.map(|set| self.graph.id(set)).filter(holds));
+        groups.into_iter()
     }
 }
 

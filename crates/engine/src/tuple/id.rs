@@ -30,6 +30,8 @@ impl Id {
     pub const USER: &str = "user";
     pub const USERS: &str = "users";
     pub const AUTHORITIES: &str = "authorities";
+    /// The subject in reports for somebody whose id does not matter.
+    pub const SOMEBODY: &str = "(somebody)";
     pub const RESERVED: [&str; 4] = [Self::USER, Self::USERS, Self::AUTHORITIES, Self::EVERYBODY];
 
     /// Skips validation. Other writers can store ids that we would refuse, and those must still be found and removed.
@@ -43,6 +45,24 @@ impl Id {
             return Err(Malformed::new(text, "is reserved, and names no user, thing or group"));
         }
         text.parse()
+    }
+
+    /// Parses the id of a group whose members a question is about, which may be a delegate's.
+    pub fn of_group(text: &str) -> Result<Self, Malformed> {
+        match text.split_once(' ') {
+            Some((namespace, name)) if Self::is_valid(namespace) && Self::is_valid(name) => Ok(Self::unchecked(text)),
+            Some(_) | None => text.parse(),
+        }
+    }
+
+    /// The id of a Group in a delegate's namespace. It has a space, so no other group can have it or name it.
+    pub fn of_delegates_group(namespace: &str, name: &str) -> Self {
+        Self::unchecked(&format!("{namespace} {name}"))
+    }
+
+    /// Undoes `of_delegates_group`.
+    pub fn as_delegates_group(&self) -> Option<(&str, &str)> {
+        self.0.split_once(' ')
     }
 
     pub fn is_valid(text: &str) -> bool {

@@ -4,13 +4,18 @@
 //! at any time since, with no regard to their periods. That can report an unused grant as used, but never the other way
 //! round.
 
-use std::collections::{BTreeMap, BTreeSet};
+mod delegated;
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
 
 use hashbrown::HashSet;
 
 use crate::{
-    Declaration, Effect, ExternalMember, Fact, Grant, Id, Index, Kind, Moment, Relation, Role, Source, Subject, Tuple,
-    Use,
+    Declaration, Delegation, Effect, ExternalMember, Fact, Grant, Id, Index, Kind, Moment, Relation, Role, Source,
+    Subject, Tuple, Use,
     account::grants::Grants,
     decision::topic::Device,
     graph::node::{Edge, Node, Tag, Toward},
@@ -21,7 +26,11 @@ pub struct Reliance {
     ever: Index,
     /// Each tuple that a Policy has declared.
     policies: Vec<(Source, Tuple)>,
+    /// Each version of each Delegation.
+    delegations: Vec<Arc<Delegation>>,
     edges: HashSet<Edge>,
+    /// The tuples of delegates on which checks may have rested.
+    delegated: HashSet<Tuple>,
     external_members: HashSet<ExternalMember>,
 }
 
@@ -44,12 +53,27 @@ impl Reliance {
         let mut ever = Index::default();
         let mut roles: BTreeMap<String, Role> = BTreeMap::new();
         let mut policies = Vec::new();
+        let mut delegations = Vec::new();
         for fact in facts {
+            if let Fact::Declared(Declaration { source, effect: Effect::Tuple(tuple, _) | Effect::Delegated(tuple, _) }) =
+                &fact
+                && source.kind == Kind::Policy
+            {
+                policies.push((source.clone(), tuple.clone()));
+            }
             match &fact {
+                Fact::Declared(Declaration { effect: Effect::Delegation(version), .. }) => {
+                    delegations.push(version.clone())
+                }
                 Fact::Tuple(_)
                 | Fact::Deletion(_)
                 | Fact::Declared(Declaration {
-                    effect: Effect::ExternalMember(_) | Effect::Guardrail(_) | Effect::Guarded(_) | Effect::InDoubt(_),
+                    effect:
+                        Effect::ExternalMember(_)
+                        | Effect::Guardrail(_)
+                        | Effect::Guarded(_)
+                        | Effect::InDoubt(_)
+                        | Effect::Delegated(..),
                     ..
                 }) => {
                     ever.insert(&fact);
@@ -60,11 +84,6 @@ impl Reliance {
                     role.actions.extend(version.actions.iter().cloned());
                     role.includes.extend(version.includes.iter().cloned());
                 }
-                Fact::Declared(Declaration { source, effect: Effect::Tuple(tuple, _) })
-                    if source.kind == Kind::Policy =>
-                {
-                    policies.push((source.clone(), tuple.clone()));
-                }
                 Fact::Grant(_) | Fact::Declared(_) | Fact::Group(_) | Fact::Foreign(_) => {}
             }
         }
@@ -74,7 +93,14 @@ impl Reliance {
                 effect: Effect::Role(role.into()),
             }));
         }
-        Self { ever, policies, edges: HashSet::new(), external_members: HashSet::new() }
+        Self {
+            ever,
+            policies,
+            delegations,
+            edges: HashSet::new(),
+            delegated: HashSet::new(),
+            external_members: HashSet::new(),
+        }
     }
 
     /// Marks as used every grant on which an allowed question may have rested.
@@ -85,6 +111,7 @@ impl Reliance {
     }
 
     fn rest_on(&mut self, question: &Tuple, joined: Vec<ExternalMember>) {
+        let by_delegates = self.rest_on_delegates(question, &joined);
         let ever = &self.ever;
         let graph = &ever.graph;
         if question.is_about_registration() {
@@ -94,6 +121,7 @@ impl Reliance {
         let within =
             ever.sets_from(graph.subject_node(&question.subject).into_iter().chain(groups), Toward::Objects, |_| true);
         let mut unvisited = granting_nodes(ever, question);
+        unvisited.extend(by_delegates);
         // The check also rested on the memberships that let it through a Guardrail. Something that has moved has two
         // places here, and so is in doubt, and counts as having been beneath each.
         let binding = ever.guardrails_over(&question.object).into_iter().filter(|it| it.binds(&question.relation));
@@ -132,7 +160,10 @@ impl Reliance {
         }
     }
 
-    fn is_used(&self, tuple: &Tuple) -> bool {
+    fn is_used(&self, source: Option<&Source>, tuple: &Tuple) -> bool {
+        if source.is_some_and(|source| source.delegate().is_some()) {
+            return self.delegated.contains(tuple);
+        }
         // A tuple with an invalid id counts as used, since questions about such text are not recorded in full.
         tuple.clone().validated().is_err() || self.ever.graph.edge(tuple).is_some_and(|edge| self.edges.contains(&edge))
     }
@@ -145,8 +176,8 @@ impl Reliance {
                 Effect::ExternalMember(member) => {
                     (Unused::ExternalGroup(source, member.name.to_string()), self.external_members.contains(&member))
                 }
-                Effect::Tuple(tuple, period) if period.contains(at) => {
-                    let is_used = self.is_used(&tuple);
+                Effect::Tuple(tuple, period) | Effect::Delegated(tuple, period) if period.contains(at) => {
+                    let is_used = self.is_used(Some(&source), &tuple);
                     match source.kind {
                         Kind::Policy => (Unused::Policy(source), is_used),
                         Kind::Group if tuple.relation == Relation::Member => {
@@ -154,7 +185,13 @@ impl Reliance {
                         }
                         Kind::Group => (Unused::Thing(source, tuple.object), is_used),
                         Kind::User if tuple.is_about_admins() => (Unused::Admin(source), is_used),
-                        Kind::Authorizer | Kind::User | Kind::Thing | Kind::Role | Kind::Site | Kind::Guardrail => {
+                        Kind::Authorizer
+                        | Kind::User
+                        | Kind::Thing
+                        | Kind::Role
+                        | Kind::Site
+                        | Kind::Guardrail
+                        | Kind::Delegation => {
                             continue;
                         }
                     }
@@ -172,17 +209,19 @@ impl Reliance {
                 | Effect::DisplayName(_)
                 | Effect::Guardrail(_)
                 | Effect::Guarded(_)
-                | Effect::InDoubt(_) => continue,
+                | Effect::InDoubt(_)
+                | Effect::Delegation(_)
+                | Effect::Delegated(..) => continue,
             };
             *used.entry(item).or_default() |= is_used;
         }
         // A Policy may have been used for a tuple that it no longer declares.
-        for (policy, _) in self.policies.iter().filter(|(_, tuple)| self.is_used(tuple)) {
+        for (policy, _) in self.policies.iter().filter(|(policy, tuple)| self.is_used(Some(policy), tuple)) {
             used.remove(&Unused::Policy(policy.clone()));
         }
         let grants = index.runtime_grants(at).filter(|Grant { tuple, terms }| {
             let is_right = !matches!(tuple.relation, Relation::Parent | Relation::Suspended);
-            is_right && terms.period.contains(at) && !self.is_used(tuple)
+            is_right && terms.period.contains(at) && !self.is_used(None, tuple)
         });
         used.into_iter()
             .filter(|(_, is_used)| !is_used)
@@ -197,8 +236,7 @@ fn joinable(ever: &Index, allowed: &Use) -> Vec<ExternalMember> {
         return ever.directives.external_members().cloned().collect();
     }
     let listing = |name| {
-        let groups = ever.directives.groups_listing(name).iter();
-        groups.map(move |(group, _)| ExternalMember { group: group.clone(), name: name.into() })
+        ever.groups_listing(name).map(move |(group, _)| ExternalMember { group: group.clone(), name: name.into() })
     };
     allowed.external_groups().flat_map(listing).collect()
 }

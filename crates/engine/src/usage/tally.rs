@@ -85,7 +85,7 @@ impl Tally {
         push_part(text, question.object.as_str());
         if outcome == Outcome::Allowed {
             let start = text.len();
-            for name in context.external_groups.names().filter(|it| !index.directives.groups_listing(it).is_empty()) {
+            for name in context.external_groups.names().filter(|it| index.directives.is_listed(it)) {
                 let _ = write!(text, "{JOINT}{name}");
                 if text.len() > start + MOST_GROUP_BYTES {
                     text.truncate(start + 1);

@@ -2,7 +2,7 @@
 
 use std::{io, sync::Arc};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use k8s_openapi::api::core::v1::Pod;
 use kube::{Api, Client, ResourceExt, api::ListParams};
 use thingward_api::connection::Connection;
@@ -26,6 +26,9 @@ pub async fn connect(client: Client, token: Token) -> Result<Connection> {
     let served = authorizers.iter().min_by_key(|it| (it.data["status"]["endpoint"].is_null(), it.creation_timestamp()));
     let served =
         served.with_context(|| format!("the namespace {namespace} has no Authorizer: choose another with -n"))?;
+    if let Some(parent) = served.data["spec"]["parent"]["namespace"].as_str() {
+        bail!("the namespace {namespace} is a delegate, and its parent answers the checks: use -n {parent}");
+    }
     let access = Arc::new(SidecarAccess::new(&client, &namespace, &served.name_any(), &served.data["spec"]["tls"]));
     let replica = access.ready_replica().await?;
     let certificates = access.certificates(replica.tls.as_ref()).await?;

@@ -5,9 +5,13 @@ use std::{collections::BTreeSet, sync::LazyLock, time::Duration};
 use hashbrown::HashMap;
 use thingward_engine::{Kind, Moment, Source};
 
-use super::{queue::Queue, view::View};
+use super::{
+    parent::{Parent, Standing},
+    queue::Queue,
+    view::View,
+};
 use crate::{
-    namespace::{Known, Update, Urgency, Version},
+    namespace::{Known, Outcome, Update, Urgency, Version},
     report::{Sidecars, SyncReport, Workloads},
 };
 
@@ -29,6 +33,7 @@ pub struct Board {
     /// The circumstances at the last `review`.
     circumstances: Circumstances,
     watch_fault: Option<String>,
+    parent: Parent,
 }
 
 /// What every resource's status depends on.
@@ -45,6 +50,10 @@ impl Board {
         for change in &update.declarations {
             self.unconfirmed.insert(change.item.source.clone(), update.version);
         }
+        // What was kept for a delegate is removed with no change here, and its Delegation may be yet to be stored.
+        for source in update.touched.iter().filter(|source| source.delegate().is_some()) {
+            self.unconfirmed.insert(source.clone(), update.version);
+        }
         for source in &update.observed {
             self.queue.push(source.clone(), Urgency::Ordinary);
         }
@@ -53,12 +62,25 @@ impl Board {
         }
     }
 
+    pub fn take_outcome(&mut self, outcome: Outcome) {
+        self.queue.push(outcome.source.clone(), Urgency::Ordinary);
+        self.parent.outcomes.insert(outcome.source.clone(), outcome);
+    }
+
+    pub fn take_standing(&mut self, known: &Known, standing: Standing) {
+        let before = std::mem::replace(&mut self.parent.standing, standing);
+        if before != standing {
+            known.objects.keys().for_each(|source| self.queue.push(source.clone(), Urgency::Ordinary));
+            self.parent.outcomes.retain(|_, _| before != Standing::Delegated);
+        }
+    }
+
     pub fn take_workloads(&mut self, known: &Known, workloads: Option<Workloads>) {
         self.workloads = workloads;
         self.queue_authorizer(known);
     }
 
-    pub fn take_report(&mut self, known: &Known, report: SyncReport) {
+    pub fn take_report(&mut self, known: &mut Known, report: SyncReport) {
         match report {
             SyncReport::Sidecars(sidecars) => {
                 self.sidecars = sidecars;
@@ -70,6 +92,12 @@ impl Board {
                 }
             }
             SyncReport::StoredExcept { version, sources } => {
+                let is_stored = |delegate: &str| sources.iter().all(|source| source.delegate() != Some(delegate));
+                for (delegate, _) in
+                    known.withdrawing.extract_if(|delegate, since| *since <= version && is_stored(delegate))
+                {
+                    known.catalog.delegations_to(&delegate).for_each(|it| self.queue.push(it.clone(), Urgency::Urgent));
+                }
                 let mut earlier = std::mem::take(&mut self.unconfirmed);
                 for source in sources {
                     let changed_at = earlier.remove(&source).unwrap_or(version);
@@ -110,7 +138,8 @@ impl Board {
         };
         if circumstances != self.circumstances {
             self.circumstances = circumstances;
-            for source in known.objects.keys() {
+            for source in known.objects.keys().chain(known.delegates.values().flat_map(|link| link.generations.keys()))
+            {
                 self.queue.push(source.clone(), Urgency::Ordinary);
             }
             self.queue_authorizer(known);
@@ -149,6 +178,7 @@ impl Board {
         }
         let Some(verdict) = known.catalog.verdict(&source) else {
             self.unconfirmed.remove(&source);
+            self.parent.outcomes.remove(&source);
             return Some(source);
         };
         let turns = [verdict.period.start(), verdict.period.until.finite()];
@@ -173,6 +203,7 @@ impl Board {
             workloads: self.workloads.as_ref(),
             unconfirmed: &self.unconfirmed,
             runtime_grants: self.runtime_grants.as_ref(),
+            parent: &self.parent,
             now,
         }
     }
@@ -192,9 +223,9 @@ mod tests {
         for report in [&stored as &dyn Fn(Version) -> SyncReport, &all_stored] {
             let mut board = Board::default();
             board.take_update(&Update { version: 2, declarations: vec![change.clone()], ..Update::default() });
-            board.take_report(&Known::default(), report(1));
+            board.take_report(&mut Known::default(), report(1));
             assert!(board.unconfirmed.contains_key(&source));
-            board.take_report(&Known::default(), report(2));
+            board.take_report(&mut Known::default(), report(2));
             assert_eq!((board.unconfirmed.len(), board.queue.pop()), (0, Some(source.clone())));
         }
     }

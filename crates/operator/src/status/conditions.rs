@@ -15,7 +15,9 @@ pub fn status(view: &View, source: &Source, object: &Object, verdict: &Verdict) 
     if !view.known.is_listed {
         return None;
     }
-    let progress = progress(view, source, object, verdict)?;
+    let is_described =
+        object.status.observed_generation == object.generation && !Reason::NoAuthorizer.is_shown_by(&object.status);
+    let progress = progress(view, source, is_described, verdict)?;
     let id = view.known.catalog.id_of(source);
     let status = Status {
         observed_generation: object.generation,
@@ -36,7 +38,8 @@ fn runtime_grants(view: &View, object: &Object) -> Option<i64> {
     }
 }
 
-fn progress(view: &View, source: &Source, object: &Object, verdict: &Verdict) -> Option<Progress> {
+/// `is_described` says whether the existing status is of this generation.
+pub fn progress(view: &View, source: &Source, is_described: bool, verdict: &Verdict) -> Option<Progress> {
     let fault = verdict.fault.as_ref().map(Progress::from);
     let stalled = fault.clone().filter(|fault| fault.reason.is_stalled());
     if view.known.catalog.authorizer().is_none() {
@@ -44,13 +47,12 @@ fn progress(view: &View, source: &Source, object: &Object, verdict: &Verdict) ->
         return Some(stalled.unwrap_or(waiting));
     }
     let is_compared = view.sidecars.link.stage().is_some();
-    if source.kind == Kind::Authorizer || (is_compared && !view.unconfirmed.contains_key(source)) {
+    let is_second_authorizer = source.kind == Kind::Authorizer && source.delegate().is_none();
+    if is_second_authorizer || (is_compared && !view.unconfirmed.contains_key(source)) {
         return Some(fault.unwrap_or_else(|| once_stored(source.kind, verdict, view.now)));
     }
     let has_fault = view.sidecars.link.fault().is_some();
     // After a restart, a status that describes this generation stands until the database shows otherwise.
-    let is_described =
-        object.status.observed_generation == object.generation && !Reason::NoAuthorizer.is_shown_by(&object.status);
     if !has_fault || (is_described && !is_compared) {
         return None;
     }

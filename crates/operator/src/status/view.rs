@@ -3,6 +3,7 @@
 use hashbrown::HashMap;
 use thingward_engine::{Moment, Source};
 
+use super::parent::Parent;
 use crate::{
     namespace::{Known, Version},
     report::{Sidecars, Workloads},
@@ -18,5 +19,7 @@ pub struct View<'a> {
     pub unconfirmed: &'a HashMap<Source, Version>,
     /// The number of runtime grants by resource uid, or `None` until they have been counted.
     pub runtime_grants: Option<&'a HashMap<String, u64>>,
+    /// What this namespace knows of its parent, if it is a delegate.
+    pub parent: &'a Parent,
     pub now: Moment,
 }

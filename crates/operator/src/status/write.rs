@@ -7,7 +7,7 @@ use kube::{
 };
 use serde_json::json;
 use thingward_engine::{Kind, Source};
-use thingward_resources::Status;
+use thingward_resources::{Condition, Status};
 
 use super::seniority::Age;
 use crate::{
@@ -29,6 +29,8 @@ pub struct StatusDraft {
     pub status: Status,
     /// The reason and message, if the reason has changed and so may deserve an Event.
     pub news: Option<Progress>,
+    /// A Delegation's `Accepted` condition, if its reason has changed.
+    pub acceptance: Option<Condition>,
 }
 
 /// What to do about a resource after a write.
@@ -43,7 +45,7 @@ fn parameters() -> PatchParams {
 }
 
 pub async fn status(context: &Context, namespace: &Namespace, draft: StatusDraft) -> Result<Next, Error> {
-    let StatusDraft { source, uid, resource_version, status, news } = draft;
+    let StatusDraft { source, uid, resource_version, status, news, acceptance } = draft;
     let patch = Patch::Merge(json!({"metadata": {"resourceVersion": resource_version}, "status": status}));
     let api = resources(&context.client, source.kind, Some(&namespace.name));
     let written = match api.patch_status(&source.name, &parameters(), &patch).await {
@@ -63,6 +65,10 @@ pub async fn status(context: &Context, namespace: &Namespace, draft: StatusDraft
             let type_ = if is_warning { EventType::Warning } else { EventType::Normal };
             context.event(&namespace.reference(&source, &uid), type_, &format!("{reason:?}"), &message).await;
         }
+    }
+    if let Some(Condition { status, reason, message, .. }) = acceptance {
+        let type_ = if status == "True" { EventType::Normal } else { EventType::Warning };
+        context.event(&namespace.reference(&source, &uid), type_, &reason, &message).await;
     }
     Ok(Next::LookAgain)
 }

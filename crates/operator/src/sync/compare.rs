@@ -18,13 +18,14 @@ enum Depth {
 }
 
 impl Syncer<'_> {
-    /// Compares the database, and at each resync counts the runtime grants. A resync waits until nothing is pending.
+    /// Compares the database, and at each resync counts the runtime grants. A resync waits until nothing of the
+    /// parent's own is pending.
     pub(super) async fn compare_and_recount(&mut self, session: &mut Session<'_>) -> Result<(), Error> {
         let is_due = session.resynced_at.is_some_and(|at| at.elapsed() >= self.context.config.resync);
-        let depth = if is_due && self.outbox.len() == 0 { Depth::Full } else { Depth::Fingerprints };
+        let depth = if is_due && self.outbox.has_nothing_of_the_parents() { Depth::Full } else { Depth::Fingerprints };
         self.compare(session, depth).await?;
         session.compared_at = Some(Instant::now());
-        if depth == Depth::Full || (session.resynced_at.is_none() && self.outbox.len() == 0) {
+        if depth == Depth::Full || (session.resynced_at.is_none() && self.outbox.has_nothing_of_the_parents()) {
             let counts = grants::recount(self.namespace, &session.sidecar).await?;
             self.reporter.send(SyncReport::RuntimeGrants(counts));
             self.context.metrics.round_succeeded("resync");
@@ -47,7 +48,9 @@ impl Syncer<'_> {
         if depth == Depth::Full || theirs.digest != self.outbox.assumed_stored.0 {
             let stored = list(&session.sidecar).await?;
             let known = self.known();
-            drifted = self.outbox.rebuild(known.catalog.declarations(), stored, origin) as u64;
+            drifted =
+                self.outbox.rebuild(known.catalog.declarations(), stored, origin, |delegate| known.awaits(delegate))
+                    as u64;
         }
         self.report_unconfirmed();
         self.reporter.compared(Comparison {

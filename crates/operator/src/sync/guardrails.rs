@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use k8s_openapi::api::core::v1::Namespace;
 use kube::{Api, api::ListParams, runtime::events::EventType};
-use thingward_engine::{Effect, Kind, Source};
+use thingward_engine::{Kind, Source};
 use tokio::time::timeout;
 
 use super::{Served, Syncer, outbox::Batch};
@@ -65,17 +65,5 @@ impl Syncer<'_> {
     pub(super) fn release_guardrails(&mut self) {
         let known = self.known();
         self.outbox.release(|source| !known.catalog.is_unsound_guardrail(source));
-    }
-
-    /// Writes an Event for each Guardrail that a stored batch has lifted, since its own resource has gone.
-    pub(super) fn report_lifted(&self, batch: &Batch, authorizer: &Served) {
-        let known = self.namespace.known();
-        for removal in batch.removals.iter().filter(|it| matches!(it.effect, Effect::Guardrail(_))) {
-            if !known.objects.contains_key(&removal.source) {
-                let (context, about) = (self.context.clone(), authorizer.reference.clone());
-                let note = format!("{} is deleted, and no longer denies anything", removal.source);
-                tokio::spawn(async move { context.event(&about, EventType::Normal, "GuardrailLifted", &note).await });
-            }
-        }
     }
 }

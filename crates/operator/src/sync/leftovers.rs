@@ -16,7 +16,7 @@ fn words(kind: Kind) -> Option<(&'static str, &'static str)> {
         Kind::Site => {
             Some(("RuntimeGrantsEnded", "These runtime grants on its id would have covered the site, and have ended"))
         }
-        Kind::Authorizer | Kind::Policy | Kind::Role | Kind::Guardrail => None,
+        Kind::Authorizer | Kind::Policy | Kind::Role | Kind::Guardrail | Kind::Delegation => None,
     }
 }
 

@@ -6,16 +6,21 @@
 //!
 //! A move, or an edit of a Role, both revokes and grants. Its two halves go in one batch, after the plain revocations.
 //! What lifts a Guardrail counts as a new right, and what imposes one as a revocation.
+//! The changes of delegates wait apart, and never hold up an edit of the parent's.
 
+mod delegates;
 mod guardrails;
 mod lane;
+mod rebuild;
 #[cfg(test)]
 mod tests;
 
 use std::collections::{BTreeMap, VecDeque};
 
+use delegates::Delegates;
 use hashbrown::{HashMap, HashSet};
 use lane::{Lane, Refilled, slot_of};
+pub use rebuild::Origin;
 use thingward_engine::{Change, Declaration, Digest, Direction, Effect, Kind, Period, Source};
 
 use crate::namespace::Urgency;
@@ -44,13 +49,6 @@ impl End {
             Self::Back
         }
     }
-}
-
-/// Whether a listing is from the database that we have been writing to.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Origin {
-    SameDatabase,
-    OtherDatabase,
 }
 
 #[derive(Debug, Default)]
@@ -89,6 +87,7 @@ pub struct Outbox {
     kept: HashSet<Declaration>,
     /// How many Guardrails count as declared.
     guardrails: usize,
+    delegates: Delegates,
     pub declared: Digest,
     pub assumed_stored: Digest,
 }
@@ -111,12 +110,13 @@ impl Outbox {
         let refilled = Refilled::by(changes.iter().filter(|it| it.direction == Direction::Add).map(|it| &it.item));
         for change in changes {
             // Only an addition can come for what is kept, and it finds that stored already.
-            if !self.kept.is_empty() && self.kept.remove(&change.item) {
+            if !self.kept.is_empty() && self.kept.remove(&change.item) || self.delegates.reclaim(&change.item) {
                 continue;
             }
             self.note_declared(change);
             let kind = change.item.source.kind;
-            let is_edit = (is_small && urgency == Urgency::Urgent) || kind == Kind::Authorizer;
+            let is_edit =
+                (is_small && urgency == Urgency::Urgent) || matches!(kind, Kind::Authorizer | Kind::Delegation);
             let lane = refilled.lane_of(change, if is_edit { Lane::Edit } else { Lane::Bulk });
             let end = match lane {
                 Lane::Revocation | Lane::Restriction if is_small => End::Front,
@@ -143,7 +143,10 @@ impl Outbox {
         }
         *self.unconfirmed.entry(declaration.source.clone()).or_default() += 1;
         self.pending.insert(declaration.clone(), Pending { direction, lane });
-        let queue = self.lanes.entry(lane).or_default();
+        let queue = match declaration.source.delegate() {
+            Some(namespace) => self.delegates.queue(namespace, direction),
+            None => self.lanes.entry(lane).or_default(),
+        };
         match end {
             End::Front => queue.push_front(declaration),
             End::Back => queue.push_back(declaration),
@@ -159,11 +162,14 @@ impl Outbox {
     }
 
     /// Takes the next batch. The lanes up to that of edits share a batch, and restorations are sent alone.
-    pub fn take(&mut self) -> Option<Batch> {
-        self.take_about(BATCH)
+    ///
+    /// After the edits, the delegates and the parent's other lanes take turns. A delegate's additions wait while it is
+    /// `is_settling`, since a revocation of its own may be yet to come.
+    pub fn take(&mut self, is_settling: impl Fn(&str) -> bool) -> Option<Batch> {
+        self.take_about(BATCH, is_settling)
     }
 
-    fn take_about(&mut self, size: usize) -> Option<Batch> {
+    fn take_about(&mut self, size: usize, is_settling: impl Fn(&str) -> bool) -> Option<Batch> {
         let mut batch = Batch::default();
         for lane in [
             Lane::Revocation,
@@ -179,6 +185,9 @@ impl Outbox {
             self.fill(&mut batch, Lane::BulkPlacement, size);
         }
         self.fill(&mut batch, Lane::Edit, size);
+        if batch.is_empty() && self.delegates.are_next() {
+            self.fill_from_a_delegate(&mut batch, size, &is_settling);
+        }
         if batch.is_empty() {
             self.fill(&mut batch, Lane::Restoration, size);
             batch.restoring = !batch.is_empty();
@@ -186,6 +195,9 @@ impl Outbox {
         if batch.is_empty() {
             self.fill(&mut batch, Lane::BulkPlacement, size);
             self.fill(&mut batch, Lane::Bulk, size);
+        }
+        if batch.is_empty() {
+            self.fill_from_a_delegate(&mut batch, size, &is_settling);
         }
         if self.pending.is_empty() {
             self.lanes.clear();
@@ -215,6 +227,7 @@ impl Outbox {
         let slot = slot_of(removed).filter(|_| lane == Lane::Replacement);
         let least = match removed {
             Effect::Tuple(tuple, _) => Effect::Tuple(tuple.clone(), Period::LEAST),
+            Effect::Delegated(tuple, _) => Effect::Delegated(tuple.clone(), Period::LEAST),
             Effect::Settings(_) => Effect::Settings(Default::default()),
             Effect::Rules(_) => Effect::Rules(Default::default()),
             Effect::Keep(ledger, _) => Effect::Keep(*ledger, Default::default()),
@@ -228,12 +241,14 @@ impl Outbox {
             | Effect::DisplayName(_)
             | Effect::Guardrail(_)
             | Effect::Guarded(_)
-            | Effect::InDoubt(_) => removed.clone(),
+            | Effect::InDoubt(_)
+            | Effect::Delegation(_) => removed.clone(),
         };
         let least = slot.clone().unwrap_or(least);
         let is_alike = |other: &Effect| match (removed, other) {
             _ if slot.is_some() => slot_of(other) == slot,
-            (Effect::Tuple(ours, _), Effect::Tuple(theirs, _)) => ours == theirs,
+            (Effect::Tuple(ours, _), Effect::Tuple(theirs, _))
+            | (Effect::Delegated(ours, _), Effect::Delegated(theirs, _)) => ours == theirs,
             (Effect::Settings(_), Effect::Settings(_)) | (Effect::Rules(_), Effect::Rules(_)) => true,
             (Effect::Keep(ours, _), Effect::Keep(theirs, _)) => ours == theirs,
             _ => removed == other,
@@ -244,6 +259,7 @@ impl Outbox {
         // An id that moves to another kind may end a deletion, so its addition waits for its new resource's suspension.
         let may_go_ahead =
             |it: &&Declaration| !matches!(removed, Effect::Id(_)) || it.source.kind == removal.source.kind;
+        let additions = additions.filter(|(addition, _)| addition.source.delegate() == removal.source.delegate());
         // The additions are sorted by period, so the last one ends latest.
         additions.map(|(addition, _)| addition).filter(may_go_ahead).last().cloned()
     }
@@ -282,47 +298,14 @@ impl Outbox {
 
     /// Drops all pending changes, for when Keto is known to hold exactly what is declared.
     pub fn clear(&mut self) {
-        let Self { kept, guardrails, declared, .. } = std::mem::take(self);
-        *self = Self { kept, guardrails, declared, assumed_stored: declared, ..Self::default() };
-    }
-
-    /// Recomputes the pending changes from what Keto really holds. Returns the amount of drift, which is the number of
-    /// differences that were not already pending. That is 0 for another database.
-    pub fn rebuild(
-        &mut self,
-        declared: impl Iterator<Item = Declaration>,
-        mut stored: HashSet<Declaration>,
-        origin: Origin,
-    ) -> usize {
-        let was_pending = std::mem::take(&mut self.pending);
-        self.clear();
-        let mut missing = Vec::new();
-        for declaration in declared.chain(self.kept.iter().cloned()) {
-            if !stored.remove(&declaration) {
-                missing.push(declaration);
-            }
-        }
-        let is_small = missing.len() <= BATCH;
-        let refilled = Refilled::by(missing.iter());
-        let mut drifted = 0;
-        for change in stored.into_iter().map(Change::remove).chain(missing.into_iter().map(Change::add)) {
-            let old_lane = was_pending.get(&change.item).map(|pending| pending.lane);
-            let has_drifted = origin == Origin::SameDatabase && old_lane.is_none();
-            let was_being_restored = origin == Origin::SameDatabase && old_lane == Some(Lane::Restoration);
-            let is_authorizers = change.item.source.kind == Kind::Authorizer;
-            let other_lane = match change.direction {
-                Direction::Remove => Lane::Edit,
-                Direction::Add if has_drifted || was_being_restored => Lane::Restoration,
-                Direction::Add if is_small || is_authorizers => Lane::Edit,
-                Direction::Add => Lane::Bulk,
-            };
-            let lane = refilled.lane_of(&change, other_lane);
-            let end = if is_authorizers { End::Front } else { End::for_kind(change.item.source.kind, lane) };
-            self.make_pending(change, lane, end);
-            if has_drifted {
-                drifted += 1;
-            }
-        }
-        drifted
+        let Self { kept, guardrails, delegates, declared, .. } = std::mem::take(self);
+        *self = Self {
+            kept,
+            guardrails,
+            delegates: delegates.without_queues(),
+            declared,
+            assumed_stored: declared,
+            ..Self::default()
+        };
     }
 }

@@ -58,7 +58,7 @@ impl Reporter {
 
     pub fn compared(&mut self, found: Comparison) {
         let checks = self.checks_after(&found);
-        let stage = if found.is_behind || self.sidecars.link.stage() == Some(Stage::CatchingUp) {
+        let stage = if found.is_behind || self.is_catching_up() {
             Stage::CatchingUp
         } else if found.needs_repair || checks.is_none() {
             Stage::Settling
@@ -85,6 +85,10 @@ impl Reporter {
     /// Goes back to `Settling`, since new settings may give the sidecars something to prune.
     pub fn settings_changed(&mut self) {
         self.settle_from(Stage::InStep);
+    }
+
+    pub fn is_catching_up(&self) -> bool {
+        self.sidecars.link.stage() == Some(Stage::CatchingUp)
     }
 
     pub fn nothing_is_pending(&mut self) {

@@ -16,8 +16,8 @@ const RESTART_AFTER: Duration = Duration::from_secs(90);
 pub struct Outage {
     since: Instant,
     pub cause: String,
-    /// Whether the API server refused the call, as it does for a deleted namespace or a missing permission.
-    is_refusal: bool,
+    /// The status with which the API server refused the call, as it does for a deleted namespace or a missing permission.
+    code: Option<u16>,
 }
 
 impl Outage {
@@ -34,11 +34,15 @@ impl Outage {
         if code == Some(404) {
             cause += ": install the CRDs, which `thingward crds` prints";
         }
-        Self { since, cause, is_refusal: code.is_some() }
+        Self { since, cause, code }
     }
 
     pub fn since(&self) -> Instant {
         self.since
+    }
+
+    pub fn is_forbidden(&self) -> bool {
+        self.code == Some(403)
     }
 
     pub fn is_worth_reporting(&self, now: Instant) -> bool {
@@ -47,7 +51,7 @@ impl Outage {
 
     /// Whether the operator should restart. That fixes no refusal, and would delay the namespaces whose watches work.
     pub fn calls_for_restart(&self, now: Instant) -> bool {
-        !self.is_refusal && now - self.since > RESTART_AFTER
+        self.code.is_none() && now - self.since > RESTART_AFTER
     }
 }
 

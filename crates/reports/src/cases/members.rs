@@ -14,9 +14,6 @@ use crate::{
     session::Session,
 };
 
-/// The subject for somebody of whom only an external group is known.
-pub const SOMEBODY: &str = "(somebody)";
-
 /// Explains how a member of the denied group is allowed, or returns `None` if none is or the subject is no group.
 pub async fn exception(session: &Session, denial: &Finding<'_>) -> Result<Option<String>> {
     let Some(membership) = &denial.subject.relation else { return Ok(None) };
@@ -31,7 +28,7 @@ pub async fn exception(session: &Session, denial: &Finding<'_>) -> Result<Option
         (About::Attempt(_, Attempt::Request { .. }), _) | (About::Right(_), None) => {}
     }
     let ids = members.subjects.iter().map(|id| (id.as_str(), None));
-    for (id, group) in ids.chain(members.external_groups.iter().map(|name| (SOMEBODY, Some(name)))) {
+    for (id, group) in ids.chain(members.external_groups.iter().map(|name| (Id::SOMEBODY, Some(name)))) {
         let subject = Argument::Id(id.parse()?);
         let about = match denial.query.about.clone() {
             About::Right(question) => About::Right(Question { subject, ..question }),

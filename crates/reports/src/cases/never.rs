@@ -3,15 +3,18 @@
 use std::sync::Arc;
 
 use anyhow::{Result, anyhow, bail, ensure};
-use thingward_common::did_you_mean;
-use thingward_engine::{Breach, Holder, Id, Index, Kind, Moment, Never, Prover, Reach, Relation, Subject, Tuple};
+use thingward_api::v1;
+use thingward_common::{did_you_mean, printable};
+use thingward_engine::{
+    Breach, ExternalGroups, Holder, Id, Index, Kind, Moment, Never, Prover, Reach, Relation, Subject, Tuple,
+};
 
 use super::{
     file::Unknown,
-    members::SOMEBODY,
     never_case::{Actions, NeverCase, Objects},
 };
 use crate::{
+    delegation,
     question::{
         argument::{Argument, name_in},
         explanation::Explanation,
@@ -73,6 +76,7 @@ impl<'a> Judge<'a> {
 
     fn holder(&self, holder: &Holder) -> String {
         match holder {
+            Holder::Id(id) if id.as_str() == Id::SOMEBODY => "anybody".into(),
             Holder::Id(id) => self.name(id),
             Holder::External(name) => format!("the {}", external::in_words(name)),
             Holder::Joiners(id, Relation::Member) => format!("whoever joins {}", self.name(id)),
@@ -83,15 +87,27 @@ impl<'a> Judge<'a> {
     async fn explain(&self, Breach { holder, actions, object, at }: Breach) -> Result<String> {
         let (subject, groups) = match &holder {
             Holder::Id(id) => (Subject::from(id), Vec::new()),
-            Holder::External(name) => (Subject::from(&Id::unchecked(SOMEBODY)), vec![name.to_string()]),
+            Holder::External(name) => (Subject::from(&Id::unchecked(Id::SOMEBODY)), vec![name.to_string()]),
             Holder::Joiners(id, relation) => (Subject { id: id.clone(), relation: Some(relation.clone()) }, Vec::new()),
         };
         let when = if self.at < at { format!(" from {at}") } else { String::new() };
         let mut text = format!("it is true of {}{when}:\n", self.holder(&holder));
         let session = self.session_at(at);
         for action in actions {
-            text +=
-                &Explanation::of(&session, Tuple::new(&object, action, subject.clone()), groups.clone()).await?.text();
+            let question = Tuple::new(&object, action, subject.clone());
+            let external_groups = ExternalGroups::new(&groups);
+            let context = external_groups.at(at);
+            if self.index.allows(&question, context) {
+                text += &Explanation::of(&session, question, groups.clone()).await?.text();
+                continue;
+            }
+            let (action, object) = (&question.relation, self.name(&object));
+            text += &format!("nothing gives {action} on {object} yet, but a delegate could:\n");
+            for able in self.prover.delegations_able_to_allow(&question, context) {
+                let words =
+                    delegation::in_words(&v1::Delegation::of(able, [""; 0]), |id| self.name(&Id::unchecked(id)));
+                text += &format!("  {} {}\n", able.source(), printable(&words));
+            }
         }
         Ok(text)
     }
@@ -143,6 +159,10 @@ impl<'a> Judge<'a> {
     async fn subject(&self, argument: &Argument, meant: &Unknown) -> Result<Subject> {
         let subject = self.session_at(self.at).subject(argument).await?;
         let id = &subject.id;
+        ensure!(
+            id.as_delegates_group().is_none(),
+            "a delegate can put anybody in {argument}, so a case cannot rest on it"
+        );
         self.require_known(id, meant).await?;
         let is_group = id.is_reserved() || self.index.is_group(id, self.at);
         match (&subject.relation, self.index.source_of(id)) {

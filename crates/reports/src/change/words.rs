@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use thingward_common::{count, printable};
-use thingward_engine::{Id, Index, Kind, Moment, Period, Relation, Right};
+use thingward_engine::{Id, Index, Kind, Moment, Period, Relation, Right, Source};
 
 use super::{Change, ChangeKind, Holders};
 use crate::question::argument::spelling;
@@ -23,8 +23,10 @@ pub struct Words<'a> {
 
 impl Words<'_> {
     pub fn name(&self, id: &Id) -> String {
-        let Some(source) = self.new.source_of(id).or(self.old.source_of(id)) else { return spelling(id) };
-        let reused = match [self.old.id_of(source), self.new.id_of(source)] {
+        let Some(source) = self.new.resource_of(id).or_else(|| self.old.resource_of(id)) else { return spelling(id) };
+        let reused = match [self.old.id_of(&source), self.new.id_of(&source)] {
+            // The id of a delegate's Group follows from its name.
+            _ if source.delegate().is_some() => false,
             [Some(old), Some(new)] => old != new,
             // An index of history has every id that a resource has had.
             ids => ids == [None, None],
@@ -73,22 +75,27 @@ impl Words<'_> {
             Holders::Set(Relation::Member) => format!("any members of {}", names()),
             Holders::Set(relation) => format!("any who may {relation} {}", names()),
             Holders::IfExempt(holders) => {
-                format!(
-                    "{}, if also exempt from {},",
-                    self.holders(change, holders, most_names),
-                    self.guardrails(change)
-                )
+                format!("{}, if also {},", self.holders(change, holders, most_names), self.conditions(change))
             }
         }
     }
 
-    /// Names the Guardrails that bind a change's rights on the side on which they are held.
-    fn guardrails(&self, change: &Change) -> String {
+    /// Names the Guardrails that bind a change's rights, and the Delegations that limit them, on the side on which they are held.
+    fn conditions(&self, change: &Change) -> String {
         let index = if change.kind.widens() { self.new } else { self.old };
         let mut guardrails = BTreeSet::from_iter(change.objects.iter().flat_map(|id| index.guardrails_over(id)));
         guardrails
             .retain(|it| change.rights.iter().any(|right| matches!(right, Right::Action(action) if it.binds(action))));
-        self.some_of(guardrails.iter().map(|it| it.source().to_string()).collect(), NAMES_SHOWN, self.quote)
+        let delegations = change.objects.iter().flat_map(|id| index.delegations_over(id)).filter(|it| it.to.is_some());
+        let named = |words, sources: BTreeSet<Source>| {
+            let names = Vec::from_iter(sources.iter().map(Source::to_string));
+            (!names.is_empty()).then(|| format!("{words} {}", self.some_of(names, NAMES_SHOWN, self.quote)))
+        };
+        let conditions = [
+            named("exempt from", guardrails.iter().map(|it| it.source()).collect()),
+            named("in the `to` of", delegations.map(|it| it.source()).collect()),
+        ];
+        Vec::from_iter(conditions.into_iter().flatten()).join(" and ")
     }
 
     pub fn change(&self, change: &Change) -> String {

@@ -35,13 +35,13 @@ fn effects(versions: &[FactVersion]) -> impl Iterator<Item = &Effect> {
     })
 }
 
-fn is_guardrail(fact: &Fact) -> bool {
-    matches!(fact, Fact::Declared(Declaration { effect: Effect::Guardrail(_), .. }))
+fn is_guardrail_or_delegation(fact: &Fact) -> bool {
+    matches!(fact, Fact::Declared(Declaration { effect: Effect::Guardrail(_) | Effect::Delegation(_), .. }))
 }
 
 /// Adds all that a change of one fact can bear on.
 fn want_around(fact: &Fact, slice: &mut Slice) {
-    let id = match (fact.tuple(), fact) {
+    let id = match (fact.any_tuple(), fact) {
         (Some(tuple), _) => {
             slice.want_about(&tuple.subject.id);
             slice.want_holders_of(&tuple.object);
@@ -159,7 +159,9 @@ impl<'a> States<'a> {
         if self.changes_who_is_a_device() || !self.gather().await? {
             return Ok(None);
         }
-        if self.versions.iter().any(|version| is_guardrail(&version.fact)) && !self.want_what_guardrails_bear_on() {
+        if self.versions.iter().any(|version| is_guardrail_or_delegation(&version.fact))
+            && !self.want_what_their_bounds_bear_on()
+        {
             return Ok(None);
         }
         if effects(self.changed).any(|effect| matches!(effect, Effect::Role(_))) {
@@ -185,26 +187,26 @@ impl<'a> States<'a> {
         self.session.gather(&mut self.slice, span, most, |version| _ = self.versions.insert(version)).await
     }
 
-    /// Adds all that is beneath each id which other Guardrails may now cover. Returns false if a Guardrail changes, or
-    /// whom one exempts, since no key finds all that it covers.
-    fn want_what_guardrails_bear_on(&mut self) -> bool {
+    /// Adds all that is beneath each id which other Guardrails or Delegations may now cover. Returns false if one of those
+    /// changes, or who is in its audience, since no key finds all that it covers.
+    fn want_what_their_bounds_bear_on(&mut self) -> bool {
         let indexes = self.indexes();
-        let is_exempt = |group: &Id| {
+        let is_in_an_audience = |group: &Id| {
             let members = Holder::Joiners(group.clone(), Relation::Member);
             indexes.iter().any(|index| {
                 let clearance = index.clearance_of(&members, Moment::DAWN);
-                index.guardrails.all().any(|guardrail| !clearance.times_in(&guardrail.only).is_empty())
+                index.audiences().any(|audience| !clearance.times_in(audience).is_empty())
             })
         };
         self.changed.iter().all(|FactVersion { fact, .. }| {
             let effect = if let Fact::Declared(Declaration { effect, .. }) = fact { Some(effect) } else { None };
             let id = match (fact.tuple(), effect, fact) {
-                (Some(tuple), ..) if tuple.relation == Relation::Member => return !is_exempt(&tuple.object),
-                (_, Some(Effect::ExternalMember(member)), _) => return !is_exempt(&member.group),
+                (Some(tuple), ..) if tuple.relation == Relation::Member => return !is_in_an_audience(&tuple.object),
+                (_, Some(Effect::ExternalMember(member)), _) => return !is_in_an_audience(&member.group),
                 (Some(tuple), ..) if tuple.relation == Relation::Parent => &tuple.object,
                 (_, Some(Effect::Id(id) | Effect::Guarded(id) | Effect::InDoubt(id)), _) => id,
                 (.., Fact::Deletion(deletion)) => &deletion.id,
-                _ => return !is_guardrail(fact),
+                _ => return !is_guardrail_or_delegation(fact),
             };
             self.slice.want(&Scope::On(id.clone()))
         })
@@ -227,7 +229,7 @@ impl<'a> States<'a> {
         let [old, new] = self.indexes();
         let span = self.span();
         let want = |FactVersion { fact, .. }| {
-            let role = fact.tuple().and_then(|tuple| tuple.relation.role_name());
+            let role = fact.any_tuple().and_then(|tuple| tuple.relation.role_name());
             if role.is_some_and(|name| old.roles.actions_of(name) != new.roles.actions_of(name)) {
                 want_around(&fact, &mut self.slice);
             }

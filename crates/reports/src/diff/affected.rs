@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use hashbrown::HashSet;
-use thingward_engine::{Holder, Index, Moment, Relation, Schedule, Scope, Tuple};
+use thingward_engine::{Holder, Id, Index, Moment, Relation, Schedule, Scope, Tuple};
 
 use super::site_classes::SiteClasses;
 
@@ -30,11 +30,11 @@ pub fn between(old: &Index, new: &Index, site_classes: &SiteClasses, at: Moment)
 
 /// The grantees of the grants that have changed or now give something else, and the ids that are suspended.
 fn grantees(old: &Index, new: &Index, site_classes: &SiteClasses, at: Moment) -> BTreeSet<Holder> {
-    let is_guarded = !old.guardrails.is_empty() || !new.guardrails.is_empty();
+    let has_audiences = old.has_audiences() || new.has_audiences();
     let [before, after] = [old, new].map(|index| -> HashSet<(Tuple, _)> {
         let terms = |tuple: &Tuple| {
-            // To a Guardrail it matters when a manifest makes somebody a member.
-            let provenance = (is_guarded && tuple.relation == Relation::Member).then(|| index.provenance(tuple));
+            // To a Guardrail or a Delegation it matters when a manifest makes somebody a member.
+            let provenance = (has_audiences && tuple.relation == Relation::Member).then(|| index.provenance(tuple));
             let declared = provenance.into_iter().flat_map(|it| it.declared_by).map(|(_, period)| period);
             (index.limit_of(tuple).cloned(), Schedule::from_iter(declared))
         };
@@ -42,13 +42,18 @@ fn grantees(old: &Index, new: &Index, site_classes: &SiteClasses, at: Moment) ->
     });
     let roles = old.roles.all().chain(new.roles.all()).map(|role| role.name.as_str());
     let edited: HashSet<_> = roles.filter(|name| old.roles.actions_of(name) != new.roles.actions_of(name)).collect();
+    let reaches_otherwise =
+        |id: &Id| site_classes.changed_sites.contains(id) || old.guardrails_over(id) != new.guardrails_over(id);
     let gives_otherwise = |(tuple, _): &&(Tuple, _)| {
-        site_classes.changed_sites.contains(&tuple.object)
-            || old.guardrails_over(&tuple.object) != new.guardrails_over(&tuple.object)
-            || tuple.relation.role_name().is_some_and(|it| edited.contains(it))
+        reaches_otherwise(&tuple.object) || tuple.relation.role_name().is_some_and(|it| edited.contains(it))
     };
     let tuples = before.symmetric_difference(&after).chain(after.iter().filter(gives_otherwise));
     let mut grantees = BTreeSet::from_iter(tuples.map(|(tuple, _)| Holder::from(&tuple.subject)));
+
+    let [before, after] = [old, new].map(|index| HashSet::<_>::from_iter(index.grants_of_delegates(at)));
+    let grants =
+        before.symmetric_difference(&after).chain(after.iter().filter(|(_, given)| reaches_otherwise(&given.object)));
+    grantees.extend(grants.map(|(grantee, _)| grantee.clone()));
 
     let [before, after] = [old, new].map(|index| HashSet::<_>::from_iter(index.directives.external_members()));
     grantees.extend(before.symmetric_difference(&after).map(|member| Holder::External(member.name.clone())));

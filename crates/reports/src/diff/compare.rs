@@ -26,6 +26,11 @@ fn is_everybody(holder: &Holder) -> bool {
 
 /// A holder's holdings, as if it were not suspended. Open registration is reported once, for everybody.
 fn own_holdings(account: &Account) -> impl Iterator<Item = Holding<'_>> {
+    possible_holdings(account).filter(|it| !it.is_outside_to())
+}
+
+/// Like `own_holdings`, with those that count only for somebody who is in a Delegation's `to` for another reason.
+fn possible_holdings(account: &Account) -> impl Iterator<Item = Holding<'_>> {
     account.holdings().filter(|it| !is_everybody(it.grantee) || is_everybody(&it.member.holder))
 }
 
@@ -48,11 +53,13 @@ pub fn changes(old: &Index, new: &Index, at: Moment) -> Vec<Change> {
         let standing = guardrails.standing_of(&holder);
         let rights = accounts.each_ref().map(rights_in_force);
         let mut present = RightChanges::between(&rights, &site_classes, &standing);
-        if standing.may_be_exempt() {
+        if standing.may_be_exempt() || accounts.iter().flat_map(Account::holdings).any(Holding::is_outside_to) {
+            let possible =
+                accounts.each_ref().map(|it| rights_in(possible_holdings(it).filter(|it| !it.member.is_suspended)));
             let (holders, subject) = Holders::of(&holder);
             tally.add(
                 (Holders::IfExempt(holders.into()), subject),
-                &RightChanges::if_exempt(&rights, &site_classes, &standing),
+                &RightChanges::if_exempt([&rights, &possible], &site_classes, &standing),
             );
         }
         omit_reported(&mut unshown, &groups, &present);

@@ -26,8 +26,8 @@ pub enum Edit {
         old: Option<Source>,
         new: Option<Source>,
     },
-    /// A Guardrail is added, edited or removed. The words follow its name.
-    Guardrail {
+    /// A Guardrail or a Delegation is added, edited or removed. The words follow its name.
+    Described {
         source: Source,
         words: String,
     },

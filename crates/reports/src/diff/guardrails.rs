@@ -22,10 +22,10 @@ pub fn edits(old: &Index, new: &Index) -> Vec<Edit> {
     let mut edits = Vec::new();
     for guardrail in new.guardrails.all().filter(|it| !old.guardrails.named(&it.name).contains(it)) {
         let verb = if old.guardrails.named(&guardrail.name).is_empty() { "is added, and" } else { "now" };
-        edits.push(Edit::Guardrail { source: guardrail.source(), words: format!("{verb} {}", words(new, guardrail)) });
+        edits.push(Edit::Described { source: guardrail.source(), words: format!("{verb} {}", words(new, guardrail)) });
     }
     let removed = old.guardrails.all().filter(|it| new.guardrails.named(&it.name).is_empty());
-    edits.extend(removed.map(|it| Edit::Guardrail { source: it.source(), words: "is removed".into() }));
+    edits.extend(removed.map(|it| Edit::Described { source: it.source(), words: "is removed".into() }));
     edits
 }
 
@@ -36,7 +36,7 @@ pub fn newly_covered(old: &Index, new: &Index) -> Vec<Edit> {
     for (id, guardrail) in new.guarded_ids().filter(|it| !before.contains(it)) {
         added.entry(guardrail).or_default().push(name_in(new, id));
     }
-    let edit = |(guardrail, names)| Edit::Guardrail {
+    let edit = |(guardrail, names)| Edit::Described {
         source: Source::new(Kind::Guardrail, guardrail),
         words: format!("now covers {}", some_of(names)),
     };

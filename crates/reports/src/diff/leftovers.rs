@@ -16,12 +16,13 @@ pub fn between(old: &Index, new: &Index, at: Moment, names_all: bool) -> Vec<Ope
             Kind::User | Kind::Thing => (Sort::ResumedId, "its id was deleted, and gets back "),
             Kind::Group => (Sort::RuntimeMembers, "its id has members that only runtime grants give it: "),
             // The grants that a new Site ends are already listed as losses.
-            Kind::Authorizer | Kind::Policy | Kind::Role | Kind::Site | Kind::Guardrail => continue,
+            Kind::Authorizer | Kind::Policy | Kind::Role | Kind::Site | Kind::Guardrail | Kind::Delegation => continue,
         };
         let mut tuples = old.leftovers(source.kind, id, at);
         tuples.retain(|tuple| {
             let provenance = new.provenance(tuple);
             provenance.stored && (source.kind != Kind::Group || provenance.declared_by.is_empty())
+                || new.directives.delegated_on(&tuple.object).any(|(delegated, ..)| delegated == tuple)
         });
         if !tuples.is_empty() {
             openings.push(Opening { sort, source: source.clone(), words: (beginning, listed(&tuples, names_all), "") });
@@ -41,7 +42,8 @@ fn policies_of_deleted_ids(old: &Index, new: &Index, at: Moment) -> Vec<Opening>
     let mut openings = Vec::new();
     for deletion in new_deletions(old, new) {
         let declarers = new.grants_to(&deletion.id, at).flat_map(|tuple| new.provenance(&tuple).declared_by);
-        let sources: BTreeSet<Source> = declarers.map(|(source, _)| source).collect();
+        let of_delegates = new.delegated_to(&deletion.id, at).into_iter().map(|(_, source)| source.clone());
+        let sources: BTreeSet<Source> = declarers.map(|(source, _)| source).chain(of_delegates).collect();
         for source in sources.into_iter().filter(|source| source.kind == Kind::Policy) {
             let words =
                 ("it still names the deleted id ", deletion.id.to_string(), ", and counts again if that comes back");

@@ -1,6 +1,7 @@
 //! What a cluster or server holds now, and what it would hold with some manifests applied.
 
 use anyhow::Result;
+use hashbrown::HashSet;
 use thingward_api::internal::CopyRequest;
 use thingward_common::count;
 use thingward_engine::{Declaration, Deletion, Fact, Grant, Index, Kind, Source};
@@ -31,8 +32,11 @@ pub async fn sides(
     let note = session.note;
     let request = CopyRequest { declarations: true, grants: true, deletions: true, ..CopyRequest::default() };
     let StateCopy { declarations: declared, grants, deletions, .. } = session.copy(request).await?;
-    let has_authorizer = manifests.places.keys().any(|source| source.kind == Kind::Authorizer);
+    let has_authorizer = manifests.catalog.authorizer().is_some_and(|source| manifests.places.contains_key(source));
+    // A delegate has files of its own. Unless they are among these, what it has declared stays.
+    let delegates_in_files = HashSet::<_>::from_iter(manifests.places.keys().filter_map(Source::delegate));
     let stays = |source: &Source| match source.kind {
+        _ if source.delegate().is_some_and(|namespace| !delegates_in_files.contains(namespace)) => true,
         Kind::Authorizer => !has_authorizer,
         _ => absent == Absent::Kept,
     };
@@ -51,7 +55,11 @@ pub async fn sides(
     let mut new;
     if let Some(live) = live {
         let applied = applied(&live, &manifests, stays);
-        new = side(&Vec::from_iter(applied.declarations()), &grants, &deletions, Some(&old.index));
+        let is_staying = |it: &&Declaration| {
+            it.source.delegate().is_some() && stays(&it.source) && !manifests.places.contains_key(&it.source)
+        };
+        let staying = declared.iter().filter(is_staying).cloned();
+        new = side(&Vec::from_iter(applied.declarations().chain(staying)), &grants, &deletions, Some(&old.index));
         old.specs = Some(Specs::of(&live));
         new.specs = Some(Specs::of(&applied));
     } else {
@@ -83,8 +91,8 @@ fn applied(live: &Catalog, manifests: &Manifests, stays: impl Fn(&Source) -> boo
     for (source, resource) in live.resources().filter(|(source, _)| stays(source)) {
         catalog.insert(source, resource.clone());
     }
-    for (source, resource) in manifests.catalog.resources().filter(|(source, _)| manifests.places.contains_key(source))
-    {
+    let is_applied = |source: &Source| manifests.places.contains_key(source) || source.delegate().is_some();
+    for (source, resource) in manifests.catalog.resources().filter(|(source, _)| is_applied(source)) {
         let youngest = Seniority { created: i64::MAX, ..Seniority::default() };
         let seniority = live.resource(source).map_or(youngest, |live| live.seniority);
         catalog.insert(source, Resource { seniority, ..resource.clone() });

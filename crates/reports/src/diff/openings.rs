@@ -11,6 +11,7 @@ use thingward_engine::{
 #[serde(rename_all = "camelCase")]
 pub enum Sort {
     Guardrail,
+    Delegation,
     Audit,
     OpenRoute,
     Identity,
@@ -24,7 +25,7 @@ impl Sort {
     /// Returns the name for several openings that share a line, or `None` if each must have its own line.
     pub fn plural(self) -> Option<&'static str> {
         match self {
-            Self::Guardrail | Self::Audit | Self::OpenRoute | Self::Identity => None,
+            Self::Guardrail | Self::Delegation | Self::Audit | Self::OpenRoute | Self::Identity => None,
             Self::ExternalGroup => Some("external groups"),
             Self::RuntimeMembers => Some("Groups with runtime members"),
             Self::ResumedId => Some("deleted ids that get rights back"),
@@ -74,7 +75,9 @@ pub fn between(old: &Index, new: &Index) -> Vec<Opening> {
             | Effect::DisplayName(_)
             | Effect::Guardrail(_)
             | Effect::Guarded(_)
-            | Effect::InDoubt(_) => {}
+            | Effect::InDoubt(_)
+            | Effect::Delegation(_)
+            | Effect::Delegated(..) => {}
         }
     }
     openings

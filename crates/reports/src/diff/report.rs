@@ -7,7 +7,7 @@ use thingward_common::{count, lines};
 use thingward_engine::{Id, Index, Kind, Moment, Right};
 
 use super::{
-    compare,
+    compare, delegations,
     edit::Edit,
     guardrails, leftovers,
     openings::{self, Opening},
@@ -82,6 +82,7 @@ impl Report {
         let mut openings = openings::between(&old.index, &new.index);
         openings.extend(leftovers::between(&old.index, &new.index, at, all));
         openings.extend(guardrails::openings(&old.index, &new.index, at));
+        openings.extend(delegations::openings(&old.index, &new.index, at));
         openings.sort();
         Self { old: old.index, new: new.index, openings, changes, settings, all }
     }
@@ -187,7 +188,9 @@ impl Report {
         let (present, others): (Vec<_>, Vec<_>) = self.changes.iter().partition(|change| change.is_present());
         let subjects = self.changes.iter().filter(|it| !it.holders.are_external()).flat_map(|it| &it.subjects);
         let ids: BTreeSet<_> = subjects.chain(self.changes.iter().flat_map(|it| &it.objects)).collect();
-        let named = |id: &Id| Some((id.to_string(), self.new.source_of(id).or(self.old.source_of(id))?.to_string()));
+        let named = |id: &Id| {
+            Some((id.as_str().to_owned(), self.new.resource_of(id).or(self.old.resource_of(id))?.to_string()))
+        };
         let words = self.words(str::to_owned);
         let opening =
             |it: &Opening| json!({"message": words.opening(it), "resource": it.source.to_string(), "sort": it.sort});
@@ -268,7 +271,7 @@ fn edit_as_json(edit: &Edit, message: String) -> Value {
         Edit::HiddenField { source, path } => {
             json!({"message": message, "resource": source.to_string(), "field": path})
         }
-        Edit::Deleted { source } | Edit::Guardrail { source, .. } | Edit::Unseen { source, .. } => {
+        Edit::Deleted { source } | Edit::Described { source, .. } | Edit::Unseen { source, .. } => {
             json!({"message": message, "resource": source.to_string()})
         }
         Edit::Authorizer { .. } | Edit::Namespace { .. } => json!({"message": message}),

@@ -62,9 +62,11 @@ impl RightChanges {
         Self::judged(sides, site_classes, standing, |[old, new]| ChangeKind::between(old, new))
     }
 
-    /// The changes for those whom the Guardrails exempt for another reason, where they differ from the holder's own.
-    pub fn if_exempt([old, new]: &[Rights; 2], site_classes: &SiteClasses, standing: &Standing) -> Self {
-        let [own, exempt] = [Assuming::Nothing, Assuming::Exempt].map(|it| [(old, (OLD, it)), (new, (NEW, it))]);
+    /// The changes for those whom Guardrails and Delegations let through for another reason, where they differ from the
+    /// holder's own. `possible` has what is granted to them.
+    pub fn if_exempt([own, possible]: [&[Rights; 2]; 2], site_classes: &SiteClasses, standing: &Standing) -> Self {
+        let [own, exempt] = [(own, Assuming::Nothing), (possible, Assuming::Exempt)]
+            .map(|([old, new], it)| [(old, (OLD, it)), (new, (NEW, it))]);
         Self::judged([own[0], own[1], exempt[0], exempt[1]], site_classes, standing, |[old, new, old_if, new_if]| {
             let own = ChangeKind::between(old, new);
             ChangeKind::between(old_if, new_if).into_iter().filter(|kind| !own.contains(kind)).collect()

@@ -14,6 +14,7 @@ use thingward_resources::{
 };
 
 use super::{
+    delegations,
     edit::Edit,
     guardrails, leftovers,
     side::{Side, Specs},
@@ -84,7 +85,9 @@ impl DeclaredSettings {
                 | Effect::DisplayName(_)
                 | Effect::Guardrail(_)
                 | Effect::Guarded(_)
-                | Effect::InDoubt(_) => {}
+                | Effect::InDoubt(_)
+                | Effect::Delegation(_)
+                | Effect::Delegated(..) => {}
             }
         }
         this
@@ -169,6 +172,7 @@ pub fn edits(old: &Side, new: &Side, changes: &[Change]) -> Vec<Edit> {
         }
     }
     edits.extend(guardrails::edits(&old.index, &new.index));
+    edits.extend(delegations::edits(&old.index, &new.index));
     edits.extend(owners([&old.index, &new.index], [&before, &after], changes));
     if let (Some(old), Some(new)) = (&old.specs, &new.specs) {
         edits.extend(specs(old, new));

@@ -25,7 +25,7 @@ impl Words<'_> {
                 format!("{}: {} was {}, and is now {}", resource(source), quote(path), value(old), value(new))
             }
             Edit::Deleted { source } => format!("{} is deleted, which leaves its id suspended", resource(source)),
-            Edit::Guardrail { source, words } => format!("{} {}", resource(source), quote(words)),
+            Edit::Described { source, words } => format!("{} {}", resource(source), quote(words)),
             Edit::HiddenField { source, path } => format!("{}: {} changes", resource(source), quote(path)),
             Edit::Authorizer { old: Some(old), new: Some(new) } => {
                 format!("{} replaces {}, and has a database of its own", resource(new), resource(old))

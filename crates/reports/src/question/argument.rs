@@ -59,7 +59,7 @@ pub fn spelling(id: &Id) -> String {
 
 /// Names an id by its resource, or else spells it.
 pub(crate) fn name_in(index: &Index, id: &Id) -> String {
-    index.source_of(id).map_or_else(|| spelling(id), Source::to_string)
+    index.resource_of(id).map_or_else(|| spelling(id), |source| source.to_string())
 }
 
 impl Session {
@@ -110,7 +110,7 @@ impl Session {
             resources: sources.iter().map(|it| format!("{}/{}", it.kind, it.name)).collect(),
         };
         let ids = self.ask(request).await?.ids;
-        Ok(ids.iter().map(|id| id.parse().ok()).collect())
+        Ok(ids.iter().map(|id| Id::of_group(id).ok()).collect())
     }
 }
 

@@ -177,6 +177,7 @@ impl<'a> Explanation<'a> {
                 "grants": step.grants.iter().map(|it| terms(tuple, it, self.write_of(tuple, it))).collect::<Vec<_>>(),
                 "roles": step.roles,
                 "externalGroup": non_empty(&step.external_group),
+                "delegation": non_empty(&step.delegation),
             })
         };
         let stopping = |it: &v1::Guardrail| {
@@ -184,6 +185,7 @@ impl<'a> Explanation<'a> {
             described["byDoubt"] = it.is_by_doubt.into();
             described
         };
+        let outside = |it: &v1::OutsideDelegation| json!({"resource": it.resource, "bound": it.bound, "delegation": non_empty(&it.delegation)});
         let steps = Vec::from_iter(self.path.iter().map(step));
         let (path, overridden) = if self.allowed() { (steps, Vec::new()) } else { (Vec::new(), steps) };
         json!({
@@ -196,6 +198,7 @@ impl<'a> Explanation<'a> {
             "expired": self.reply.expired.iter().map(declarer).collect::<Vec<_>>(),
             "expiredGrants": self.expired_grants().iter().map(expired).collect::<Vec<_>>(),
             "notBegun": self.reply.not_begun.iter().map(declarer).collect::<Vec<_>>(),
+            "outsideDelegation": self.reply.outside_delegation.iter().map(outside).collect::<Vec<_>>(),
             "rolesWithoutAction": self.reply.roles.iter().map(role).collect::<Vec<_>>(),
             "suspendedAtRunTime": self.reply.suspended_at_run_time,
             "deleted": self.reply.deletion.as_ref().map(|it| json!({"resource": it.resource, "at": it.deleted_at})),

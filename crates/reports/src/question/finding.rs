@@ -31,7 +31,7 @@ pub async fn decision(
     external_groups: Vec<String>,
 ) -> Result<v1::ExplainAttemptResponse> {
     let request = v1::ExplainAttemptRequest {
-        subject: subject.id.to_string(),
+        subject: subject.id.as_str().into(),
         subject_relation: set_text(subject),
         verb: attempt.verb().into(),
         target: attempt.target().into(),

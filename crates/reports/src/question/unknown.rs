@@ -22,7 +22,7 @@ pub fn in_words(id: &Id, nearest: Option<&str>) -> String {
 
 impl Session {
     pub async fn look_up_id(&self, id: &Id) -> Result<IdLookup> {
-        self.look_up(internal::LookupRequest { id: id.to_string(), ..Default::default() }).await
+        self.look_up(internal::LookupRequest { id: id.as_str().into(), ..Default::default() }).await
     }
 
     pub(super) async fn look_up(&self, request: internal::LookupRequest) -> Result<IdLookup> {

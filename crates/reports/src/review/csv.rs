@@ -12,7 +12,7 @@ use thingward_engine::{Given, Holder, Id};
 use super::{Block, Review, Row, row::source_of};
 use crate::table::{self, Cell};
 
-const COLUMNS: [&str; 19] = [
+const COLUMNS: [&str; 20] = [
     "note",
     "subject",
     "subjectRelation",
@@ -32,6 +32,7 @@ const COLUMNS: [&str; 19] = [
     "expiresAt",
     "lastUsed",
     "guardrails",
+    "delegation",
 ];
 
 /// Writes the rows of a review. The cells of a grant are the same for each member, and so are formatted only once.
@@ -45,7 +46,8 @@ impl Writer {
         let notes = [review.heading()]
             .into_iter()
             .chain(more.iter().chain(&review.notes).cloned())
-            .chain(review.guardrail_notes());
+            .chain(review.guardrail_notes())
+            .chain(review.delegation_notes());
         let mut notes = table::note_rows(notes, &review.missing, COLUMNS.len());
         let usage =
             (!review.has_usage()).then(|| "Usage is not kept or could not be read, so lastUsed is empty".into());
@@ -82,7 +84,9 @@ impl Writer {
             let used = row.last_used().map(|time| time.to_string()).unwrap_or_default();
             let (holder, grant, state) = (holder.trim_end(), &grants[number], row.state.word());
             let [from, until] = [start_text(period), expiry_text(period.until)];
-            writeln!(out, "{holder},{grant},{state},{from},{until},{used},{}", row.guardrails().join(" "))?;
+            let guardrails = row.guardrails().join(" ");
+            let delegation = row.delegation().map(|source| source.to_string()).unwrap_or_default();
+            writeln!(out, "{holder},{grant},{state},{from},{until},{used},{guardrails},{delegation}")?;
         }
         Ok(())
     }

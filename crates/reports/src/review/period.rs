@@ -70,7 +70,7 @@ impl Session {
             Argument::Id(id) | Argument::Members(id) => vec![Meaning::always(id)],
             Argument::Resource(source) => self.meanings(source).await?,
         };
-        let mut whole = Account { since: first, grantees: Vec::new() };
+        let mut whole = Account::new(first, Vec::new());
         let mut names = Names::new();
         let mut latest = None;
         for Meaning { id, span, .. } in &meanings {

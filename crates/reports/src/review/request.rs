@@ -59,7 +59,8 @@ pub(super) fn title_of(named: &Named) -> String {
     if !named.display_name.is_empty() {
         title += &format!(" \"{}\"", named.display_name);
     }
-    if named.name() != named.id {
+    // The id of a delegate's Group is its namespace and name again, with a space for the slash.
+    if named.name().replacen('/', " ", 1) != named.id {
         title += &format!(" (id {})", named.id);
     }
     printable(&title)

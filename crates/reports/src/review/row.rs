@@ -1,7 +1,7 @@
 //! One row of a review: one holder's rights by one grant.
 
 use thingward_api::{expiry_text, start_text, v1};
-use thingward_engine::{Bound, Holder, Holding, Id, Moment, Origin, Right};
+use thingward_engine::{Audience, Bound, Holder, Holding, Id, Moment, Origin, Right, Source};
 
 use super::last_uses::UsesByPlace;
 
@@ -14,7 +14,8 @@ pub enum State {
     Held,
     /// Guardrails deny all of it.
     Blocked,
-    /// Guardrails deny all of it, except to those of its holders whom they exempt for another reason.
+    /// It counts only for those of its holders who, for another reason, are exempt from its Guardrails and in the `to` of
+    /// its Delegation.
     Conditional,
 }
 
@@ -78,6 +79,16 @@ impl<'a> Row<'a> {
         resources
     }
 
+    /// For a delegate's grant, the Delegation under which it counts.
+    pub fn delegation(&self) -> Option<Source> {
+        Some(self.holding.given.mandate.as_ref()?.delegation.source())
+    }
+
+    /// The Delegation's `to`, if the holder is not in that by itself.
+    pub fn missing_to(&self) -> Option<&'a Audience> {
+        self.holding.given.mandate.as_ref()?.to().filter(|_| self.holding.is_outside_to())
+    }
+
     /// The row as programs get it.
     pub fn message(&self) -> v1::ReviewRow {
         let Holding { member, given, period, .. } = self.holding;
@@ -91,6 +102,7 @@ impl<'a> Row<'a> {
             expires_at: expiry_text(period.until),
             last_used: self.last_used().map(|time| time.to_string()).unwrap_or_default(),
             guardrails: self.guardrails(),
+            delegation: self.delegation().map(|source| source.to_string()).unwrap_or_default(),
             ..v1::ReviewRow::default()
         };
         match &member.holder {

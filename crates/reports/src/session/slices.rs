@@ -127,6 +127,11 @@ impl Session {
 
     /// Returns each id that a resource has had, oldest first, even if it has since been deleted.
     pub(crate) async fn meanings(&self, source: &Source) -> Result<Vec<Meaning>> {
+        if let Some(group) = source.id_as_delegates_group()
+            && self.is_in_any_version(&group).await?
+        {
+            return Ok(vec![Meaning::always(&group)]);
+        }
         let mut versions = Vec::new();
         let filed = Filed { lower: vec![Keys::of_resource(source)], ..Filed::default() };
         let gather = |FactVersion { fact, born, died }| {
@@ -159,5 +164,14 @@ impl Session {
             }
         }
         Ok(meanings)
+    }
+
+    /// Whether a group has ever had a member or a right.
+    async fn is_in_any_version(&self, group: &Id) -> Result<bool> {
+        let keys = vec![group.as_str().to_owned()];
+        let filed = Filed { upper: keys.clone(), lower: keys, ..Filed::default() };
+        let mut is_found = false;
+        self.each_version(Selection::Filed(filed), |_| is_found = true).await?;
+        Ok(is_found)
     }
 }

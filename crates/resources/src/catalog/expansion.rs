@@ -7,7 +7,7 @@ use thingward_engine::{
     Change, Declaration, DisplayName, Effect, ExternalMember, Id, Kind, Period, Rules, Source, Subject, Tuple,
 };
 
-use super::{Catalog, tuples};
+use super::{Catalog, Entry, tuples};
 use crate::{
     FieldPath, Spec,
     spec::{policy::PolicySpec, selector::Selector, target::Target},
@@ -71,25 +71,19 @@ impl Catalog {
         let new = self.expansion_of(source);
         let Some(entry) = self.entries.get_mut(source) else { return };
         let old = std::mem::replace(&mut entry.expansion, new);
-        let declaration = |effect: &Effect| Declaration { source: source.clone(), effect: effect.clone() };
-        for withdrawn in old.effects.difference(&entry.expansion.effects) {
-            self.delta.declarations.push(Change::remove(declaration(withdrawn)));
-        }
-        for made in entry.expansion.effects.difference(&old.effects) {
-            self.delta.declarations.push(Change::add(declaration(made)));
-        }
+        self.delta.note(source, &old.effects, &entry.expansion.effects);
     }
 
     fn expansion_of(&mut self, source: &Source) -> Expansion {
         let mut expansion = Expansion::default();
-        let Some(resource) = self.entries.get(source).map(|entry| &entry.resource) else { return expansion };
+        // What a delegate's resources declare is worked out in its parent's catalog.
+        let Some(Entry { resource, .. }) = self.entries.get(source).filter(|_| !self.is_delegate) else {
+            return expansion;
+        };
         expansion.effects.extend(resource.suspends.clone().map(Effect::Suspension));
         expansion.effects.extend(self.doubt(source));
         let Ok(spec) = &resource.spec else { return expansion };
-        if self.rival_of(source).is_some()
-            || self.roles.excess(source).is_some()
-            || self.guardrails.is_exceeded_by(source)
-        {
+        if self.rival_of(source).is_some() || self.roles.excess(source).is_some() || self.is_over_quota(source) {
             return expansion;
         }
         for (_, named) in spec.references() {
@@ -176,6 +170,9 @@ impl Catalog {
                         .map(Effect::Guarded),
                 );
             }
+            (Spec::Delegation(spec), _) => {
+                effects.extend(self.delegation(source, spec).map(|it| Effect::Delegation(it.into())))
+            }
             (Spec::User(_) | Spec::Thing(_) | Spec::Site(_) | Spec::Group(_) | Spec::Policy(_), _) => {}
         }
         effects
@@ -193,7 +190,7 @@ impl Catalog {
         }
     }
 
-    fn named_objects(&self, spec: &PolicySpec) -> HashSet<Id> {
+    pub(super) fn named_objects(&self, spec: &PolicySpec) -> HashSet<Id> {
         spec.objects.iter().filter_map(|object| Some(self.resolve(object.target())?.id)).collect()
     }
 
@@ -222,8 +219,9 @@ impl Catalog {
     /// Whether a change of `other` can affect only its own membership of `source`, so that `patch` is enough.
     pub(super) fn may_patch(&self, source: &Source, other: &Source) -> bool {
         match self.spec(source) {
+            _ if self.is_delegate => false,
             Some(Spec::Group(spec)) => spec.owner().as_ref() != Some(other) && self.id_of(source).is_some(),
-            Some(Spec::Guardrail(_)) if self.guardrails.is_exceeded_by(source) => false,
+            Some(Spec::Guardrail(_)) if self.is_over_quota(source) => false,
             Some(Spec::Policy(_) | Spec::Guardrail(_)) => !self.referrers.contains(other, source),
             _ => false,
         }

@@ -59,6 +59,6 @@ impl Catalog {
     /// Whether this is a Guardrail that declares nothing because of a fault. What it had stored must then stay.
     pub fn is_unsound_guardrail(&self, source: &Source) -> bool {
         let is_invalid = self.resource(source).is_some_and(|resource| resource.spec.is_err());
-        source.kind == Kind::Guardrail && is_invalid || self.guardrails.is_exceeded_by(source)
+        source.kind == Kind::Guardrail && (is_invalid || self.is_over_quota(source))
     }
 }

@@ -1,5 +1,6 @@
 //! Finds what is valid but probably wrong in a resource, given the other resources.
 
+mod delegation;
 mod exposure;
 mod gateway;
 mod groups_header;
@@ -17,13 +18,16 @@ use crate::{
 };
 
 impl Catalog {
-    /// Reports the rules of an Authorizer, the external groups of a Group and the actions of a Guardrail that can have no effect.
+    /// Reports the rules of an Authorizer, the external groups of a Group, the actions of a Guardrail, and the parts
+    /// of a delegate's resource that can have no effect.
     pub fn hidden_rules(&self, source: &Source) -> Vec<Problem> {
         let spec = match self.spec(source) {
+            _ if self.is_of_a_delegate(source) => return self.left_out_of_delegated(source),
             Some(Spec::Authorizer(spec)) => spec,
             Some(Spec::Group(spec)) => return self.names_split_by_a_header(source, &spec.external_groups),
             Some(Spec::Guardrail(_)) => return self.actions_that_bind_nothing(source),
-            Some(Spec::User(_) | Spec::Thing(_) | Spec::Policy(_) | Spec::Role(_) | Spec::Site(_)) | None => {
+            Some(Spec::Policy(_)) => return self.namespaces_in_subjects(source),
+            Some(Spec::User(_) | Spec::Thing(_) | Spec::Role(_) | Spec::Site(_) | Spec::Delegation(_)) | None => {
                 return Vec::new();
             }
         };
@@ -56,7 +60,7 @@ impl Catalog {
 
     /// Reports where a resource probably does not do what its author meant.
     pub fn likely_mistakes(&self, source: &Source) -> Vec<Problem> {
-        let mut problems = self.idle_selectors(source);
+        let mut problems = if self.is_of_a_delegate(source) { Vec::new() } else { self.idle_selectors(source) };
         if let Some(Spec::Authorizer(spec)) = self.spec(source) {
             problems.extend(self.unknown_objects(spec));
         }
@@ -132,6 +136,7 @@ impl Catalog {
             Some(Spec::Role(spec)) if spec.actions.is_empty() && spec.includes.is_empty() => {
                 vec![Problem::at(&["spec"], "has no actions and includes no Role, so this Role gives nothing")]
             }
+            Some(Spec::Authorizer(spec)) if spec.parent.is_some() => Vec::new(),
             Some(Spec::Authorizer(spec)) => spec.advice(),
             Some(
                 Spec::User(_)
@@ -140,7 +145,8 @@ impl Catalog {
                 | Spec::Policy(_)
                 | Spec::Role(_)
                 | Spec::Site(_)
-                | Spec::Guardrail(_),
+                | Spec::Guardrail(_)
+                | Spec::Delegation(_),
             )
             | None => Vec::new(),
         };

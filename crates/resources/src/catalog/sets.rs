@@ -30,6 +30,10 @@ impl<K: Eq + Hash> SetsOf<K> {
         self.0.get(key).is_some_and(|set| set.contains(source))
     }
 
+    pub fn keys(&self) -> impl Iterator<Item = &K> {
+        self.0.keys()
+    }
+
     pub fn count(&self, key: &K) -> usize {
         self.0.get(key).map_or(0, HashSet::len)
     }

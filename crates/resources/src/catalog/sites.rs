@@ -14,10 +14,10 @@ pub fn parent_in(spec: &Result<Spec, Unsound>) -> Option<Source> {
 }
 
 impl Catalog {
-    pub(super) fn bad_parent(&self, source: &Source) -> Option<BadParent> {
+    /// A Site, then each one above it, and any fault with its parent.
+    pub(super) fn lineage_of(&self, site: Source) -> (Vec<Source>, Option<BadParent>) {
         let parent_of = |site: &Source| parent_in(&self.resource(site)?.spec).filter(|it| self.id_of(it).is_some());
-        let (_, flaw) = lineage(source.clone(), parent_of);
-        flaw
+        lineage(site, parent_of)
     }
 
     /// Returns the Sites beneath the changed ones, since their verdicts may have changed too.

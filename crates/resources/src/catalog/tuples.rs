@@ -41,7 +41,7 @@ pub fn in_group(group: &Id, kind: Kind, id: &Id) -> Vec<Tuple> {
     match kind {
         Kind::Thing => Tuple::all_rights(id, &Subject::members_of(group)),
         Kind::Group => vec![Tuple::new(group, Member, Subject::members_of(id))],
-        Kind::User | Kind::Authorizer | Kind::Policy | Kind::Role | Kind::Site | Kind::Guardrail => {
+        Kind::User | Kind::Authorizer | Kind::Policy | Kind::Role | Kind::Site | Kind::Guardrail | Kind::Delegation => {
             vec![Tuple::new(group, Member, id)]
         }
     }

@@ -52,7 +52,7 @@ impl Document {
         let mut problems = Vec::new();
         let mut value = node.to_json(file, &mut problems);
         let mut misfits = envelope_problems(&mut value);
-        let has_lists = matches!(kind, Kind::Group | Kind::Policy | Kind::Guardrail);
+        let has_lists = matches!(kind, Kind::Group | Kind::Policy | Kind::Guardrail | Kind::Delegation);
         let is_too_large_to_annotate = has_lists && value.to_string().len() + APPLY_OVERHEAD > MOST_ANNOTATION_BYTES;
         let spec = value.get_mut("spec").map(Value::take);
         let metadata = &value["metadata"];

@@ -20,10 +20,15 @@ impl Manifests {
         remarks
     }
 
-    /// Fails if there is any error.
+    /// Fails if there is any error, or if the manifests are a delegate's alone.
     pub fn usable(self) -> Result<Self> {
         if !self.errors.is_empty() {
             bail!("the manifests have {}", count(self.errors.len(), "error"));
+        }
+        if let Some(parent) = self.catalog.parent() {
+            bail!(
+                "these are a delegate's manifests, which give nothing alone: add those of its parent, and -n {parent}"
+            );
         }
         Ok(self)
     }

@@ -17,8 +17,10 @@ pub const LABEL_KEY: &str = r"^([a-z0-9]([-a-z0-9.]*[a-z0-9])?/)?[A-Za-z0-9]([-A
 pub const LABEL_VALUE: &str = r"^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$";
 pub const ONE_LINE: &str = r"^[^\x00-\x1F\x7F-\x9F]*$";
 pub const NAME: &str = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$";
+pub const NAMESPACE: &str = "^[a-z0-9]([-a-z0-9]*[a-z0-9])?$";
 
-const WORDS: [(&str, &str); 18] = [
+const WORDS: [(&str, &str); 19] = [
+    (NAMESPACE, "is not the name of a namespace: use lower-case letters, digits and '-'"),
     (ONE_LINE, "is not one line of text: take out the line break, tab or other control character"),
     (HOST_SYNTAX, HOST_RULE),
     (ExternalGroups::PATTERN, ExternalGroups::RULE),

@@ -16,7 +16,7 @@ use super::{
 };
 use crate::{
     Backup, Problem, Quantity, Resources, Workload,
-    schema::{Name, RULES, patterns, rule},
+    schema::{Name, NamespaceName, RULES, patterns, rule},
 };
 
 pub const DEFAULT_REPLICAS: i32 = 2;
@@ -24,6 +24,7 @@ pub const SERVICE_NAME_PATTERN: &str = "^[a-z]([-a-z0-9]{0,38}[a-z0-9])?$";
 pub const SERVICE_NAME: &str =
     "metadata.name also names the Service: use at most 40 lower-case letters, digits and '-', starting with a letter";
 const NEEDS_RUNTIME: &str = "must be Allow with selfRegistration: Runtime or with platform, which write at run time";
+const PARENT_ALONE: &str = "an Authorizer with a parent runs no pods, and takes no other field";
 const EXTERNAL: &str = "external takes the place of image and storage: give one or the other";
 /// The variables that `sidecar.env` may not set, because Keto and the sidecar must use the same database.
 const OWN_VARIABLES: [&str; 4] = ["DSN", "PASSWORD", "PGSSLMODE", "PGSSLROOTCERT"];
@@ -32,7 +33,7 @@ const OWN_VARIABLE: &str = "the operator sets DSN, PASSWORD, PGSSLMODE and PGSSL
 /// An Authorizer turns Thingward on for its namespace. It runs the pods that answer access checks, and their database.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
-#[schemars(transform = modes_fit)]
+#[schemars(transform = fields_fit)]
 pub struct AuthorizerSpec {
     /// Who may register a new user. Enabled, the default, lets anybody register. Disabled lets only admins create
     /// users. Runtime lets the platform open and close registration through the API.
@@ -85,6 +86,15 @@ pub struct AuthorizerSpec {
     pub usage: Option<Kept>,
     /// Serves the web console, which shows who may do what and why, on port 8280. Off by default.
     pub console: Option<Console>,
+    /// Makes this namespace a delegate of another, whose Delegations say what it may grant. The Authorizer then runs no
+    /// pods and takes no other field. This cannot be added, changed or removed later.
+    pub parent: Option<Parent>,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+pub struct Parent {
+    /// The namespace of the Authorizer that answers the checks.
+    pub namespace: NamespaceName,
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
@@ -210,10 +220,21 @@ pub fn name_rule() -> serde_json::Value {
     rule(&format!("self.metadata.name.matches('{SERVICE_NAME_PATTERN}')"), "", SERVICE_NAME)
 }
 
-fn modes_fit(schema: &mut Schema) {
+fn fields_fit(schema: &mut Schema) {
     let cel = "!has(self.runtimeGrants) || self.runtimeGrants == 'Allow' \
                || !has(self.platform) && !(has(self.selfRegistration) && self.selfRegistration == 'Runtime')";
-    schema.insert(RULES.into(), vec![rule(cel, ".runtimeGrants", NEEDS_RUNTIME)].into());
+    let fields = schema.get("properties").and_then(|it| it.as_object()).into_iter().flat_map(|it| it.keys());
+    let absent = |field: &String| match field.as_str() {
+        "parent" => None,
+        // The API server fills this in. Our own CEL reads it as unsigned, and so needs the cast.
+        "replicas" => Some(format!("(!has(self.replicas) || int(self.replicas) == {DEFAULT_REPLICAS})")),
+        _ => Some(format!("!has(self.{field})")),
+    };
+    let alone = format!("!has(self.parent) || {}", Vec::from_iter(fields.filter_map(absent)).join(" && "));
+    schema.insert(
+        RULES.into(),
+        vec![rule(cel, ".runtimeGrants", NEEDS_RUNTIME), rule(&alone, ".parent", PARENT_ALONE)].into(),
+    );
 }
 
 fn one_database(schema: &mut Schema) {
@@ -227,6 +248,11 @@ fn no_own_variables(schema: &mut Schema) {
 }
 
 impl AuthorizerSpec {
+    /// The spec by which a namespace agrees to be a delegate of `parent`.
+    pub fn of_delegate(parent: &str) -> Self {
+        Self { parent: Some(Parent { namespace: NamespaceName(parent.into()) }), ..Self::default() }
+    }
+
     pub fn settings(&self) -> Settings {
         Settings { self_registration: self.self_registration, runtime_grants: self.runtime_grants }
     }

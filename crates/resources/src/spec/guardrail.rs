@@ -6,7 +6,7 @@ use thingward_engine::{Kind, Moment, Period, Relation, Role};
 
 use super::{
     selector::Selector,
-    target::{ONE_SUBJECT, Target, Targets, few_expressions, one_of},
+    target::{AudienceEntry, Target, Targets, few_expressions, one_of},
 };
 use crate::schema::{DisplayText, IdText, Name, action_or, patterns};
 
@@ -28,7 +28,7 @@ pub struct GuardrailSpec {
     /// The only subjects that may still do these actions, if they have the right. Each sets exactly one of user, thing,
     /// group and id. An empty list is nobody, which makes a freeze.
     #[schemars(length(max = 1000))]
-    pub only: Vec<GuardrailSubject>,
+    pub only: Vec<AudienceEntry>,
     /// A line of text that is shown with a denial, such as whom to ask.
     pub message: Option<DisplayText>,
     /// The RFC 3339 time at which it begins, even if the operator is down. By default it begins at once.
@@ -54,19 +54,6 @@ pub struct GuardrailObject {
     pub id: Option<IdText>,
 }
 
-#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
-#[schemars(transform = one_of(&["user", "thing", "group", "id"], [ONE_SUBJECT, WILDCARD]))]
-pub struct GuardrailSubject {
-    /// The name of a User.
-    pub user: Option<Name>,
-    /// The name of a Thing.
-    pub thing: Option<Name>,
-    /// The name of a Group. Only those count whom a manifest or an external group makes its members.
-    pub group: Option<Name>,
-    /// The id of a subject, for one that has no resource and is known only to the platform.
-    pub id: Option<IdText>,
-}
-
 fn actions(_: &mut SchemaGenerator) -> Schema {
     json_schema!({"type": "array", "minItems": 1, "maxItems": Role::MAX_ACTIONS, "items": action_or(&[])})
 }
@@ -74,12 +61,6 @@ fn actions(_: &mut SchemaGenerator) -> Schema {
 impl GuardrailObject {
     pub fn target(&self) -> Option<Target> {
         Target::among(&[(Kind::Thing, &self.thing), (Kind::Site, &self.site)], &self.id)
-    }
-}
-
-impl GuardrailSubject {
-    pub fn target(&self) -> Option<Target> {
-        Target::among(&[(Kind::User, &self.user), (Kind::Thing, &self.thing), (Kind::Group, &self.group)], &self.id)
     }
 }
 
@@ -100,6 +81,6 @@ impl GuardrailSpec {
 
     pub fn targets(&self) -> Targets {
         let objects = Targets::default().with("objects", self.objects.iter().map(GuardrailObject::target));
-        objects.with("only", self.only.iter().map(GuardrailSubject::target))
+        objects.with("only", self.only.iter().map(AudienceEntry::target))
     }
 }

@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     FieldPath,
-    schema::{IdText, Name, RULES, patterns, rule},
+    schema::{IdText, Name, NamespaceName, RULES, patterns, rule},
 };
 
 const MAX_TUPLES: usize = 100_000;
@@ -62,6 +62,8 @@ pub struct PolicySubject {
     pub thing: Option<Name>,
     /// The name of a Group, which stands for its members.
     pub group: Option<Name>,
+    /// Only in a delegate's Policy, beside group: the parent's namespace, to name one of its Groups and not the delegate's own.
+    pub namespace: Option<NamespaceName>,
     /// The id of a subject, for one that has no resource and is known only to the platform.
     pub id: Option<IdText>,
 }
@@ -84,7 +86,17 @@ pub struct PolicyObject {
 }
 
 impl PolicySubject {
+    /// What the subject names in its own namespace. One with `namespace` names nothing there.
     pub fn target(&self) -> Option<Target> {
+        self.target_anywhere().filter(|_| self.namespace.is_none())
+    }
+
+    /// Whether `namespace` is left out, or is used as a delegate of `parent` may use it.
+    pub fn is_sound_for_delegate_of(&self, parent: &str) -> bool {
+        self.namespace.as_ref().is_none_or(|namespace| namespace.0 == parent && self.group.is_some())
+    }
+
+    pub fn target_anywhere(&self) -> Option<Target> {
         Target::among(&[(Kind::User, &self.user), (Kind::Thing, &self.thing), (Kind::Group, &self.group)], &self.id)
     }
 }

@@ -1,6 +1,9 @@
-//! What Policies and Guardrails have in common: how they name subjects and objects.
+//! What Policies, Guardrails and Delegations have in common: how they name subjects and objects.
 
-use schemars::Schema;
+use std::fmt;
+
+use schemars::{JsonSchema, Schema};
+use serde::Deserialize;
 use thingward_engine::{Id, Kind, Source};
 
 use crate::{
@@ -9,6 +12,8 @@ use crate::{
 };
 
 pub const ONE_SUBJECT: &str = "give exactly one of user, thing, group and id";
+
+const NO_WILDCARD: &str = "* is no wildcard here, and may not be named";
 
 pub enum Target {
     Resource(Source),
@@ -28,6 +33,35 @@ impl Target {
             given.push(Self::Id(Id::unchecked(&id.0)));
         }
         if given.len() == 1 { given.pop() } else { None }
+    }
+}
+
+impl fmt::Display for Target {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Resource(source) => source.fmt(f),
+            Self::Id(id) => write!(f, "the id {id}"),
+        }
+    }
+}
+
+// One entry of a Guardrail's `only`, or of a Delegation's `to`.
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[schemars(transform = one_of(&["user", "thing", "group", "id"], [ONE_SUBJECT, NO_WILDCARD]))]
+pub struct AudienceEntry {
+    /// The name of a User.
+    pub user: Option<Name>,
+    /// The name of a Thing.
+    pub thing: Option<Name>,
+    /// The name of a Group. Only those count whom a manifest or an external group makes its members.
+    pub group: Option<Name>,
+    /// The id of a subject, for one that has no resource and is known only to the platform.
+    pub id: Option<IdText>,
+}
+
+impl AudienceEntry {
+    pub fn target(&self) -> Option<Target> {
+        Target::among(&[(Kind::User, &self.user), (Kind::Thing, &self.thing), (Kind::Group, &self.group)], &self.id)
     }
 }
 

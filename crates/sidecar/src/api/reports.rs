@@ -105,6 +105,9 @@ async fn review(
             outlet.send(v1::ReviewResponse { guardrails: vec![part(objects)], ..Default::default() }).await?;
         }
     }
+    for delegation in review.delegations() {
+        outlet.send(v1::ReviewResponse { delegations: vec![delegation], ..Default::default() }).await?;
+    }
     send_all(&outlet, review.messages(), |rows| v1::ReviewResponse { rows, ..Default::default() }).await
 }
 

@@ -38,6 +38,7 @@ fn needs_token(question: &QuestionKind) -> bool {
         | QuestionKind::Account(_)
         | QuestionKind::Contents(_)
         | QuestionKind::Guardrails(_)
+        | QuestionKind::Delegations(_)
         | QuestionKind::Sites(_) => true,
     }
 }

@@ -23,6 +23,7 @@ use crate::{
 };
 
 /// Builds the groups header: the external groups that some Group lists, percent-encoded and separated by commas.
+/// A delegate's Groups do not count, since the header goes with requests about every site.
 fn groups_header(index: &Index, groups: &ExternalGroups) -> Option<(&'static str, String)> {
     const ENCODED: &AsciiSet = &CONTROLS.add(b',').add(b'%').add(b' ').add(b'"').add(b'\\').add(b'{').add(b'}');
     let listed = groups.names().filter(|name| !index.directives.groups_listing(name).is_empty());

@@ -2,11 +2,12 @@
 
 use thingward_api::{expiry_text, start_text, v1};
 use thingward_engine::{
-    Attempt, Basis, Context, Dissent, Grant, Id, Index, NearMiss, Period, Source, Subject, Tuple, page,
+    Attempt, Basis, Context, Dissent, Grant, Id, Index, Misfit, NearMiss, Period, Source, Subject, Tuple, page,
 };
 
-use super::guardrails;
+use super::{delegations, guardrails};
 
+const MISFITS_SHOWN: usize = 20;
 const GUARDRAILS_SHOWN: usize = 20;
 const HOLDERS_SHOWN: usize = 20;
 const ROLES_SHOWN: usize = 20;
@@ -31,12 +32,16 @@ pub fn explain(index: &Index, question: &Tuple, context: Context) -> v1::Explain
     for tuple in path.iter().chain(&miss.roles).chain([question]) {
         named.extend([tuple.object.clone(), tuple.subject.id.clone()]);
     }
+    named.extend(
+        miss.outside.iter().filter_map(|(_, it)| if let Misfit::Site(id) = it { Some(id.clone()) } else { None }),
+    );
     named.extend(stopping.iter().flat_map(|it| it.only.all_ids()).cloned());
     let (path, overridden_path) = if allowed { (steps, Vec::new()) } else { (Vec::new(), steps) };
     let suspender = question.subject.plain_id().and_then(|id| index.directives.suspender(id));
     let mut reply = v1::ExplainResponse {
         expired: miss.expired.iter().map(|(source, period)| declarer(Some(source), *period)).collect(),
         not_begun: miss.not_begun.iter().map(|(source, period)| declarer(source.as_ref(), *period)).collect(),
+        outside_delegation: miss.outside.iter().take(MISFITS_SHOWN).map(delegations::outside).collect(),
         roles: miss.roles.iter().map(|grant| held_role(index, grant)).collect(),
         suspended_at_run_time: question
             .subject
@@ -52,7 +57,10 @@ pub fn explain(index: &Index, question: &Tuple, context: Context) -> v1::Explain
         overridden_path,
         guardrails: stopping.iter().map(|it| guardrails::over(index, at, it, &question.object)).collect(),
         holder_count: holders.len() as u64,
-        resources: named.iter().filter_map(|id| Some((id.as_str().into(), index.source_of(id)?.to_string()))).collect(),
+        resources: named
+            .iter()
+            .filter_map(|id| Some((id.as_str().into(), index.resource_of(id)?.to_string())))
+            .collect(),
         holders: shown.iter().map(|id| id.as_str().into()).collect(),
         suspended_by: suspender.map(ToString::to_string).unwrap_or_default(),
         ..Default::default()
@@ -60,7 +68,7 @@ pub fn explain(index: &Index, question: &Tuple, context: Context) -> v1::Explain
     if !reply.allowed {
         let holders = index.external_holders(&question.relation, &question.object, at).into_iter();
         reply.external_holders = holders.take(HOLDERS_SHOWN).map(String::from).collect();
-        let unlisted = context.external_groups.names().filter(|name| index.directives.groups_listing(name).is_empty());
+        let unlisted = context.external_groups.names().filter(|name| !index.directives.is_listed(name));
         reply.unlisted_groups = unlisted.take(HOLDERS_SHOWN).map(String::from).collect();
     }
     reply
@@ -85,10 +93,24 @@ fn step(index: &Index, tuple: &Tuple, question: &Tuple, context: Context) -> v1:
     let mut step = v1::Step { tuple: Some(tuple.into()), ..v1::Step::default() };
     if let Some((name, source)) = index.joined_by(tuple, context) {
         return v1::Step {
-            declared_by: vec![declarer(Some(source), Period::ALWAYS)],
+            declared_by: vec![declarer(Some(&source), Period::ALWAYS)],
             external_group: name.into(),
             ..step
         };
+    }
+    if let Some(group) = index.delegates_group(&tuple.object) {
+        return v1::Step { declared_by: vec![declarer(Some(&group), Period::ALWAYS)], ..step };
+    }
+    if let Some(name) = tuple.relation.role_name() {
+        step.roles = index.roles.chain(name, &question.relation).into_iter().map(String::from).collect();
+        if let Some((delegation, policy, period)) = index.delegated_by(question, context) {
+            return v1::Step {
+                declared_by: vec![declarer(Some(policy), period)],
+                delegation: delegation.source().to_string(),
+                expires_at: expiry_text(period.until.min(index.leaves_to(delegation, &question.subject, context))),
+                ..step
+            };
+        }
     }
     for (source, period) in index.provenance(tuple).declarers_in_force(at) {
         step.declared_by.push(declarer(Some(source), *period));
@@ -97,9 +119,6 @@ fn step(index: &Index, tuple: &Tuple, question: &Tuple, context: Context) -> v1:
         if terms.counts_for(asker) && terms.period.contains(at) {
             step.grants.push((&terms).into());
         }
-    }
-    if let Some(name) = tuple.relation.role_name() {
-        step.roles = index.roles.chain(name, &question.relation).into_iter().map(String::from).collect();
     }
     step.granted_at_run_time = !step.grants.is_empty();
     step.expires_at = expiry_text(index.tuple_ends(tuple, asker, at));

@@ -17,7 +17,9 @@ pub fn resolve(
 ) -> Result<internal::ResolveResponse, Failure> {
     limits::at_most(limits::LIST, request.resources.len(), "resources")?;
     let sources = each("resources", &request.resources, |resource| resource.parse::<Source>())?;
-    let ids = sources.iter().map(|source| index.id_of(source).map(Id::to_string).unwrap_or_default());
+    let of_delegate = |source: &Source| source.id_as_delegates_group().filter(|id| index.knows(id));
+    let ids = sources.iter().map(|source| index.id_of(source).cloned().or_else(|| of_delegate(source)));
+    let ids = ids.map(|id| id.map(|id| id.as_str().into()).unwrap_or_default());
     Ok(internal::ResolveResponse { ids: ids.collect() })
 }
 
@@ -30,7 +32,7 @@ pub fn lookup(
         return Ok(of_external_group(index, &request.external_group));
     }
     if request.role.is_empty() {
-        return Ok(of_id(index, &field("id", request.id.parse())?, request.without_series));
+        return Ok(of_id(index, &field("id", Id::of_group(&request.id))?, request.without_series));
     }
     field("role", format!("role/{}", request.role).parse::<Relation>())?;
     Ok(of_role(index, &request.role))
@@ -64,7 +66,7 @@ fn of_role(index: &Index, name: &str) -> internal::LookupResponse {
 }
 
 fn of_external_group(index: &Index, name: &str) -> internal::LookupResponse {
-    let known = !index.directives.groups_listing(name).is_empty();
+    let known = index.directives.is_listed(name);
     let listed = index.directives.external_members().map(|member| (&*member.name, &member.name));
     let near = if known { None } else { nearest(name, listed.take(MOST_COMPARED)) };
     internal::LookupResponse {

@@ -8,12 +8,12 @@ use thingward_api::{
 };
 use thingward_engine::{Account, Id, Index, Moment};
 
-use super::guardrails;
+use super::{delegations, guardrails};
 
 pub fn named(index: &Index, at: Moment, id: &Id) -> Named {
     Named {
         id: id.as_str().into(),
-        resource: index.source_of(id).map(ToString::to_string).unwrap_or_default(),
+        resource: index.resource_of(id).map(|source| source.to_string()).unwrap_or_default(),
         kind: index.kind_of(id, at).map(|kind| kind.to_string()).unwrap_or_default(),
         display_name: index.directives.display_name(id).unwrap_or_default().into(),
     }
@@ -45,6 +45,7 @@ fn entity(index: &Index, at: Moment, id: &Id) -> Entity {
             .filter(|it| it.period.rest(at).is_some())
             .map(|it| guardrails::over(index, at, it, id))
             .collect(),
+        delegations: index.delegations_over(id).into_iter().map(|it| delegations::described(index, at, it)).collect(),
         external_groups: directives.listed_by(id).map(String::from).collect(),
     }
 }

@@ -5,17 +5,26 @@ use thingward_api::{
     limits, page_token, v1,
 };
 use thingward_common::did_you_mean;
-use thingward_engine::{Attempt, Context, ExternalGroups, Id, Index, Moment, Page, Relation, Subject, Tuple};
+use thingward_engine::{
+    Attempt, Context, ExternalGroups, Id, Index, Malformed, Moment, Page, Relation, Subject, Tuple,
+};
 
 use super::explain;
 
 fn subject(id: &str, relation: &str) -> Result<Subject, Failure> {
     let relation = Some(relation).filter(|relation| !relation.is_empty()).map(Relation::declarable).transpose();
-    Ok(Subject { id: field("subject", id.parse())?, relation: field("subject_relation", relation)? })
+    let id = field("subject", if let Ok(Some(relation)) = &relation { id_with(relation, id) } else { id.parse() })?;
+    Ok(Subject { id, relation: field("subject_relation", relation)? })
+}
+
+/// Parses the id of which a relation is asked. With `member`, it may be that of a delegate's Group.
+fn id_with(relation: &Relation, text: &str) -> Result<Id, Malformed> {
+    if *relation == Relation::Member { Id::of_group(text) } else { text.parse() }
 }
 
 fn question(subject: Subject, relation: &str, object: &str) -> Result<Tuple, Failure> {
-    Ok(Tuple { subject, relation: askable(relation)?, object: field("object", object.parse())? })
+    let relation = askable(relation)?;
+    Ok(Tuple { subject, object: field("object", id_with(&relation, object))?, relation })
 }
 
 fn askable(text: &str) -> Result<Relation, Failure> {
@@ -131,8 +140,8 @@ pub fn list_subjects(
     at: Moment,
     request: &v1::ListSubjectsRequest,
 ) -> Result<v1::ListSubjectsResponse, Failure> {
-    let object: Id = field("object", request.object.parse())?;
     let relation = askable(&request.relation)?;
+    let object = field("object", id_with(&relation, &request.object))?;
     let paging = Paging::new(request.page_size, &request.page_token)?;
     require_known(index, &relation)?;
     let page = index.subjects_page(&relation, &object, at, paging.after.as_ref(), paging.size);
@@ -140,7 +149,9 @@ pub fn list_subjects(
     let is_first_page = request.page_token.is_empty();
     let external = if is_first_page { index.external_holders(&relation, &object, at) } else { [].into() };
     let combining = if is_first_page { index.combining_guardrails(&relation, &object, at) } else { Vec::new() };
+    let delegations = if is_first_page { index.combining_delegations(&relation, &object, at) } else { Vec::new() };
     Ok(v1::ListSubjectsResponse {
+        combining_delegations: delegations.iter().map(|delegation| delegation.source().to_string()).collect(),
         combining_guardrails: combining.iter().map(|guardrail| guardrail.source().to_string()).collect(),
         subjects,
         next_page_token,

@@ -1,4 +1,4 @@
-//! Finds people, things, groups, sites, Policies, Roles and Guardrails by any part of what is shown of them.
+//! Finds people, things, groups, sites, Policies, Roles, Guardrails and Delegations by any part of what is shown of them.
 
 use thingward_api::{
     browse::{Found, Named, SearchRequest, SearchResponse, noun},
@@ -12,7 +12,7 @@ use super::names::named;
 /// The most results in one answer.
 const MOST: usize = 200_000;
 
-/// Something that can be found. A Policy, a Role or a Guardrail has no id.
+/// Something that can be found. A Policy, a Role, a Guardrail or a Delegation has no id, nor here has a delegate's Group.
 #[derive(Clone, Copy)]
 struct Item<'a> {
     id: Option<&'a Id>,
@@ -94,8 +94,8 @@ pub fn search(index: &Index, at: Moment, request: &SearchRequest) -> Result<Sear
     let site = Id::unchecked(&request.site);
     let items: Box<dyn Iterator<Item = Item>> = if request.site.is_empty() {
         let ids = index.ids().filter(|id| Id::is_valid(id.as_str()) && !id.is_reserved());
-        let others =
-            index.resources().filter(|source| matches!(source.kind, Kind::Policy | Kind::Role | Kind::Guardrail));
+        let has_no_id = |source: &&Source| !Kind::WITH_ID.contains(&source.kind) || source.delegate().is_some();
+        let others = index.resources().filter(|source| source.kind != Kind::Authorizer).filter(has_no_id);
         let others = others.map(|source| Item { id: None, source: Some(source), display_name: None });
         Box::new(ids.map(|id| Item::of_id(index, id)).chain(others))
     } else {

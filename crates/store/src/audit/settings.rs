@@ -3,7 +3,7 @@
 use indexmap::IndexMap;
 use serde_json::{Value, json};
 use thingward_engine::{
-    Caller, Change, Declaration, Direction, Effect, Fact, Guardrail, Id, Plan, Switch, duration_text,
+    Caller, Change, Declaration, Delegation, Direction, Effect, Fact, Guardrail, Id, Plan, Switch, duration_text,
 };
 
 use super::Line;
@@ -72,7 +72,13 @@ fn fields_of(effect: &Effect) -> Option<(Option<&Id>, Value)> {
         }
         Effect::Guarded(id) => (Some(id), json!({"objects": id})),
         Effect::InDoubt(id) => (Some(id), json!({"inDoubt": true})),
-        Effect::Tuple(..) | Effect::Suspension(_) | Effect::DisplayName(_) => return None,
+        Effect::Delegation(delegation) => {
+            let Delegation { namespace, site, roles, to, .. } = &**delegation;
+            let to = to.as_ref().map(|to| Vec::from_iter(to.subjects().map(|it| it.to_string())));
+            let most = delegation.max_duration().map(duration_text);
+            (Some(site), json!({"namespace": namespace, "site": site, "roles": roles, "to": to, "maxDuration": most}))
+        }
+        Effect::Tuple(..) | Effect::Delegated(..) | Effect::Suspension(_) | Effect::DisplayName(_) => return None,
     })
 }
 

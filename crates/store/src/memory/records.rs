@@ -110,7 +110,8 @@ fn select(past: &Ledgers, selection: Selection) -> Vec<Part> {
         }),
         Selection::DiedAfter(stamp) => versions(past, |_, _, died| stamp < died),
         Selection::RoleGrantsAfter(stamp) => versions(past, |fact, _, died| {
-            stamp < died && matches!(fact, Fact::Tuple(tuple) if tuple.relation.role_name().is_some())
+            let is_grant = matches!(fact, Fact::Tuple(_)) || fact.source().is_some_and(|it| it.delegate().is_some());
+            stamp < died && is_grant && fact.any_tuple().is_some_and(|tuple| tuple.relation.role_name().is_some())
         }),
     }
 }

@@ -44,7 +44,13 @@ pub fn manifests(sorted: &Sorted, groups: &[GroupRecord], resource_names: &Resou
         // With `Orphan`, deleting the manifests again undoes the adoption and suspends nobody.
         match source.kind {
             Kind::User | Kind::Thing => spec["deletionPolicy"] = "Orphan".into(),
-            Kind::Authorizer | Kind::Group | Kind::Policy | Kind::Role | Kind::Site | Kind::Guardrail => {}
+            Kind::Authorizer
+            | Kind::Group
+            | Kind::Policy
+            | Kind::Role
+            | Kind::Site
+            | Kind::Guardrail
+            | Kind::Delegation => {}
         }
         manifests.push(resource(source, spec));
     }

@@ -4,6 +4,7 @@ use anyhow::Result;
 use thingward_api::{set_text, v1};
 use thingward_common::non_empty;
 use thingward_engine::{Moment, Relation, Subject, Tuple};
+use thingward_reports::delegation::misfit_in_words;
 use thingward_reports::{
     author::author,
     question::{
@@ -40,7 +41,8 @@ impl<'a> Picture<'a> {
     pub async fn of(visit: &'a Visit<'a>, explanation: &'a Explanation<'a>) -> Result<Self> {
         let question = explanation.question();
         let tuples = explanation.path.iter().map(|(tuple, _)| tuple).chain([question]);
-        let mut ids = Vec::from_iter(tuples.flat_map(|tuple| [tuple.object.to_string(), tuple.subject.id.to_string()]));
+        let mut ids =
+            Vec::from_iter(tuples.flat_map(|tuple| [&tuple.object, &tuple.subject.id].map(|id| id.as_str().into())));
         ids.extend(explanation.reply.holders.iter().cloned());
         ids.extend(explanation.reply.roles.iter().map(|role| role.on.clone()));
         ids.extend(explanation.path.iter().flat_map(|(_, step)| &step.grants).map(|terms| terms.given_by.clone()));
@@ -99,6 +101,7 @@ impl<'a> Picture<'a> {
         for declarer in &step.declared_by {
             whys.push(self.visit.resource(&declarer.resource) + time(", until ", &declarer.expires_at));
         }
+        whys.extend(non_empty(&step.delegation).map(|resource| Text::from("Under ") + self.visit.resource(resource)));
         for terms in &step.grants {
             let giver = if terms.given_by.is_empty() {
                 "Set at run time".into()
@@ -124,6 +127,13 @@ impl<'a> Picture<'a> {
         let missing = |step: Text, why: Text, place| Stop { step, why, is_missing: true, place };
         if self.explanation.is_suspended() {
             return vec![missing("is suspended".into(), "No right counts during a suspension".into(), target)];
+        }
+        if !reply.outside_delegation.is_empty() {
+            let whys = reply.outside_delegation.iter().map(|outside| {
+                let why = misfit_in_words(outside, "the asker", |_| "its object".into());
+                self.visit.resource(&outside.resource) + " " + self.visit.linked(&why)
+            });
+            return vec![missing("has a right that is outside its Delegation".into(), Text::lines(whys), target)];
         }
         if !reply.not_begun.is_empty() {
             let starts =

@@ -52,7 +52,9 @@ impl Lines<'_> {
             Holders::Suspended => subjects() + ", once no longer suspended,",
             Holders::Set(relation) => self.visit.subject(subjects(), relation.word()),
             Holders::External => self.list(ids, |name| self.visit.sign_on_group(name.as_str())),
-            Holders::IfExempt(holders) => self.holders(holders, ids) + ", if also exempt from the Guardrails there,",
+            Holders::IfExempt(holders) => {
+                self.holders(holders, ids) + ", if the Guardrails and Delegations there let them through,"
+            }
         }
     }
 
@@ -92,7 +94,7 @@ impl Lines<'_> {
 
     fn effect(&self, effect: &Effect) -> Text {
         match effect {
-            Effect::Tuple(tuple, _) => self.tuple(tuple),
+            Effect::Tuple(tuple, _) | Effect::Delegated(tuple, _) => self.tuple(tuple),
             Effect::Id(id) => self.name(id) + ", with the id " + Text::code(id.as_str()),
             Effect::Suspension(id) => Text::from("The suspension of ") + self.name(id),
             Effect::DisplayName(name) => format!("The display name “{}”", name.text).into(),
@@ -103,6 +105,7 @@ impl Lines<'_> {
             // A commit describes these as edits.
             Effect::Role(_)
             | Effect::Guardrail(_)
+            | Effect::Delegation(_)
             | Effect::Orphan(_)
             | Effect::Rules(_)
             | Effect::Settings(_)

@@ -68,12 +68,19 @@ impl Cells<'_> {
         }
     }
 
+    /// Says what else the holder must be for a delegate's grant to count.
+    fn condition_of_delegation(&self, row: &Row) -> Option<Text> {
+        let ids = Vec::from_iter(row.missing_to()?.all_ids());
+        Some(Text::quiet("Only if also among ") + first_few(ids.into_iter(), NAMES_SHOWN, |id| self.name(id)))
+    }
+
     /// What depends on both the holder and the grant: the times and Guardrails, whether it is direct, and the last use.
     pub fn of_both(&self, row: &Row) -> [Text; 3] {
         let state = match row.state {
             State::Suspended => Text::mark(Tone::Warning, "Suspended") + " ",
             State::NotBegun => Text::mark(Tone::Info, "Not yet") + " ",
             State::Blocked => Text::mark(Tone::Bad, "Blocked") + " ",
+            State::Conditional if row.holding.is_outside_to() => Text::mark(Tone::Warning, "Conditional") + " ",
             State::Conditional => Text::mark(Tone::Warning, "Only if exempt") + " ",
             State::InForce | State::Held => Text::default(),
         };
@@ -82,7 +89,8 @@ impl Cells<'_> {
             None if self.review.has_usage() && row.is_use_recorded() => Text::quiet("No use on record"),
             None => Text::default(),
         };
-        let limits = row.bounds().map(|bound| self.limit(row, bound));
+        let limits =
+            self.condition_of_delegation(row).into_iter().chain(row.bounds().map(|bound| self.limit(row, bound)));
         [
             Text::lines([state + when(row.holding.period)].into_iter().chain(limits)),
             if is_direct(row) { Text::quiet("Directly") } else { Text::default() },

@@ -17,10 +17,10 @@ impl Touched {
     pub fn by(index: &Index, changes: &[Change<Fact>], scope: &Scope, at: Moment) -> Self {
         let mut touched = Self::default();
         let mut sets = HashSet::new();
-        let is_guarded = !index.guardrails.is_empty();
+        let has_audiences = index.has_audiences();
         for fact in changes.iter().map(|change| &change.item) {
             let effect = if let Fact::Declared(Declaration { effect, .. }) = fact { Some(effect) } else { None };
-            match (fact.tuple(), effect, fact) {
+            match (fact.any_tuple(), effect, fact) {
                 (Some(tuple), ..) if tuple.relation == Relation::Parent => {
                     touched.place(index, &tuple.object, scope);
                     touched.guard_above(index, &tuple.subject.id);
@@ -32,9 +32,9 @@ impl Touched {
                     if tuple.relation == Relation::Member || index.graph.has_unusual_sets() {
                         sets.insert(grantee.clone());
                     }
-                    // This may change which external groups are exempt, which each grant that a Guardrail binds lists.
+                    // This may change which external groups are in an audience, which each grant that has one lists.
                     touched.is_everything |=
-                        tuple.relation == Relation::Member && tuple.subject.relation.is_some() && is_guarded;
+                        tuple.relation == Relation::Member && tuple.subject.relation.is_some() && has_audiences;
                     touched.holders.insert(grantee);
                 }
                 (_, Some(Effect::Id(id)), _) => touched.place(index, id, scope),
@@ -42,15 +42,17 @@ impl Touched {
                 (_, Some(Effect::ExternalMember(member)), _) => {
                     touched.objects.insert(member.group.clone());
                     touched.holders.insert(Holder::External(member.name.clone()));
-                    touched.is_everything |= is_guarded;
+                    touched.is_everything |= has_audiences;
                 }
-                (_, Some(Effect::Role(_) | Effect::Rules(_) | Effect::Guardrail(_)), _) => touched.is_everything = true,
+                (_, Some(Effect::Role(_) | Effect::Rules(_) | Effect::Guardrail(_) | Effect::Delegation(_)), _) => {
+                    touched.is_everything = true
+                }
                 (_, _, Fact::Deletion(deletion)) => {
                     touched.holders.insert(Holder::Id(deletion.id.clone()));
                     touched.guard(index, &deletion.id, scope);
                 }
                 (_, Some(Effect::Settings(_) | Effect::Tuple(..) | Effect::Owner { .. } | Effect::Switch(_)), _)
-                | (_, Some(Effect::Keep(..) | Effect::Orphan(_) | Effect::DisplayName(_)), _)
+                | (_, Some(Effect::Keep(..) | Effect::Delegated(..) | Effect::Orphan(_) | Effect::DisplayName(_)), _)
                 | (None, None, _) => {}
             }
         }
@@ -65,6 +67,8 @@ impl Touched {
         self.holders.insert(Holder::Id(id.clone()));
         self.is_everything |=
             matches!(scope, Scope::On(top) if top == id || index.claimed_children(id).next().is_some());
+        // What delegates give beneath it may now fit other Delegations.
+        self.is_everything |= !index.delegations.is_empty() && index.claimed_children(id).next().is_some();
         self.guard(index, id, scope);
     }
 

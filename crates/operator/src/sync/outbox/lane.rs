@@ -1,7 +1,7 @@
 //! Which queue a change waits in.
 
 use hashbrown::HashSet;
-use thingward_engine::{Change, Declaration, Direction, Effect, Id, Period, Relation, Role, Tuple};
+use thingward_engine::{Change, Declaration, Delegation, Direction, Effect, Id, Period, Relation, Role, Tuple};
 
 /// The queues, in the order in which they are served.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -14,7 +14,7 @@ pub enum Lane {
     Exemption,
     /// The removal of a placement in a site. That may lift a Guardrail, and so waits for the new ones.
     Unplacement,
-    /// The removal of a placement in a site, or of a Role, that an addition replaces.
+    /// The removal of a placement in a site, of a Role or of a Delegation, that an addition replaces.
     Replacement,
     /// A new placement, which may bring a thing under a Guardrail, and so goes ahead of grants.
     Placement,
@@ -24,6 +24,8 @@ pub enum Lane {
     /// The placements of a bulk. Where there are Guardrails, they go ahead of edits too.
     BulkPlacement,
     Bulk,
+    /// Any change of a delegate's. Each delegate has its own queues.
+    Delegated,
 }
 
 fn is_revocation(change: &Change<Declaration>) -> bool {
@@ -39,14 +41,16 @@ fn is_revocation(change: &Change<Declaration>) -> bool {
     }
 }
 
-/// Returns the slot of a placement or a Role, of which only one can count: the least effect that could replace it.
+/// Returns the slot of a placement, a Role or a Delegation, of which only one can count: the least effect that could replace it.
 pub fn slot_of(effect: &Effect) -> Option<Effect> {
     match effect {
         Effect::Tuple(tuple, _) if tuple.relation == Relation::Parent => {
             Some(Effect::Tuple(Tuple::placement(&tuple.object, &Id::unchecked("")), Period::LEAST))
         }
         Effect::Role(role) => Some(Effect::Role(Role { name: role.name.clone(), ..Role::default() }.into())),
+        Effect::Delegation(delegation) => Some(Effect::Delegation(Delegation::least_named(&delegation.name).into())),
         Effect::Tuple(..)
+        | Effect::Delegated(..)
         | Effect::Settings(_)
         | Effect::Id(_)
         | Effect::Suspension(_)
@@ -73,6 +77,9 @@ impl Refilled {
 
     /// Returns the lane for a change. `usual` is that of an addition that only grants.
     pub fn lane_of(&self, change: &Change<Declaration>, usual: Lane) -> Lane {
+        if change.item.source.delegate().is_some() {
+            return Lane::Delegated;
+        }
         let effect = &change.item.effect;
         let is_placement = matches!(effect, Effect::Tuple(tuple, _) if tuple.relation == Relation::Parent);
         if !is_revocation(change) {

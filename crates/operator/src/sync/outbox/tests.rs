@@ -13,7 +13,7 @@ fn a_revocation_goes_ahead_of_a_bulk_and_travels_without_it() {
     let mut outbox = Outbox::default();
     outbox.push(&many("group/bulk", Direction::Add), Urgency::Ordinary);
     outbox.push(&[Change::remove(declared("policy/p", "t#read@u"))], Urgency::Urgent);
-    let batch = outbox.take().unwrap();
+    let batch = outbox.take(|_| false).unwrap();
     assert_eq!((batch.removals, batch.additions), (vec![declared("policy/p", "t#read@u")], vec![]));
 }
 
@@ -25,7 +25,8 @@ fn no_addition_passes_a_removal_unless_it_keeps_the_same_tuple() {
         &[Change::add(declared("policy/new", "group/g0#read@u")), Change::add(declared("group/g", "g#member@x"))],
         Urgency::Urgent,
     );
-    let sent: Vec<_> = std::iter::from_fn(|| outbox.take()).map(|it| (it.removals.len(), it.additions)).collect();
+    let sent: Vec<_> =
+        std::iter::from_fn(|| outbox.take(|_| false)).map(|it| (it.removals.len(), it.additions)).collect();
     let kept = declared("policy/new", "group/g0#read@u");
     let new = declared("group/g", "g#member@x");
     assert_eq!(sent, [(199, vec![kept]), (200, vec![]), (101, vec![new])]);
@@ -36,10 +37,10 @@ fn a_batch_that_failed_is_cancelled_by_a_later_change_of_mind() {
     let mut outbox = Outbox::default();
     let declaration = declared("policy/p", "t#read@u");
     outbox.push(&[Change::add(declaration.clone())], Urgency::Ordinary);
-    let batch = outbox.take().unwrap();
+    let batch = outbox.take(|_| false).unwrap();
     outbox.push(&[Change::remove(declaration.clone())], Urgency::Urgent);
     outbox.put_back(batch);
-    assert!(outbox.take().is_none());
+    assert!(outbox.take(|_| false).is_none());
     assert!(!outbox.holds(&declaration.source));
     assert_eq!(outbox.assumed_stored, Digest::default());
 }
@@ -52,8 +53,11 @@ fn only_what_was_assumed_stored_is_restored() {
     outbox.push(&[Change::add(lost.clone())], Urgency::Ordinary);
     outbox.clear();
     outbox.push(&[Change::add(new.clone())], Urgency::Ordinary);
-    assert_eq!(outbox.rebuild([lost.clone(), new.clone()].into_iter(), HashSet::new(), Origin::SameDatabase), 1);
-    let sent: Vec<_> = std::iter::from_fn(|| outbox.take()).map(|it| (it.additions, it.restoring)).collect();
+    assert_eq!(
+        outbox.rebuild([lost.clone(), new.clone()].into_iter(), HashSet::new(), Origin::SameDatabase, |_| false),
+        1
+    );
+    let sent: Vec<_> = std::iter::from_fn(|| outbox.take(|_| false)).map(|it| (it.additions, it.restoring)).collect();
     assert_eq!((sent, outbox.assumed_stored), (vec![(vec![new], false), (vec![lost], true)], outbox.declared));
 }
 
@@ -66,10 +70,10 @@ fn a_suspension_goes_ahead_of_a_bulk_and_its_end_waits_for_revocations() {
     let mut outbox = Outbox::default();
     outbox.push(&many("group/bulk", Direction::Add), Urgency::Ordinary);
     outbox.push(&[Change::add(suspension())], Urgency::Ordinary);
-    assert_eq!(outbox.take().unwrap().additions, [suspension()]);
+    assert_eq!(outbox.take(|_| false).unwrap().additions, [suspension()]);
     outbox.push(&many("group/g", Direction::Remove), Urgency::Urgent);
     outbox.push(&[Change::remove(suspension())], Urgency::Urgent);
-    let removals: Vec<_> = std::iter::from_fn(|| outbox.take()).flat_map(|it| it.removals).collect();
+    let removals: Vec<_> = std::iter::from_fn(|| outbox.take(|_| false)).flat_map(|it| it.removals).collect();
     assert_eq!((removals.len(), removals.last()), (501, Some(&suspension())));
 }
 
@@ -83,7 +87,7 @@ fn new_rules_travel_with_the_removal_of_the_old_however_much_else_waits() {
     let mut outbox = Outbox::default();
     outbox.push(&many("group/g", Direction::Remove), Urgency::Urgent);
     outbox.push(&[Change::remove(old.clone()), Change::add(new.clone())], Urgency::Urgent);
-    let batch = outbox.take().unwrap();
+    let batch = outbox.take(|_| false).unwrap();
     assert!(batch.removals.contains(&old));
     assert_eq!(batch.additions, [new]);
 }
@@ -94,7 +98,7 @@ fn a_new_length_travels_with_the_removal_of_the_old_so_that_history_has_no_gap()
     let mut outbox = Outbox::default();
     outbox.push(&many("group/g", Direction::Remove), Urgency::Urgent);
     outbox.push(&replacing(&old, &new), Urgency::Urgent);
-    let batch = outbox.take().unwrap();
+    let batch = outbox.take(|_| false).unwrap();
     assert!(batch.removals.contains(&old));
     assert_eq!(batch.additions, [new]);
 }
@@ -115,7 +119,7 @@ fn a_move_or_an_edit_of_a_role_goes_whole_and_after_the_revocations() {
         outbox.push(&many("group/bulk", Direction::Add), Urgency::Ordinary);
         outbox.push(&many("group/g", Direction::Remove), Urgency::Urgent);
         outbox.push(&replacing(&old, &new), Urgency::Ordinary);
-        let mut take = || outbox.take().unwrap();
+        let mut take = || outbox.take(|_| false).unwrap();
         for batch in [take(), take()] {
             assert!(batch.additions.is_empty());
             assert!(!batch.removals.contains(&old));
@@ -124,7 +128,7 @@ fn a_move_or_an_edit_of_a_role_goes_whole_and_after_the_revocations() {
         assert!(last.removals.contains(&old));
         assert_eq!(last.additions, std::slice::from_ref(&new));
         outbox.put_back(last);
-        let again = outbox.take().unwrap();
+        let again = outbox.take(|_| false).unwrap();
         assert!(again.removals.contains(&old));
         assert_eq!(again.additions, [new]);
     }
@@ -141,7 +145,7 @@ fn an_id_is_removed_no_later_than_its_deletion_policy_and_its_suspension() {
     changes.push(Change::remove(of_bob("id")));
     let mut outbox = Outbox::default();
     outbox.push(&changes, Urgency::Urgent);
-    let sent = std::iter::from_fn(|| outbox.take()).flat_map(|batch| batch.removals);
+    let sent = std::iter::from_fn(|| outbox.take(|_| false)).flat_map(|batch| batch.removals);
     let bobs = Vec::from_iter(sent.filter(|removal| removal.source.kind == Kind::User));
     assert_eq!(bobs, ["id", "orphan", "suspension"].map(of_bob));
 }

@@ -7,7 +7,7 @@ use thingward_engine::{Id, Moment, Relation, Subject, Tuple};
 use super::Explanation;
 use crate::{
     author::author,
-    guardrail,
+    delegation, guardrail,
     question::{argument::spelling, external, runtime_grants::RecordedGrant},
 };
 
@@ -54,6 +54,10 @@ impl Explanation<'_> {
         format!("{}{place}", printable(&declarer.resource))
     }
 
+    fn resource_with_place(&self, resource: &str) -> String {
+        self.declarer(&v1::Declarer { resource: resource.into(), ..Default::default() })
+    }
+
     fn way_to_action(&self, roles: &[String]) -> Option<String> {
         let names = Vec::from_iter(roles.iter().map(|name| format!("role/{}", printable(name))));
         let (first, included) = names.split_first()?;
@@ -64,9 +68,8 @@ impl Explanation<'_> {
     fn guardrails(&self) -> Vec<String> {
         let mut text = Vec::new();
         for stopping in &self.reply.guardrails {
-            let declarer = v1::Declarer { resource: stopping.resource.clone(), ..Default::default() };
             let words = guardrail::in_words(stopping, |id| self.name(&Id::unchecked(id)));
-            text.push(format!("{} {}", self.declarer(&declarer), printable(&words)));
+            text.push(format!("{} {}", self.resource_with_place(&stopping.resource), printable(&words)));
             if stopping.is_by_doubt {
                 text.push(format!("  It covers {}, since {}.", self.name(&self.question.object), guardrail::BY_DOUBT));
             }
@@ -87,6 +90,11 @@ impl Explanation<'_> {
         for declarer in &self.reply.not_begun {
             let reason = if declarer.resource.is_empty() { "A runtime grant".into() } else { self.declarer(declarer) };
             text.push(format!("{reason} does not begin until {}.", printable(&declarer.not_before)));
+        }
+        for outside in &self.reply.outside_delegation {
+            let asker = self.name(&self.question.subject.id);
+            let why = delegation::misfit_in_words(outside, &asker, |id| self.name(&Id::unchecked(id)));
+            text.push(format!("{} {}", self.resource_with_place(&outside.resource), printable(&why)));
         }
         for v1::HeldRole { name, on, exists } in &self.reply.roles {
             let relation = Relation::role(&printable(name));
@@ -115,6 +123,9 @@ impl Explanation<'_> {
             for declarer in &step.declared_by {
                 let period = period(&declarer.not_before, &declarer.expires_at);
                 text.push(format!("     declared by {}{period}", self.declarer(declarer)));
+            }
+            if let Some(resource) = non_empty(&step.delegation) {
+                text.push(format!("     under {}", self.resource_with_place(resource)));
             }
             let verb = if tuple.relation == Relation::Parent { "placed" } else { "granted" };
             for terms in &step.grants {

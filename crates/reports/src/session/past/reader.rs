@@ -135,6 +135,7 @@ fn want_for(question: &QuestionKind, slice: &mut Slice) -> bool {
         QuestionKind::Resolve(it) => {
             it.resources.iter().filter_map(|name| name.parse::<Source>().ok()).for_each(|it| slice.want_ids_of(&it));
         }
+        QuestionKind::Delegations(_) => {}
         QuestionKind::ListObjects(_)
         | QuestionKind::Guardrails(_)
         | QuestionKind::Search(_)

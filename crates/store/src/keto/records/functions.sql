@@ -38,7 +38,7 @@ BEGIN
     ELSIF is_own AND relation = 'role' THEN
         lower_text := substr(subject, strpos(subject, '@') + 1);
     ELSIF is_own AND relation NOT IN ('parent', 'suspended') THEN
-        IF relation ~ '^guardrail(:(-?[0-9]{1,18})?){2}$' THEN
+        IF relation ~ '^(guardrail|delegated)(:(-?[0-9]{1,18})?){2}$' THEN
             begins := nullif(split_part(relation, ':', 2), '');
             ends := nullif(split_part(relation, ':', 3), '');
         END IF;
@@ -46,8 +46,11 @@ BEGIN
             WHEN relation IN ('id', 'site', 'suspension', 'former-site', 'guarded', 'in-doubt') THEN 'about ' || subject
             WHEN relation = 'display-name' THEN 'about ' || split_part(subject, ' ', 1)
             WHEN relation = 'external-group' THEN split_part(subject, ' ', 1)
-            WHEN split_part(relation, ':', 1) IN ('actions', 'guardrail') THEN 'all roles' END);
-        lower_key := CASE WHEN upper_key IS NOT NULL THEN thingward_records.hash('from ' || object) END;
+            WHEN split_part(relation, ':', 1) IN ('delegated', 'delegated-external') THEN split_part(subject, '#', 1)
+            WHEN split_part(relation, ':', 1) IN ('actions', 'guardrail', 'delegation') THEN 'all roles' END);
+        lower_key := thingward_records.hash(CASE
+            WHEN split_part(relation, ':', 1) = 'delegated' THEN split_part(subject, '#', 3)
+            WHEN upper_key IS NOT NULL THEN 'from ' || object END);
         RETURN;
     ELSE
         lower_text := subject;
@@ -152,7 +155,7 @@ BEGIN
              LATERAL (SELECT string_representation AS text FROM keto_uuid_mappings WHERE id = c.subject LIMIT 1) s
         WHERE xid = NEW.xid AND NOT added AND thingward_records.matters(namespace, relation, set_namespace)
           AND (namespace = 'members' OR relation IN ('role', 'parent', 'actions', 'external-group')
-               OR relation LIKE 'guard%' OR relation IN ('in-doubt', 'former-site')
+               OR relation LIKE 'guard%' OR relation LIKE 'delegat%' OR relation IN ('in-doubt', 'former-site')
                OR relation = 'suspension' AND o.text LIKE 'thing/%:deleted:%'
                OR relation LIKE 'tuple%' AND o.text LIKE 'policy/%');
     END IF;

@@ -103,7 +103,9 @@ fn query(selection: Selection) -> (String, Vec<Parameter>, Reader) {
         }
         Selection::DiedAfter(stamp) => (format!("{LIVES} WHERE died > $1"), numbers(&[stamp]), version),
         Selection::RoleGrantsAfter(stamp) => {
-            (format!("{LIVES} WHERE died > $1 AND is_own AND relation = 'role'"), numbers(&[stamp]), version)
+            let is_of_role =
+                "relation = 'role' OR split_part(relation, ':', 1) = 'delegated' AND object LIKE 'policy/%'";
+            (format!("{LIVES} WHERE died > $1 AND is_own AND ({is_of_role})"), numbers(&[stamp]), version)
         }
     }
 }

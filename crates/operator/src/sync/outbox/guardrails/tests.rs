@@ -32,7 +32,7 @@ impl Namespace {
 
     /// Stores the smallest batch that there can be, as the sync loop would. Returns false if none was waiting.
     fn store_one(&mut self) -> bool {
-        let Some(mut batch) = self.outbox.take_about(1) else { return false };
+        let Some(mut batch) = self.outbox.take_about(1, |_| false) else { return false };
         self.outbox.keep(&mut batch, |source| self.catalog.is_unsound_guardrail(source));
         self.outbox.confirm(&batch);
         let Batch { removals, additions, restoring } = batch;
@@ -115,7 +115,7 @@ fn no_state_on_the_way_allows_what_is_denied_both_before_and_after() {
         (0..4).for_each(|_| namespace.edit_at_random(&mut random));
         if seed % 2 == 0 {
             let Namespace { catalog, outbox, index } = &mut namespace;
-            outbox.rebuild(catalog.declarations(), index.declarations().collect(), Origin::OtherDatabase);
+            outbox.rebuild(catalog.declarations(), index.declarations().collect(), Origin::OtherDatabase, |_| false);
         }
         let mut meanwhile = BTreeSet::new();
         while namespace.store_one() {
@@ -154,7 +154,7 @@ fn what_an_invalid_guardrail_had_stored_stays_until_it_is_fixed_even_through_a_r
     namespace.outbox = Outbox::default();
     let Namespace { catalog, outbox, index } = &mut namespace;
     outbox.push(&Vec::from_iter(catalog.declarations().map(Change::add)), Urgency::Ordinary);
-    outbox.rebuild(catalog.declarations(), index.declarations().collect(), Origin::OtherDatabase);
+    outbox.rebuild(catalog.declarations(), index.declarations().collect(), Origin::OtherDatabase, |_| false);
     namespace.store_all();
     assert!(!namespace.allows("t0#write@ann"));
     assert_eq!((namespace.outbox.unconfirmed().count(), namespace.outbox.declared), (0, namespace.index.digest()));
