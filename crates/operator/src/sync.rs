@@ -40,6 +40,10 @@ const POLL: Duration = Duration::from_secs(2);
 /// How often it is compared while the Authorizer's Ready condition waits for the result.
 const EAGER_POLL: Duration = Duration::from_millis(100);
 
+/// How many times as long as a delegate's full batch took all delegates then wait. One call is under way at a time, so
+/// without that rest nearly every edit of the parent's would have to wait for a delegate's bulk.
+const DELEGATES_REST: u32 = 4;
+
 pub struct Channels {
     pub updates: Updates,
     pub workloads: watch::Receiver<Option<Workloads>>,
@@ -83,6 +87,7 @@ struct Syncer<'a> {
     departed: Vec<Departed>,
     /// Why deleted Guardrails were last kept, so that an Event says it once.
     why_guardrails_stay: Option<String>,
+    delegates_rest_until: Instant,
     database: Option<Database>,
     dialer: Dialer,
     backoff: Backoff,
@@ -100,6 +105,7 @@ pub async fn run(context: &Arc<Context>, namespace: &Namespace, channels: Channe
         version: 0,
         departed: Vec::new(),
         why_guardrails_stay: None,
+        delegates_rest_until: Instant::now(),
         database: None,
         dialer: Dialer::default(),
         backoff: Backoff::up_to(Duration::from_secs(1)),
@@ -178,6 +184,8 @@ impl<'a> Syncer<'a> {
                 self.compare_and_recount(&mut session).await?;
                 self.release_guardrails();
             }
+            let rest = self.delegates_rest_until.checked_duration_since(Instant::now());
+            self.outbox.rest_delegates(rest.is_some());
             let batch = {
                 let known = self.known();
                 if known.authorizer().is_none_or(|(_, served)| served.uid != authorizer.uid) {
@@ -191,7 +199,7 @@ impl<'a> Syncer<'a> {
                     self.report_unconfirmed();
                     self.reporter.nothing_is_pending();
                     self.succeeded();
-                    self.wait_for_news(self.until_next_look(&session)).await;
+                    self.wait_for_news(self.until_next_look(&session).min(rest.unwrap_or(POLL))).await;
                 }
             }
         }
@@ -231,6 +239,7 @@ impl<'a> Syncer<'a> {
             additions: to_wire(&batch.additions),
             restoring: batch.restoring,
         };
+        let start = Instant::now();
         match call(session.sidecar.declarations().declare(request)).await {
             Ok(response) => leftovers::report(self.context, self.namespace, response.leftovers),
             Err(error) => {
@@ -239,6 +248,9 @@ impl<'a> Syncer<'a> {
             }
         }
         self.outbox.confirm(&batch);
+        if batch.is_delegates_bulk {
+            self.delegates_rest_until = Instant::now() + (start.elapsed() * DELEGATES_REST).min(POLL);
+        }
         // However much its delegates have still to send, the Authorizer does not wait for that.
         if self.reporter.is_catching_up() && self.outbox.has_nothing_of_the_parents() {
             self.reporter.nothing_is_pending();

@@ -56,6 +56,8 @@ pub struct Batch {
     pub removals: Vec<Declaration>,
     pub additions: Vec<Declaration>,
     pub restoring: bool,
+    /// Whether it is a delegate's, and as large as those can be.
+    pub is_delegates_bulk: bool,
 }
 
 impl Batch {

@@ -28,6 +28,7 @@ pub struct Delegates {
     /// The delegate that had the last turn.
     last: String,
     had_the_last_batch: bool,
+    are_resting: bool,
     /// What is stored for each delegate that has not been listed yet. It counts as declared.
     kept: HashMap<String, HashSet<Declaration>>,
 }
@@ -65,8 +66,16 @@ impl Outbox {
         self.unconfirmed().all(|source| source.delegate().is_some())
     }
 
+    /// Holds back the changes of all delegates, or lets them go again.
+    pub fn rest_delegates(&mut self, are_resting: bool) {
+        self.delegates.are_resting = are_resting;
+    }
+
     /// Fills a batch from the next delegate that has anything to send. Its removals go first.
     pub(super) fn fill_from_a_delegate(&mut self, batch: &mut Batch, size: usize, is_settling: impl Fn(&str) -> bool) {
+        if self.delegates.are_resting {
+            return;
+        }
         let size = size.div_ceil(SMALLER);
         let Delegates { queues, last, .. } = &self.delegates;
         let (earlier, later): (Vec<_>, Vec<_>) = queues.keys().cloned().partition(|namespace| namespace <= last);
@@ -80,6 +89,7 @@ impl Outbox {
                 self.delegates.queues.remove(&namespace);
             }
             if !batch.is_empty() {
+                batch.is_delegates_bulk = batch.len() >= size;
                 self.delegates.last = namespace;
                 return;
             }

@@ -73,3 +73,17 @@ fn what_a_delegate_has_stored_stays_until_it_is_listed_and_then_only_the_differe
     assert_eq!((batch.removals, batch.additions), (grants("late", 1), vec![grant("late", "delegated", 3)]));
     assert_eq!(outbox.declared, outbox.assumed_stored);
 }
+
+#[test]
+fn while_the_delegates_rest_only_the_parents_changes_go() {
+    let mut outbox = Outbox::default();
+    outbox.push(&added(grants("a", 60)), Urgency::Urgent);
+    assert!(take(&mut outbox).unwrap().is_delegates_bulk);
+    outbox.rest_delegates(true);
+    outbox.push(&added([own(0)]), Urgency::Ordinary);
+    assert_eq!(take(&mut outbox).unwrap().additions, [own(0)]);
+    assert!(take(&mut outbox).is_none());
+    outbox.rest_delegates(false);
+    let last = take(&mut outbox).unwrap();
+    assert_eq!((last.additions.len(), last.is_delegates_bulk), (10, false));
+}

@@ -35,7 +35,7 @@ impl Namespace {
         let Some(mut batch) = self.outbox.take_about(1, |_| false) else { return false };
         self.outbox.keep(&mut batch, |source| self.catalog.is_unsound_guardrail(source));
         self.outbox.confirm(&batch);
-        let Batch { removals, additions, restoring } = batch;
+        let Batch { removals, additions, restoring, .. } = batch;
         let write =
             Write::by(Caller::Operator, Operation::Declare { fencing_token: 0, removals, additions, restoring });
         for change in plan(&self.index, 0, &write, Moment(0)).unwrap().changes {
