@@ -100,10 +100,10 @@ fuzz: compiler ## Feed the parsers a hundred times as many inputs as cargo test 
 soak: ## Run only the ten minutes of killing
 	$(MAKE) test-slow ONLY=soak
 
-bench: tools ## Run the benchmarks; ONLY=checks, width, rivals, roles, guardrails, lists, busy, shares, crowd, declared, files, gateway, history, console, review, mosquitto, mqtt, failover, cluster or huge picks one
+bench: tools ## Run the benchmarks; ONLY=checks, width, rivals, roles, guardrails, delegation, lists, busy, shares, crowd, declared, files, gateway, history, console, review, mosquitto, mqtt, failover, cluster, delegates or huge picks one
 	@tools/build-go.sh spicedb openfga
-	bench=$(call built,bench --bench fleet) && for part in $(or $(ONLY),checks width rivals roles guardrails lists busy shares crowd declared files gateway history console review mosquitto mqtt failover cluster); do \
-	  if [ $$part = cluster ]; then $(on_cluster) $(RELEASE) $$bench $$part; else tools/isolate.sh $$bench $$part; fi || exit; \
+	bench=$(call built,bench --bench fleet) && for part in $(or $(ONLY),checks width rivals roles guardrails delegation lists busy shares crowd declared files gateway history console review mosquitto mqtt failover cluster delegates); do \
+	  case $$part in cluster|delegates) $(on_cluster) $(RELEASE) $$bench $$part;; *) tools/isolate.sh $$bench $$part;; esac || exit; \
 	done
 
 demo: node build ## Start a cluster, install the chart, and show a right being granted and revoked

@@ -6,18 +6,19 @@ use serde_json::{Value, json};
 
 use crate::{
     checks::filled,
+    edits::ApiServer,
     load::{bare_write, milliseconds},
     report::{self, Target::AtMost, median, target},
     support::{
-        Api, Process,
+        Api,
         api::{CURRENT, deltas},
-        cluster::{Site, pids, tool},
+        cluster::{Site, pids},
         eventually,
         fleet::{Fleet, thing},
         http, policy,
         process::memory,
         resource,
-        stack::{Postgres, Stack, next_port},
+        stack::{Postgres, Stack},
         within,
     },
 };
@@ -27,13 +28,13 @@ struct Bench {
     fleet: Fleet,
     replicas: Vec<Api>,
     metrics: String,
-    api_server: String,
+    api_server: ApiServer,
     /// Each figure's name and value.
     figures: Vec<(&'static str, f64)>,
 }
 
 impl Bench {
-    async fn new(things: usize, api_server: &str) -> Self {
+    async fn new(things: usize, api_server: &ApiServer) -> Self {
         let site = Site::new(&format!("fleet-{things}"), "").await;
         let others = [
             policy("edited", "edited#read@a", ""),
@@ -44,7 +45,7 @@ impl Bench {
         site.settle();
         let replicas = site.replicas();
         let metrics = site.operator_metrics();
-        Self { site, fleet: Fleet { things }, replicas, metrics, api_server: api_server.into(), figures: Vec::new() }
+        Self { site, fleet: Fleet { things }, replicas, metrics, api_server: api_server.clone(), figures: Vec::new() }
     }
 
     fn figure(&self, name: &str) -> f64 {
@@ -55,27 +56,9 @@ impl Bench {
         http::metric(&self.metrics, &format!("thingward_operator_{name}")).await
     }
 
-    /// Milliseconds from the API server's reply to an edit until every replica gives the new answer.
     async fn enforce(&self, path: &str, patch: Value, question: &str, allowed: bool) -> f64 {
-        assert_ne!(self.replicas[0].allows(question).await, allowed);
-        let route = format!("PATCH /apis/thingward.dev/v1alpha1/namespaces/{}/{path}", self.site.name);
-        let reply = http::send(
-            &self.api_server,
-            &route,
-            &[("content-type", "application/merge-patch+json")],
-            patch.to_string(),
-        )
-        .await;
-        assert_eq!(reply.unwrap().status, 200);
-        milliseconds(async {
-            for replica in &self.replicas {
-                while replica.allows(question).await != allowed {
-                    // Asking without a pause would take one of the two cores.
-                    std::thread::sleep(Duration::from_micros(300));
-                }
-            }
-        })
-        .await
+        let path = format!("thingward.dev/v1alpha1/namespaces/{}/{path}", self.site.name);
+        self.api_server.enforce(&path, &patch, &self.replicas, question, allowed).await
     }
 
     async fn set_policy(&self, name: &str, allowed: bool) -> f64 {
@@ -186,12 +169,10 @@ impl Bench {
 }
 
 pub async fn run() {
-    let port = next_port().to_string();
-    let proxy = Process::start(tool("kubectl").args(["proxy", "--port", &port]));
-    proxy.line_with("Starting to serve");
+    let api_server = ApiServer::start();
     let mut benches = Vec::new();
     for things in [1000, 10_000] {
-        let mut bench = Bench::new(things, &format!("127.0.0.1:{port}")).await;
+        let mut bench = Bench::new(things, &api_server).await;
         bench.apply_fleet().await;
         bench.add_large_group().await;
         bench.restart().await;

@@ -7,7 +7,7 @@ use thingward_engine::{Audience, Declaration, Effect, Guardrail, Index, Period};
 
 use crate::{
     in_process::InProcess,
-    load::{Call, Questions, measure, milliseconds},
+    load::{Questions, milliseconds, rates_by_round},
     report::{self, Target::AtMost, median, target},
     roles::{baseline, in_process, microseconds_an_item, stored},
     support::{Api, folder::Folder, resource},
@@ -125,14 +125,7 @@ pub async fn run() {
 
     let mut contestants = vec![(&without, &of_open), (&with, &of_guarded)];
     contestants.extend(baseline.as_ref().map(|baseline| (baseline, &of_open)));
-    let mut rates = Vec::new();
-    for round in 0..ROUNDS {
-        let mut of_round = Vec::new();
-        for (server, questions) in &contestants {
-            of_round.push(measure(&server.api, Call::Single, questions, round).await.per_second);
-        }
-        rates.push(of_round);
-    }
+    let rates = rates_by_round(&contestants, ROUNDS).await;
     report::targets_heading();
     // A baseline may be of a build that stops at a Guardrail, so it goes before one is applied.
     if baseline.is_some() {

@@ -11,7 +11,7 @@ use crate::{
     openfga, peers,
     report::percentile,
     support::{
-        Api,
+        Api, Server,
         api::{CURRENT, deltas, keto_tuple},
         fleet::Fleet,
         proto::{
@@ -97,6 +97,19 @@ impl Call {
 /// `round` chooses where in the questions to start, so that no cache has seen them before.
 pub async fn measure(api: &Api, call: Call, questions: &Questions, round: usize) -> Rate {
     measure_for(LENGTH, api, call, questions, round).await
+}
+
+/// For each round, the single checks a second that each server answers of its questions.
+pub async fn rates_by_round(contestants: &[(&Server, &Questions)], rounds: usize) -> Vec<Vec<f64>> {
+    let mut rates = Vec::new();
+    for round in 0..rounds {
+        let mut of_round = Vec::new();
+        for (server, questions) in contestants {
+            of_round.push(measure(&server.api, Call::Single, questions, round).await.per_second);
+        }
+        rates.push(of_round);
+    }
+    rates
 }
 
 pub async fn measure_for(length: Duration, api: &Api, call: Call, questions: &Questions, round: usize) -> Rate {

@@ -8,6 +8,9 @@ mod cluster;
 mod console;
 mod crowd;
 mod declared;
+mod delegates;
+mod delegation;
+mod edits;
 mod failover;
 mod files;
 mod gateway;
@@ -49,6 +52,7 @@ fn main() {
         ["rivals"] => one_thread().block_on(rivals::run()),
         ["roles"] => one_thread().block_on(roles::run()),
         ["guardrails"] => one_thread().block_on(guardrails::run()),
+        ["delegation"] => one_thread().block_on(delegation::run()),
         ["lists"] => one_thread().block_on(lists::run()),
         ["busy"] => one_thread().block_on(busy::run()),
         ["shares"] => one_thread().block_on(shares::run()),
@@ -65,6 +69,7 @@ fn main() {
         ["permissive", address] => one_thread().block_on(permissive::serve(address)),
         ["failover"] => many_threads().block_on(failover::run()),
         ["cluster"] => many_threads().block_on(cluster::run()),
+        ["delegates"] => many_threads().block_on(delegates::run()),
         ["empty", "one", address] => one_thread().block_on(peers::serve_nothing(address)),
         ["empty", "many", address] => many_threads().block_on(peers::serve_nothing(address)),
         _ => eprintln!("The benchmarks need real servers: run them with make bench."),
