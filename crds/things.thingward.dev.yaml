@@ -88,6 +88,26 @@ spec:
               suspended:
                 type: boolean
                 description: Whether all of this thing's own rights are suspended. Others keep their rights on it. Defaults to false.
+              keys:
+                type: array
+                items:
+                  type: object
+                  properties:
+                    sha256:
+                      description: The SHA-256 of the key, in hexadecimal, as `thingward key new` prints it. The key itself is secret, and belongs only on the client.
+                      type: string
+                      maxLength: 64
+                      pattern: ^[0-9a-fA-F]{64}$
+                    expiresAt:
+                      description: The RFC 3339 time at which the key ends, and its clients are disconnected. By default it never ends.
+                      type: string
+                      format: date-time
+                      maxLength: 40
+                      pattern: ^[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-5][0-9]:[0-5][0-9](\.[0-9]{1,9})?(Z|[+-][01][0-9]:[0-5][0-9])$
+                  required:
+                  - sha256
+                description: The keys with which this thing logs in to a Mosquitto broker that has `plugin_opt_login true`. Two may overlap for a rotation. Removing one disconnects the clients that logged in with it.
+                maxItems: 4
               deletionPolicy:
                 type: string
                 enum:

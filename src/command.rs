@@ -16,6 +16,7 @@ pub mod grant;
 pub mod graph;
 pub mod history;
 pub mod import;
+pub mod key;
 pub mod move_thing;
 pub mod operator;
 pub mod prepare;

@@ -5143,6 +5143,31 @@ spec:
                 minLength: 1
                 pattern: ^[!"$-~]+$
                 type: string
+              keys:
+                description: The keys with which this thing logs in to a Mosquitto
+                  broker that has `plugin_opt_login true`. Two may overlap for a rotation.
+                  Removing one disconnects the clients that logged in with it.
+                items:
+                  properties:
+                    expiresAt:
+                      description: The RFC 3339 time at which the key ends, and its
+                        clients are disconnected. By default it never ends.
+                      format: date-time
+                      maxLength: 40
+                      pattern: ^[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-5][0-9]:[0-5][0-9](\.[0-9]{1,9})?(Z|[+-][01][0-9]:[0-5][0-9])$
+                      type: string
+                    sha256:
+                      description: The SHA-256 of the key, in hexadecimal, as `thingward
+                        key new` prints it. The key itself is secret, and belongs
+                        only on the client.
+                      maxLength: 64
+                      pattern: ^[0-9a-fA-F]{64}$
+                      type: string
+                  required:
+                  - sha256
+                  type: object
+                maxItems: 4
+                type: array
               owner:
                 description: The name of the User who owns this thing, and may read,
                   write and delete it.
@@ -5338,6 +5363,31 @@ spec:
                 minLength: 1
                 pattern: ^[!"$-~]+$
                 type: string
+              keys:
+                description: The keys with which this user logs in to a Mosquitto
+                  broker that has `plugin_opt_login true`. Two may overlap for a rotation.
+                  Removing one disconnects the clients that logged in with it.
+                items:
+                  properties:
+                    expiresAt:
+                      description: The RFC 3339 time at which the key ends, and its
+                        clients are disconnected. By default it never ends.
+                      format: date-time
+                      maxLength: 40
+                      pattern: ^[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-5][0-9]:[0-5][0-9](\.[0-9]{1,9})?(Z|[+-][01][0-9]:[0-5][0-9])$
+                      type: string
+                    sha256:
+                      description: The SHA-256 of the key, in hexadecimal, as `thingward
+                        key new` prints it. The key itself is secret, and belongs
+                        only on the client.
+                      maxLength: 64
+                      pattern: ^[0-9a-fA-F]{64}$
+                      type: string
+                  required:
+                  - sha256
+                  type: object
+                maxItems: 4
+                type: array
               suspended:
                 description: Whether all of this user's rights are suspended, whoever
                   granted them. Nothing is deleted, so removing the field restores

@@ -4,10 +4,10 @@ use anyhow::Result;
 use serde::{Serialize, Serializer};
 use serde_json::{Value, json};
 use thingward_common::{lines, non_empty};
-use thingward_engine::Id;
+use thingward_engine::{Direction, Id};
 use thingward_reports::{
     change::ChangeKind,
-    history::{Item, Timeline, TimelineEvent, cause::why, fold, runs},
+    history::{Item, Timeline, TimelineEvent, cause::why, fold, keys_in_words, runs},
     question::argument::Argument,
     records::{Since, note_missing},
     session::slices::Meaning,
@@ -85,11 +85,14 @@ fn print_text(timeline: &Timeline, all: bool) -> Result<()> {
     for run in runs {
         let end = run[1..].last().map(|last| format!(" to {}", last.difference.at)).unwrap_or_default();
         let mut text = vec![format!("{}{end}, {}", run[0].difference.at, why(&run))];
+        let sign = |is_gain| if is_gain { good("+") } else { bad("-") };
+        text.extend(
+            keys_in_words(&run).map(|(direction, words)| format!("  {} {words}", sign(direction == Direction::Add))),
+        );
         let changes = fold(&run);
         let shown = if all || changes.len() <= LINES_SHOWN + 1 { changes.len() } else { LINES_SHOWN };
         for change in &changes[..shown] {
-            let sign = if matches!(change.kind, ChangeKind::Gain(_)) { good("+") } else { bad("-") };
-            text.push(format!("  {sign} {}", words.change(change)));
+            text.push(format!("  {} {}", sign(matches!(change.kind, ChangeKind::Gain(_))), words.change(change)));
         }
         if shown < changes.len() {
             text.push(format!("  {} more changes: --all lists them", changes.len() - shown));
@@ -102,12 +105,12 @@ fn print_text(timeline: &Timeline, all: bool) -> Result<()> {
 
 fn as_json(event: &TimelineEvent) -> Value {
     let item = |item: Item| {
-        let Item { subject, external_group, right, object, .. } = item;
+        let Item { subject, external_group, action, object, .. } = item;
         json!({
             "change": item.change(),
             "subject": subject,
             "externalGroup": external_group,
-            "action": right.word(),
+            "action": action,
             "object": object,
         })
     };
@@ -166,7 +169,7 @@ fn rows<'a>(timeline: &'a Timeline, event: &'a TimelineEvent) -> impl Iterator<I
             item.subject.map_or("", Id::as_str),
             &resource(item.subject),
             item.external_group.unwrap_or_default(),
-            item.right.word(),
+            item.action,
             item.object.as_str(),
             &resource(Some(item.object)),
             &event.cause.by,

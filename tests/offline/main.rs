@@ -27,6 +27,7 @@ mod history;
 mod http;
 mod identity;
 mod keto_api;
+mod keys;
 mod lists;
 mod never;
 mod passing_on;

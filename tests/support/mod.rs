@@ -19,6 +19,7 @@ pub mod history;
 pub mod holding;
 pub mod http;
 pub mod keto;
+pub mod keys;
 pub mod life;
 pub mod mosquitto;
 pub mod mqtt;

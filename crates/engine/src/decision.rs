@@ -2,6 +2,7 @@
 
 pub mod attempt;
 pub mod headers;
+mod login;
 pub mod record;
 pub mod request;
 pub mod topic;
@@ -23,6 +24,8 @@ pub enum Basis {
     Refused(&'static str),
     /// The service could mistake a header for one that says who is asking. Not even `Audit` lets that through.
     Forged,
+    /// A login with a key fails for this reason. Not even `Audit` lets that through.
+    Login(&'static str),
     /// The rule asks for no right.
     Open(&'static str),
     /// The rule asks for this right.
@@ -49,7 +52,11 @@ impl Decision {
     /// The reason for the decision, or `None` if it came from checking a right or is an allowed connection.
     pub fn reason(&self) -> Option<&'static str> {
         match self.basis {
-            Basis::NoRules(why) | Basis::Refused(why) | Basis::Open(why) | Basis::Oneself { why, .. } => Some(why),
+            Basis::NoRules(why)
+            | Basis::Refused(why)
+            | Basis::Login(why)
+            | Basis::Open(why)
+            | Basis::Oneself { why, .. } => Some(why),
             Basis::Forged => Some("a header could be taken for one that names the subject, or its groups"),
             Basis::Right(_) | Basis::Connection => None,
         }
@@ -58,7 +65,7 @@ impl Decision {
     /// Whether this is a denial that this mode lets through.
     pub fn is_waived_by(&self, mode: Mode) -> bool {
         match self.basis {
-            Basis::Forged | Basis::NoRules(_) => false,
+            Basis::Forged | Basis::Login(_) | Basis::NoRules(_) => false,
             Basis::Refused(_) | Basis::Open(_) | Basis::Right(_) | Basis::Oneself { .. } | Basis::Connection => {
                 mode == Mode::Audit && !self.allowed
             }
@@ -70,7 +77,12 @@ impl Decision {
         match &self.basis {
             Basis::Right(question) => Some(&question.object),
             Basis::Oneself { thing, .. } => Some(thing),
-            Basis::NoRules(_) | Basis::Refused(_) | Basis::Forged | Basis::Open(_) | Basis::Connection => None,
+            Basis::NoRules(_)
+            | Basis::Refused(_)
+            | Basis::Forged
+            | Basis::Login(_)
+            | Basis::Open(_)
+            | Basis::Connection => None,
         }
     }
 
@@ -80,6 +92,7 @@ impl Decision {
             Basis::NoRules(_)
             | Basis::Refused(_)
             | Basis::Forged
+            | Basis::Login(_)
             | Basis::Open(_)
             | Basis::Oneself { .. }
             | Basis::Connection => None,

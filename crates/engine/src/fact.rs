@@ -10,6 +10,7 @@ pub mod external;
 pub mod format;
 pub mod grant;
 pub mod guardrail;
+pub mod key;
 pub mod ledger;
 pub mod lineage;
 pub mod provenance;
@@ -173,6 +174,7 @@ impl Fact {
                 *period
             }
             Self::Declared(Declaration { effect: Effect::Guardrail(guardrail), .. }) => guardrail.period,
+            Self::Declared(Declaration { effect: Effect::Key(key), .. }) => Period::until(key.until),
             Self::Tuple(_) | Self::Declared(_) | Self::Deletion(_) | Self::Group(_) | Self::Foreign(_) => {
                 Period::ALWAYS
             }
@@ -191,6 +193,7 @@ impl Fact {
     pub fn for_brokers(&self, format: u32) -> Option<Cow<'_, Self>> {
         // Some rows matter only to Guardrails, and a plugin that knows none stops at the first Guardrail anyway.
         let knows_guardrails = format >= 4;
+        let knows_keys = format >= 4;
         match self {
             Self::Declared(Declaration { source, effect: Effect::Rules(rules) }) => {
                 let effect = Effect::Rules(rules.for_brokers().into());
@@ -198,6 +201,7 @@ impl Fact {
             }
             Self::Declared(Declaration { effect: Effect::Orphan(_) | Effect::DisplayName(_), .. })
             | Self::Foreign(_) => None,
+            Self::Declared(Declaration { effect: Effect::Key(_), .. }) if !knows_keys => None,
             Self::Deletion(deletion) if !deletion.suspends() && !knows_guardrails => None,
             Self::Declared(Declaration { effect: Effect::InDoubt(_), .. }) if !knows_guardrails => None,
             Self::Tuple(_) | Self::Grant(_) | Self::Declared(_) | Self::Deletion(_) | Self::Group(_) => {

@@ -202,6 +202,8 @@ fn stored_rows_keep_their_format() {
     let role_text = r#"{"name":"r","actions":["read"],"includes":["q"]}"#;
     let between = Period { from: Moment(5), until: Moment(7) };
     let terms = Terms { giver: None, period: Period { until: Moment::NEVER, ..between } };
+    let hash = "ab".repeat(32);
+    let key = |until| declared("user/u", Effect::Key(crate::Key { id: id("U"), hash: hash.parse().unwrap(), until }));
     let postponed = Grant { tuple: tuple("t#read@u"), terms };
     for (fact, texts) in [
         (Fact::Declared(declared_tuple("thing/t", "t#read@(u)")), ["thing/t", "tuple", "t#read@(u)"]),
@@ -226,6 +228,8 @@ fn stored_rows_keep_their_format() {
         (Fact::Tuple(tuple("u#suspended@u")), ["u", "suspended", "u"]),
         (declared("user/u", Effect::Suspension(id("U"))), ["user/u", "suspension", "U"]),
         (declared("user/u", Effect::Orphan(id("U"))), ["user/u", "orphan", "U"]),
+        (key(Moment::NEVER), ["user/u", "key", &format!("U {hash}")]),
+        (key(Moment(5)), ["user/u", "key", &format!("U {hash} 5")]),
         (
             declared("user/u", Effect::DisplayName(crate::DisplayName { id: id("U"), text: "Ulla Å".into() })),
             ["user/u", "display-name", "U Ulla Å"],

@@ -2,6 +2,7 @@
 
 pub mod external;
 pub mod id;
+pub mod key;
 pub mod moment;
 pub mod period;
 pub mod relation;

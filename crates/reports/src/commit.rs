@@ -122,6 +122,7 @@ fn facts(stamp: CommitTimestamp, changed: &[FactVersion], states: &States) -> Ve
                 | Effect::Rules(_)
                 | Effect::Role(_)
                 | Effect::Orphan(_)
+                | Effect::Key(_)
                 | Effect::Guardrail(_)
                 | Effect::Delegation(_)
         ),

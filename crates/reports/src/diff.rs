@@ -5,6 +5,7 @@ pub(crate) mod compare;
 mod delegations;
 mod edit;
 mod guardrails;
+mod keys;
 mod leftovers;
 pub mod live;
 mod openings;

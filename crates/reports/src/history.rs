@@ -7,8 +7,8 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use anyhow::{Result, ensure};
 use thingward_api::records::{Part, Selection, Stamps};
 use thingward_engine::{
-    Cause, CommitTimestamp, Coverage, Declaration, Difference, Effect, Entry, Fact, FactVersion, HeldRight, Holder, Id,
-    Index, Kind, Ledger, Malformed, Moment, Occasion, Party, Period, Replay, Right, Slice, Subject,
+    Cause, CommitTimestamp, Coverage, Declaration, Difference, Direction, Effect, Entry, Fact, FactVersion, HeldRight,
+    Holder, Id, Index, Kind, Ledger, Malformed, Moment, Occasion, Party, Period, Replay, Right, Slice, Subject,
 };
 
 use crate::{
@@ -20,6 +20,9 @@ use crate::{
         slices::{BATCH, Meaning, Span},
     },
 };
+
+/// What stands for a key in the place of an action. No action has a space.
+const KEY: &str = "login key";
 
 /// The recorded history of one id, or of each id that a name has had, from which its events are replayed.
 pub struct Timeline {
@@ -51,12 +54,12 @@ pub struct TimelineEvent {
     pub cause: Cause,
 }
 
-/// One right that was gained or lost.
+/// One right, or one key, that was gained or lost.
 pub struct Item<'a> {
     pub is_gain: bool,
     pub subject: Option<&'a Id>,
     pub external_group: Option<&'a str>,
-    pub right: &'a Right,
+    pub action: &'a str,
     pub object: &'a Id,
 }
 
@@ -72,15 +75,23 @@ impl TimelineEvent {
         let ours = &self.subject.id;
         let gained = self.difference.gained.iter().map(|held| (true, held));
         let all = gained.chain(self.difference.lost.iter().map(|held| (false, held)));
-        all.map(move |(is_gain, HeldRight { party, right })| {
+        let rights = all.map(move |(is_gain, HeldRight { party, right })| {
             let (subject, external_group, object) = match party {
                 Party::Holder(Holder::Id(id) | Holder::Joiners(id, _)) => (Some(id), None, ours),
                 Party::Holder(Holder::External(name)) => (None, Some(&**name), ours),
                 Party::Object(id) => (Some(ours), None, id),
                 Party::Itself => (Some(ours), None, ours),
             };
-            Item { is_gain, subject, external_group, right, object }
-        })
+            Item { is_gain, subject, external_group, action: right.word(), object }
+        });
+        let key = move |&direction: &Direction| Item {
+            is_gain: direction == Direction::Add,
+            subject: Some(ours),
+            external_group: None,
+            action: KEY,
+            object: ours,
+        };
+        rights.chain(self.difference.keys.iter().map(key))
     }
 
     /// The resources whose changes caused the event.
@@ -230,6 +241,14 @@ impl Timeline {
     pub fn words(&self, all: bool) -> Words<'_> {
         Words { old: &self.names, new: &self.names, all, quote: str::to_owned }
     }
+}
+
+/// Describes each key that came or went in some events.
+pub fn keys_in_words(events: &[TimelineEvent]) -> impl Iterator<Item = (Direction, &'static str)> {
+    events.iter().flat_map(|event| &event.difference.keys).map(|&direction| match direction {
+        Direction::Add => (direction, "a new key logs it in"),
+        Direction::Remove => (direction, "a key no longer logs it in"),
+    })
 }
 
 /// Merges what some events of one id gained and lost into as few changes as possible.

@@ -54,13 +54,13 @@ impl Spec {
         let mut fields = Fields::default();
         match self {
             Self::Authorizer(spec) => fields.authorizer(spec),
-            Self::User(UserSpec { id, display_name, admin, suspended, deletion_policy }) => {
+            Self::User(UserSpec { id, display_name, admin, suspended, keys, deletion_policy }) => {
                 irrelevant(display_name);
-                declared((id, admin, suspended, deletion_policy))
+                declared((id, admin, suspended, keys, deletion_policy))
             }
-            Self::Thing(ThingSpec { id, display_name, owner, site, suspended, deletion_policy }) => {
+            Self::Thing(ThingSpec { id, display_name, owner, site, suspended, keys, deletion_policy }) => {
                 irrelevant(display_name);
-                declared((id, owner, site, suspended, deletion_policy))
+                declared((id, owner, site, suspended, keys, deletion_policy))
             }
             Self::Role(RoleSpec { actions, includes }) => declared((actions, includes)),
             Self::Site(SiteSpec { id, display_name, parent }) => {

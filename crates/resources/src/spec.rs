@@ -8,6 +8,7 @@ pub mod deletion_policy;
 pub mod gateway;
 pub mod group;
 pub mod guardrail;
+pub mod key;
 pub mod mqtt;
 pub mod policy;
 pub mod role;
@@ -26,6 +27,7 @@ use delegation::DelegationSpec;
 use deletion_policy::DeletionPolicy;
 use group::GroupSpec;
 use guardrail::GuardrailSpec;
+use key::KeySpec;
 use policy::PolicySpec;
 use role::RoleSpec;
 use selector::Selector;
@@ -149,6 +151,19 @@ impl Spec {
             | Self::Site(_)
             | Self::Guardrail(_)
             | Self::Delegation(_) => false,
+        }
+    }
+
+    pub fn keys(&self) -> &[KeySpec] {
+        match self {
+            Self::User(UserSpec { keys, .. }) | Self::Thing(ThingSpec { keys, .. }) => keys,
+            Self::Authorizer(_)
+            | Self::Group(_)
+            | Self::Policy(_)
+            | Self::Role(_)
+            | Self::Site(_)
+            | Self::Guardrail(_)
+            | Self::Delegation(_) => &[],
         }
     }
 

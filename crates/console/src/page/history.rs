@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use anyhow::{Result, bail};
 use thingward_engine::Ledger;
 use thingward_reports::{
-    history::{Timeline, TimelineEvent, cause::why, fold, runs},
+    history::{Timeline, TimelineEvent, cause::why, fold, keys_in_words, runs},
     question::argument::Argument,
 };
 
@@ -26,7 +26,8 @@ const MOST_DOWNLOADED_MIB: usize = 8;
 
 fn row(visit: &Visit, timeline: &Timeline, run: &[TimelineEvent], most_names: usize) -> Vec<Text> {
     let lines = Lines { visit, names: &timeline.names, most_names };
-    let changes = Text::lines(fold(run).iter().map(|change| lines.change(change)));
+    let keys = keys_in_words(run).map(|(_, words)| Text::from(capital(words)));
+    let changes = Text::lines(keys.chain(fold(run).iter().map(|change| lines.change(change))));
     vec![Span::Instant(run[0].difference.at).into(), changes, visit.linked(&capital(&why(run)))]
 }
 

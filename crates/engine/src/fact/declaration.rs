@@ -11,7 +11,7 @@ use super::{
     format::{label_with_times, period_in, period_label, times_in},
 };
 use crate::{
-    Delegation, DisplayName, ExternalGroups, ExternalMember, Guardrail, Id, Kind, Ledger, Period, Relation, Role,
+    Delegation, DisplayName, ExternalGroups, ExternalMember, Guardrail, Id, Key, Kind, Ledger, Period, Relation, Role,
     Rules, Source, Tuple,
 };
 
@@ -95,6 +95,7 @@ pub enum Effect {
     /// A delegate's grant of a Role, or a member of one of its Groups. It is kept apart from all other tuples, so that it
     /// counts only where the code asks for it.
     Delegated(Tuple, Period),
+    Key(Key),
 }
 
 impl Effect {
@@ -118,7 +119,8 @@ impl Effect {
             | Self::Orphan(_)
             | Self::DisplayName(_)
             | Self::Delegation(_)
-            | Self::Delegated(..) => false,
+            | Self::Delegated(..)
+            | Self::Key(_) => false,
         }
     }
 }
@@ -160,6 +162,7 @@ impl Declaration {
             Effect::Guarded(_) => "guarded",
             Effect::InDoubt(_) => "in-doubt",
             Effect::Delegation(_) => "delegation",
+            Effect::Key(_) => "key",
             Effect::Delegated(_, period) => return label_with_times("delegated", *period),
         };
         label.into()
@@ -187,6 +190,7 @@ impl Declaration {
             }
             Effect::ExternalMember(ExternalMember { group, name }) => format!("{group} {name}"),
             Effect::DisplayName(DisplayName { id, text }) => format!("{id} {text}"),
+            Effect::Key(key) => key.to_text(),
             Effect::Keep(_, length) => length.as_secs().to_string(),
         };
         [self.source.to_string(), self.label(), value]
@@ -203,6 +207,7 @@ impl Declaration {
             _ if label.starts_with("delegated") => {
                 Effect::Delegated(delegation::tuple_in(&source.parse().ok()?, value)?, times_in(label))
             }
+            "key" => Effect::Key(Key::from_text(value)?),
             "settings" => Effect::Settings(serde_json::from_str(value).ok()?),
             "id" | "site" => Effect::Id(value.parse().ok()?),
             "suspension" => Effect::Suspension(value.parse().ok()?),
@@ -244,6 +249,7 @@ impl Declaration {
             Effect::Role(role) if !role.actions.iter().all(Relation::is_action) => return None,
             Effect::Guardrail(guardrail) if declaration.source != guardrail.source() => return None,
             Effect::Guarded(_) if declaration.source.kind != Kind::Guardrail => return None,
+            Effect::Key(_) if !matches!(declaration.source.kind, Kind::User | Kind::Thing) => return None,
             Effect::Tuple(tuple, period) => tuple.check_shape(*period).ok()?,
             Effect::Settings(_)
             | Effect::Id(_)
@@ -258,7 +264,8 @@ impl Declaration {
             | Effect::DisplayName(_)
             | Effect::Guardrail(_)
             | Effect::Guarded(_)
-            | Effect::InDoubt(_) => {}
+            | Effect::InDoubt(_)
+            | Effect::Key(_) => {}
         }
         // A row is deleted by its content, so a second spelling of one declaration could never be removed.
         if declaration.to_texts() == [source, label, value] { Some(declaration) } else { None }

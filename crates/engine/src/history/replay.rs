@@ -7,8 +7,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::playback::Playback;
 use crate::{
     Change, CommitTimestamp, Coverage, Declaration, Direction, Effect, Event, ExternalGroups, Fact, FactVersion,
-    Holder, Holders, Id, Impact, Moment, Occasion, Relation, Right, Source, Subject, Tuple, account::grants::Grants,
-    events,
+    Holder, Holders, Id, Impact, KeyHash, Moment, Occasion, Relation, Right, Source, Subject, Tuple,
+    account::grants::Grants, events,
 };
 
 /// The other end of a right.
@@ -42,6 +42,8 @@ pub struct Difference {
     pub whys: Vec<Why>,
     pub gained: Vec<HeldRight>,
     pub lost: Vec<HeldRight>,
+    /// An entry for each key of the replayed id that came or went.
+    pub keys: Vec<Direction>,
 }
 
 pub struct Replay {
@@ -49,6 +51,8 @@ pub struct Replay {
     subject: Subject,
     playback: Playback,
     held: BTreeMap<Party, BTreeSet<Right>>,
+    /// The keys of the replayed id that have not expired.
+    keys: BTreeSet<KeyHash>,
 }
 
 impl Replay {
@@ -62,11 +66,12 @@ impl Replay {
     ) -> impl Iterator<Item = Difference> + use<> {
         let since = coverage.past_gaps(since.max(coverage.begins));
         let start = CommitTimestamp::end_of(since);
-        let mut replay = Self { subject, playback: Playback::default(), held: BTreeMap::new() };
+        let mut replay = Self { subject, playback: Playback::default(), held: BTreeMap::new(), keys: BTreeSet::new() };
         for version in versions.iter().filter(|version| version.holds_at(start)) {
             replay.playback.apply(&Change::add(version.fact.clone()));
         }
         replay.ask_again(replay.everybody(None, None), since);
+        replay.read_keys_again(since);
         events(versions, (start, since), coverage).into_iter().filter_map(move |event| replay.play(event))
     }
 
@@ -79,12 +84,20 @@ impl Replay {
             Occasion::Turn | Occasion::Entry(_) => self.touched_by(&Vec::from_iter(&changes)),
         };
         let [gained, lost] = self.ask_again(parties, at);
-        if gained.is_empty() && lost.is_empty() {
+        let keys = self.read_keys_again(at);
+        if gained.is_empty() && lost.is_empty() && keys.is_empty() {
             return None;
         }
         let changed = BTreeSet::from_iter(gained.iter().chain(&lost).map(|right| &right.party));
         let whys = self.whys(&changes, &changed);
-        Some(Difference { at, occasion, whys, gained, lost })
+        Some(Difference { at, occasion, whys, gained, lost, keys })
+    }
+
+    fn read_keys_again(&mut self, at: Moment) -> Vec<Direction> {
+        let keys = self.playback.index.directives.keys_of(&self.subject.id).filter(|key| at < key.until);
+        let before = std::mem::replace(&mut self.keys, keys.map(|key| key.hash).collect());
+        let came = self.keys.difference(&before).map(|_| Direction::Add);
+        came.chain(before.difference(&self.keys).map(|_| Direction::Remove)).collect()
     }
 
     /// Groups the changes by resource, and keeps the groups that affect a party whose rights changed.
@@ -98,7 +111,7 @@ impl Replay {
             if !changes.iter().any(|change| self.may_make_a_device(&change.item)) {
                 touched.remove(&Party::Itself);
             }
-            touched.iter().any(|party| changed.contains(party))
+            touched.iter().any(|party| changed.contains(party)) || changes.iter().any(|it| self.is_own_key(&it.item))
         });
         let why = |(source, changes): (Option<&Source>, Vec<&Change<Fact>>)| Why {
             source: source.cloned(),
@@ -106,6 +119,10 @@ impl Replay {
             removes: changes.iter().any(|change| change.direction == Direction::Remove),
         };
         by_source.into_iter().map(why).collect()
+    }
+
+    fn is_own_key(&self, fact: &Fact) -> bool {
+        matches!(fact, Fact::Declared(Declaration { effect: Effect::Key(key), .. }) if key.id == self.subject.id)
     }
 
     /// Whether a fact can bear on the replayed id's being a device.

@@ -15,8 +15,8 @@ pub struct Keys {
     pub lower: Vec<String>,
 }
 
-/// The key of the facts that say what kind an id is, what it is called, which site it is in, or that it is suspended
-/// or guarded.
+/// The key of the facts that say what kind an id is, what it is called, which site it is in, how it logs in, or that it
+/// is suspended or guarded.
 fn about(id: &Id) -> String {
     format!("about {}", id.as_str())
 }
@@ -45,6 +45,7 @@ impl Keys {
         let upper = match effect {
             Effect::Id(id) | Effect::Suspension(id) | Effect::Guarded(id) | Effect::InDoubt(id) => about(id),
             Effect::DisplayName(name) => about(&name.id),
+            Effect::Key(key) => about(&key.id),
             Effect::ExternalMember(member) => member.group.as_str().into(),
             Effect::Role(_) | Effect::Guardrail(_) | Effect::Delegation(_) => ROLES.into(),
             Effect::Settings(_)

@@ -6,8 +6,8 @@ use hashbrown::{HashMap, HashSet};
 
 use super::deletions::Deletions;
 use crate::{
-    Declaration, DisplayName, Effect, ExternalMember, Id, Ledger, Period, Relation, Rules, Settings, Source, Switch,
-    Tuple,
+    Declaration, DisplayName, Effect, ExternalMember, Id, Key, KeyHash, Ledger, Period, Relation, Rules, Settings,
+    Source, Switch, Tuple,
 };
 
 #[derive(Default)]
@@ -51,6 +51,7 @@ impl Directives {
             | Effect::Role(_)
             | Effect::Keep(..)
             | Effect::Orphan(_)
+            | Effect::Key(_)
             | Effect::Guardrail(_)
             | Effect::Guarded(_)
             | Effect::InDoubt(_)
@@ -85,6 +86,7 @@ impl Directives {
             | Effect::Role(_)
             | Effect::Keep(..)
             | Effect::Orphan(_)
+            | Effect::Key(_)
             | Effect::Guardrail(_)
             | Effect::Guarded(_)
             | Effect::InDoubt(_)
@@ -244,6 +246,15 @@ impl Directives {
     pub fn delegated_on(&self, object: &Id) -> impl Iterator<Item = (&Tuple, Period, &Source)> + use<'_> {
         let object = object.clone();
         self.delegated_from(&object).take_while(move |(tuple, ..)| tuple.object == object)
+    }
+
+    /// The keys of an id, including those that have expired.
+    pub fn keys_of(&self, id: &Id) -> impl Iterator<Item = &Key> + use<'_> {
+        let id = id.clone();
+        self.effects_from(Effect::Key(Key::least(&id, KeyHash::LEAST))).map_while(move |effect| match effect {
+            Effect::Key(key) if key.id == id => Some(key),
+            _ => None,
+        })
     }
 
     pub fn display_name(&self, id: &Id) -> Option<&str> {

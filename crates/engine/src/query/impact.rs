@@ -80,6 +80,7 @@ fn bearing(fact: &Fact) -> Bearing<'_> {
         | Effect::Switch(_)
         | Effect::Keep(..)
         | Effect::Orphan(_)
+        | Effect::Key(_)
         | Effect::DisplayName(_) => Bearing::Nothing,
     }
 }

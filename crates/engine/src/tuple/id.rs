@@ -4,14 +4,19 @@ use std::{fmt, str::FromStr, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
+use super::key::KeyHash;
+
 /// Text that is not the id, relation, time or name that it should be.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct Malformed(pub String);
 
 impl Malformed {
-    /// Quotes the start of `text`, escaped, before the rule that it breaks.
+    /// Quotes the start of `text`, escaped, before the rule that it breaks. It never quotes a key.
     pub fn new(text: &str, rule: impl fmt::Display) -> Self {
+        if KeyHash::may_be_a_key(text) {
+            return Self(format!("this seems to be a key, which is secret. It {rule}"));
+        }
         let start: String = text.chars().take(64).collect();
         let more = if start.len() < text.len() { "..." } else { "" };
         Self(format!("{start:?}{more} {rule}"))

@@ -206,6 +206,7 @@ impl Reliance {
                 | Effect::Role(_)
                 | Effect::Keep(..)
                 | Effect::Orphan(_)
+                | Effect::Key(_)
                 | Effect::DisplayName(_)
                 | Effect::Guardrail(_)
                 | Effect::Guarded(_)

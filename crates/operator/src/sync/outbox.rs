@@ -21,7 +21,7 @@ use delegates::Delegates;
 use hashbrown::{HashMap, HashSet};
 use lane::{Lane, Refilled, slot_of};
 pub use rebuild::Origin;
-use thingward_engine::{Change, Declaration, Digest, Direction, Effect, Kind, Period, Source};
+use thingward_engine::{Change, Declaration, Digest, Direction, Effect, Key, Kind, Period, Source};
 
 use crate::namespace::Urgency;
 
@@ -230,6 +230,7 @@ impl Outbox {
         let least = match removed {
             Effect::Tuple(tuple, _) => Effect::Tuple(tuple.clone(), Period::LEAST),
             Effect::Delegated(tuple, _) => Effect::Delegated(tuple.clone(), Period::LEAST),
+            Effect::Key(key) => Effect::Key(Key::least(&key.id, key.hash)),
             Effect::Settings(_) => Effect::Settings(Default::default()),
             Effect::Rules(_) => Effect::Rules(Default::default()),
             Effect::Keep(ledger, _) => Effect::Keep(*ledger, Default::default()),
@@ -253,6 +254,7 @@ impl Outbox {
             | (Effect::Delegated(ours, _), Effect::Delegated(theirs, _)) => ours == theirs,
             (Effect::Settings(_), Effect::Settings(_)) | (Effect::Rules(_), Effect::Rules(_)) => true,
             (Effect::Keep(ours, _), Effect::Keep(theirs, _)) => ours == theirs,
+            (Effect::Key(ours), Effect::Key(theirs)) => (&ours.id, ours.hash) == (&theirs.id, theirs.hash),
             _ => removed == other,
         };
         let alike =

@@ -58,6 +58,7 @@ fn want_around(fact: &Fact, slice: &mut Slice) {
         }
         (_, Fact::Declared(Declaration { effect: Effect::Guarded(id) | Effect::InDoubt(id), .. })) => id,
         (_, Fact::Declared(Declaration { effect: Effect::Owner { owner, .. }, .. })) => return slice.want_about(owner),
+        (_, Fact::Declared(Declaration { effect: Effect::Key(key), .. })) => return slice.want_about(&key.id),
         _ => return,
     };
     slice.want_holders_of(id);

@@ -31,6 +31,13 @@ pub enum Edit {
         source: Source,
         words: String,
     },
+    /// A key of a User or a Thing comes, goes or gets another end. The words follow its name.
+    Key {
+        source: Source,
+        words: String,
+        /// Whether the resource itself is added or removed.
+        comes_or_goes: bool,
+    },
     Namespace {
         old: Option<String>,
         new: Option<String>,

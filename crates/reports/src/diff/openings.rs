@@ -72,6 +72,7 @@ pub fn between(old: &Index, new: &Index) -> Vec<Opening> {
             | Effect::Role(_)
             | Effect::Keep(..)
             | Effect::Orphan(_)
+            | Effect::Key(_)
             | Effect::DisplayName(_)
             | Effect::Guardrail(_)
             | Effect::Guarded(_)

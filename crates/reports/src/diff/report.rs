@@ -65,6 +65,9 @@ fn sort_of(edit: &Edit) -> Option<String> {
     match edit {
         Edit::Field { source, path, .. } if source.kind != Kind::Authorizer => Some(format!("changes of {path}")),
         Edit::Deleted { .. } => Some("deletions".into()),
+        // A new key lets its holder act as somebody who already has rights, so a new fleet must not hide that.
+        Edit::Key { comes_or_goes: true, .. } => Some("keys of added or removed resources".into()),
+        Edit::Key { source, .. } => Some(format!("changes of {}s' keys", source.kind)),
         _ => None,
     }
 }
@@ -271,7 +274,10 @@ fn edit_as_json(edit: &Edit, message: String) -> Value {
         Edit::HiddenField { source, path } => {
             json!({"message": message, "resource": source.to_string(), "field": path})
         }
-        Edit::Deleted { source } | Edit::Described { source, .. } | Edit::Unseen { source, .. } => {
+        Edit::Deleted { source }
+        | Edit::Described { source, .. }
+        | Edit::Key { source, .. }
+        | Edit::Unseen { source, .. } => {
             json!({"message": message, "resource": source.to_string()})
         }
         Edit::Authorizer { .. } | Edit::Namespace { .. } => json!({"message": message}),

@@ -16,7 +16,7 @@ use thingward_resources::{
 use super::{
     delegations,
     edit::Edit,
-    guardrails, leftovers,
+    guardrails, keys, leftovers,
     side::{Side, Specs},
 };
 use crate::change::Change;
@@ -83,6 +83,7 @@ impl DeclaredSettings {
                 | Effect::Id(_)
                 | Effect::ExternalMember(_)
                 | Effect::DisplayName(_)
+                | Effect::Key(_)
                 | Effect::Guardrail(_)
                 | Effect::Guarded(_)
                 | Effect::InDoubt(_)
@@ -173,6 +174,7 @@ pub fn edits(old: &Side, new: &Side, changes: &[Change]) -> Vec<Edit> {
     }
     edits.extend(guardrails::edits(&old.index, &new.index));
     edits.extend(delegations::edits(&old.index, &new.index));
+    edits.extend(keys::edits(&old.index, &new.index));
     edits.extend(owners([&old.index, &new.index], [&before, &after], changes));
     if let (Some(old), Some(new)) = (&old.specs, &new.specs) {
         edits.extend(specs(old, new));

@@ -26,6 +26,7 @@ impl Words<'_> {
             }
             Edit::Deleted { source } => format!("{} is deleted, which leaves its id suspended", resource(source)),
             Edit::Described { source, words } => format!("{} {}", resource(source), quote(words)),
+            Edit::Key { source, words, .. } => format!("{} {words}", resource(source)),
             Edit::HiddenField { source, path } => format!("{}: {} changes", resource(source), quote(path)),
             Edit::Authorizer { old: Some(old), new: Some(new) } => {
                 format!("{} replaces {}, and has a database of its own", resource(new), resource(old))

@@ -120,6 +120,7 @@ impl Catalog {
             effects.insert(Effect::Id(id.clone()));
             let named = |text: &str| Effect::DisplayName(DisplayName { id: id.clone(), text: text.into() });
             effects.extend(spec.display_name().map(named));
+            effects.extend(spec.keys().iter().filter_map(|key| key.to_engine(id)).map(Effect::Key));
             if spec.is_orphan() {
                 effects.insert(Effect::Orphan(id.clone()));
             }

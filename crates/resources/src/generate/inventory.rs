@@ -203,6 +203,9 @@ impl<'a> Inventory<'a> {
             if !entry.labels.is_empty() {
                 manifest["metadata"]["labels"] = json!(entry.labels);
             }
+            if let Some(keys) = self.kept.keys(self.kind, entry.id.as_str()) {
+                manifest["spec"]["keys"] = keys.into();
+            }
             emit(manifest)?;
         }
         Ok(())

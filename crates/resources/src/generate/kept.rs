@@ -1,9 +1,10 @@
-//! The names and ids from an earlier run, which `--keep` preserves, and how rows are named given those.
+//! The names, ids and keys from an earlier run, which `--keep` preserves, and how rows are named given those.
 
 use std::{collections::HashMap, path::PathBuf};
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use serde::Deserialize;
+use serde_json::Value;
 use thingward_engine::{Kind, Malformed};
 
 use super::{
@@ -16,7 +17,7 @@ use crate::manifest::{self, write::slug};
 pub const PATH: &str = "thingward.dev/path";
 const MAX_FILE_MIB: u64 = 1024;
 
-/// The fields of a resource, or of a List of resources, that affect names.
+/// The fields of a resource, or of a List of resources, that are kept.
 #[derive(Default, Deserialize)]
 #[serde(default)]
 struct Document {
@@ -39,6 +40,7 @@ struct Spec {
     id: Option<String>,
     owner: Option<String>,
     parent: Option<String>,
+    keys: Option<Vec<Value>>,
 }
 
 #[derive(Clone)]
@@ -53,6 +55,7 @@ pub struct Site {
 struct Entities {
     names_by_id: HashMap<String, String>,
     ids_by_name: HashMap<String, String>,
+    keys_by_id: HashMap<String, Vec<Value>>,
 }
 
 #[derive(Default)]
@@ -103,16 +106,26 @@ impl Kept {
                 self.sites.insert(name.clone(), (site, path.is_some()));
                 return path.map_or(Ok(1), |path| insert_once(&mut self.site_names_by_path, &path, &name).map(|()| 1));
             }
+            _ if spec.keys.is_some() => bail!("{name:?} has keys, but its kind {kind:?} is neither User nor Thing"),
             _ => return items.into_iter().map(|item| self.add(item)).sum(),
         };
         insert_once(&mut entities.names_by_id, &id, &name)?;
         insert_once(&mut entities.ids_by_name, &name, &id)?;
+        entities.keys_by_id.extend(spec.keys.filter(|keys| !keys.is_empty()).map(|keys| (id, keys)));
         Ok(1)
+    }
+
+    fn entities(&self, kind: Kind) -> &Entities {
+        if kind == Kind::User { &self.users } else { &self.things }
+    }
+
+    pub fn keys(&self, kind: Kind, id: &str) -> Option<&[Value]> {
+        self.entities(kind).keys_by_id.get(id).map(Vec::as_slice)
     }
 
     /// Returns the name for a User or Thing. `wish` is the name that its row asks for.
     pub fn name(&self, kind: Kind, id: &str, wish: Option<&str>) -> String {
-        let entities = if kind == Kind::User { &self.users } else { &self.things };
+        let entities = self.entities(kind);
         if let Some(name) = entities.names_by_id.get(id).map(String::as_str).or(wish) {
             return name.into();
         }

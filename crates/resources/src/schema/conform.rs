@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 use regex::Regex;
 use serde_json::{Map, Value};
 use thingward_common::did_you_mean;
-use thingward_engine::{Id, Malformed, Moment};
+use thingward_engine::{Id, KeyHash, Malformed, Moment};
 
 use super::patterns;
 use crate::{FieldPath, Problem, Step};
@@ -92,6 +92,9 @@ impl Walk {
             self.report(error);
         } else if let Some(Err(error)) = (schema["format"] == "date-time").then(|| text.parse::<Moment>()) {
             self.report(error);
+        } else if pattern == Some(KeyHash::PATTERN) && !matches(KeyHash::PATTERN, text) {
+            // It is not quoted, since it may be a password, or most of a hash.
+            self.report(KeyHash::RULE);
         } else if let Some(pattern) = pattern.filter(|pattern| !matches(pattern, text)) {
             self.report(Malformed::new(text, patterns::in_words(pattern).unwrap_or("is not of the right form")));
         } else {

@@ -1,6 +1,6 @@
 //! The regular expressions in the schemas, and an error message for each.
 
-use thingward_engine::{ExternalGroups, HOST_RULE, HOST_SYNTAX, Id, Pattern, Relation, TopicFilter};
+use thingward_engine::{ExternalGroups, HOST_RULE, HOST_SYNTAX, Id, KeyHash, Pattern, Relation, TopicFilter};
 
 pub const HEADER: &str = "^[A-Za-z0-9][-A-Za-z0-9]*$";
 /// A URL with no user or password, since the rules are not secret.
@@ -19,10 +19,11 @@ pub const ONE_LINE: &str = r"^[^\x00-\x1F\x7F-\x9F]*$";
 pub const NAME: &str = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$";
 pub const NAMESPACE: &str = "^[a-z0-9]([-a-z0-9]*[a-z0-9])?$";
 
-const WORDS: [(&str, &str); 19] = [
+const WORDS: [(&str, &str); 20] = [
     (NAMESPACE, "is not the name of a namespace: use lower-case letters, digits and '-'"),
     (ONE_LINE, "is not one line of text: take out the line break, tab or other control character"),
     (HOST_SYNTAX, HOST_RULE),
+    (KeyHash::PATTERN, KeyHash::RULE),
     (ExternalGroups::PATTERN, ExternalGroups::RULE),
     (Relation::ACTION_PATTERN, Relation::ACTION_RULE),
     (TopicFilter::SYNTAX, TopicFilter::RULE),

@@ -2,9 +2,9 @@
 
 use schemars::JsonSchema;
 use serde::Deserialize;
-use thingward_engine::{Kind, Source};
+use thingward_engine::{Key, Kind, Source};
 
-use super::deletion_policy::DeletionPolicy;
+use super::{deletion_policy::DeletionPolicy, key::KeySpec};
 use crate::schema::{DisplayText, IdText, Name};
 
 /// A Thing is a device or an application. Others can have rights on it, and it can have rights of its own.
@@ -22,6 +22,11 @@ pub struct ThingSpec {
     /// Whether all of this thing's own rights are suspended. Others keep their rights on it. Defaults to false.
     #[serde(default)]
     pub suspended: bool,
+    /// The keys with which this thing logs in to a Mosquitto broker that has `plugin_opt_login true`. Two may overlap
+    /// for a rotation. Removing one disconnects the clients that logged in with it.
+    #[serde(default)]
+    #[schemars(length(max = Key::MAX_KEYS))]
+    pub keys: Vec<KeySpec>,
     /// What deleting this resource does to its id. Suspend, the default, takes every right from the id. Orphan lets the
     /// id keep the rights that it has from runtime grants, external groups and Policies that name the id.
     pub deletion_policy: Option<DeletionPolicy>,

@@ -2,8 +2,9 @@
 
 use schemars::JsonSchema;
 use serde::Deserialize;
+use thingward_engine::Key;
 
-use super::deletion_policy::DeletionPolicy;
+use super::{deletion_policy::DeletionPolicy, key::KeySpec};
 use crate::schema::{DisplayText, IdText};
 
 /// A User is a person or an account. Every User may create things on the platform.
@@ -22,6 +23,11 @@ pub struct UserSpec {
     /// restores them. Defaults to false.
     #[serde(default)]
     pub suspended: bool,
+    /// The keys with which this user logs in to a Mosquitto broker that has `plugin_opt_login true`. Two may overlap
+    /// for a rotation. Removing one disconnects the clients that logged in with it.
+    #[serde(default)]
+    #[schemars(length(max = Key::MAX_KEYS))]
+    pub keys: Vec<KeySpec>,
     /// What deleting this resource does to its id. Suspend, the default, takes every right from the id. Orphan lets the
     /// id keep the rights that it has from runtime grants, external groups and Policies that name the id.
     pub deletion_policy: Option<DeletionPolicy>,

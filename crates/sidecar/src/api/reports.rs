@@ -120,12 +120,12 @@ fn unused(finding: Finding) -> v1::Unused {
 }
 
 fn change(item: Item) -> v1::RightChange {
-    let Item { subject, external_group, right, object, .. } = item;
+    let Item { subject, external_group, action, object, .. } = item;
     v1::RightChange {
         change: item.change().into(),
         subject: subject.map(|id| id.as_str().into()).unwrap_or_default(),
         external_group: external_group.unwrap_or_default().into(),
-        action: right.word().into(),
+        action: action.into(),
         object: object.as_str().into(),
     }
 }

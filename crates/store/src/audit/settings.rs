@@ -1,9 +1,10 @@
-//! The audit lines for facts other than tuples: rules, Roles, modes, ids, owners and external groups.
+//! The audit lines for facts other than tuples: rules, Roles, modes, ids, keys, owners and external groups.
 
 use indexmap::IndexMap;
 use serde_json::{Value, json};
 use thingward_engine::{
-    Caller, Change, Declaration, Delegation, Direction, Effect, Fact, Guardrail, Id, Plan, Switch, duration_text,
+    Caller, Change, Declaration, Delegation, Direction, Effect, Fact, Guardrail, Id, KeyHash, Plan, Switch,
+    duration_text,
 };
 
 use super::Line;
@@ -15,6 +16,8 @@ struct Setting {
     id: Option<Id>,
     name: String,
     value: String,
+    /// Tells apart the keys of one id, whose lines are alike. It is not logged.
+    key: Option<KeyHash>,
 }
 
 pub fn lines(caller: &Caller, plan: &Plan) -> impl Iterator<Item = Line> {
@@ -44,9 +47,11 @@ fn settings_in(fact: &Fact, caller: &Caller) -> Vec<Setting> {
         Fact::Group(group) => (caller.to_string(), Some(&group.id), json!({"name": group.name, "owner": group.owner})),
         Fact::Tuple(_) | Fact::Grant(_) | Fact::Deletion(_) | Fact::Foreign(_) => return Vec::new(),
     };
+    let key =
+        if let Fact::Declared(Declaration { effect: Effect::Key(key), .. }) = fact { Some(key.hash) } else { None };
     let setting = |(name, value): (String, &Value)| {
         let value = value.as_str().map_or_else(|| value.to_string(), String::from);
-        Setting { by: by.clone(), id: id.cloned(), name, value }
+        Setting { by: by.clone(), id: id.cloned(), name, value, key }
     };
     parts(&fields).into_iter().map(setting).collect()
 }
@@ -77,6 +82,9 @@ fn fields_of(effect: &Effect) -> Option<(Option<&Id>, Value)> {
             let to = to.as_ref().map(|to| Vec::from_iter(to.subjects().map(|it| it.to_string())));
             let most = delegation.max_duration().map(duration_text);
             (Some(site), json!({"namespace": namespace, "site": site, "roles": roles, "to": to, "maxDuration": most}))
+        }
+        Effect::Key(key) => {
+            (Some(&key.id), json!({"key": key.until.finite().map_or("no end".into(), |it| format!("until {it}"))}))
         }
         Effect::Tuple(..) | Effect::Delegated(..) | Effect::Suspension(_) | Effect::DisplayName(_) => return None,
     })

@@ -107,6 +107,7 @@ impl Lines<'_> {
             | Effect::Guardrail(_)
             | Effect::Delegation(_)
             | Effect::Orphan(_)
+            | Effect::Key(_)
             | Effect::Rules(_)
             | Effect::Settings(_)
             | Effect::Switch(_)

@@ -53,6 +53,7 @@ impl Touched {
                 }
                 (_, Some(Effect::Settings(_) | Effect::Tuple(..) | Effect::Owner { .. } | Effect::Switch(_)), _)
                 | (_, Some(Effect::Keep(..) | Effect::Delegated(..) | Effect::Orphan(_) | Effect::DisplayName(_)), _)
+                | (_, Some(Effect::Key(_)), _)
                 | (None, None, _) => {}
             }
         }

@@ -60,6 +60,7 @@ pub fn slot_of(effect: &Effect) -> Option<Effect> {
         | Effect::ExternalMember(_)
         | Effect::Keep(..)
         | Effect::Orphan(_)
+        | Effect::Key(_)
         | Effect::DisplayName(_)
         | Effect::Guardrail(_)
         | Effect::Guarded(_)

@@ -44,7 +44,7 @@ BEGIN
         END IF;
         upper_key := thingward_records.hash(CASE
             WHEN relation IN ('id', 'site', 'suspension', 'former-site', 'guarded', 'in-doubt') THEN 'about ' || subject
-            WHEN relation = 'display-name' THEN 'about ' || split_part(subject, ' ', 1)
+            WHEN relation IN ('display-name', 'key') THEN 'about ' || split_part(subject, ' ', 1)
             WHEN relation = 'external-group' THEN split_part(subject, ' ', 1)
             WHEN split_part(relation, ':', 1) IN ('delegated', 'delegated-external') THEN split_part(subject, '#', 1)
             WHEN split_part(relation, ':', 1) IN ('actions', 'guardrail', 'delegation') THEN 'all roles' END);
