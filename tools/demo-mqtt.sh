@@ -26,7 +26,7 @@ wait_for() {
     sleep 0.05
   done
 }
-as() { exec "mosquitto_$1" --unix broker.sock -u "$2" -P secret -i "$2" -q 1 "${@:3}"; }
+as() { exec "mosquitto_$1" --unix broker.sock -u "$2" -P "$(awk -F , -v id="$2" '$1 == id { print $2 }' ./*.keys)" -i "$2" -q 1 "${@:3}"; }
 has_lines() { [ "$(wc -l <bob.txt)" -ge "$1" ]; }
 has_connected() { [ "$(grep -c ' as bob ' mosquitto.log)" -ge "$1" ]; }
 
@@ -41,8 +41,21 @@ both_publish() {
   [ "$(wc -l <bob.txt)" = "$1" ] || die "Bob received more than he may"
 }
 
-say "Starting thingward serve on manifests/mosquitto/access, and Mosquitto with the plugin"
-cp -r "$ROOT/manifests/mosquitto/access" .
+say "Making Things and Users from two spreadsheets, each with a key"
+mkdir access
+printf '%s\n' id pump-7 valve-2 >devices.csv
+printf '%s\n' id bob >people.csv
+"$thingward" generate things devices.csv --keys devices.keys | tee access/things.yaml
+"$thingward" generate users people.csv --keys people.keys >access/people.yaml
+cp "$ROOT/manifests/mosquitto/access/authorizer.yaml" access/
+cat >access/policy.yaml <<'YAML'
+apiVersion: thingward.dev/v1alpha1
+kind: Policy
+metadata: {name: bob-reads}
+spec: {subjects: [{user: bob}], objects: [{thing: pump-7}], relations: [read]}
+YAML
+
+say "Starting thingward serve on those, and Mosquitto with the plugin and no password file"
 THINGWARD_TOKEN=$(od -An -N16 -tx1 /dev/urandom | tr -d ' ')
 export THINGWARD_TOKEN
 echo "$THINGWARD_TOKEN" >replica
@@ -50,9 +63,6 @@ echo "$THINGWARD_TOKEN" >replica
 wait_for "Thingward listened" grep '"port":"gRPC"' thingward.log
 server=$(sed -n '/"port":"gRPC"/s/.*"address":"\([^"]*\)".*/\1/p' thingward.log)
 
-printf '%s:secret\n' bob pump-7 valve-2 >passwords
-chmod 600 passwords
-mosquitto_passwd -U passwords
 sed -e "s|^listener .*|user $(id -un)\nlistener 0 broker.sock|" -e '/^persistence/d' -e 's|/run/secrets/[a-z]*/||' \
   -e "s|/usr/lib/libthingward_mosquitto.so|$plugin|" -e "s|authz.iot.svc:4466|$server|" \
   "$ROOT/manifests/mosquitto/mosquitto.conf" >mosquitto.conf
@@ -69,9 +79,16 @@ say "thingward grant user/bob read thing/valve-2"
 "$thingward" grant user/bob read thing/valve-2 --server "$server" >/dev/null
 both_publish 2
 
-say "Editing fleet.yaml, so that Bob's Policy is no longer about pump-7"
-sed -i 's/objects: \[{thing: pump-7}\]/objects: [{thing: valve-2}]/' access/fleet.yaml
+say "Editing Bob's Policy, so that it is no longer about pump-7"
+sed -i 's/objects: \[{thing: pump-7}\]/objects: [{thing: valve-2}]/' access/policy.yaml
 wait_for "the edit was in force" grep "reloaded the manifests" thingward.log
 say "The broker disconnects Bob, so that he gets no message of pump-7 that was still waiting. His client connects again"
 wait_for "Bob came back" has_connected 2
 both_publish 1
+
+say "Taking away the keys of the things. The broker no longer lets them in"
+sed -i '/keys:/d' access/things.yaml
+is_refused() { ! (as pub valve-2 -t things/valve-2/up/position -m open); }
+wait_for "the valve was refused" is_refused
+wait_for "the refusal was logged" grep 'thingward: refused' mosquitto.log
+grep -m 1 -o 'thingward: refused.*' mosquitto.log

@@ -1,8 +1,7 @@
-# One Mosquitto with Thingward's plugin, and the access in access/. Build its image, and give it passwords first:
+# One Mosquitto with Thingward's plugin, and the access in access/. Build its image first:
 #   docker build --target mosquitto --tag REGISTRY/thingward-mosquitto:0.1.0 .
-#   mosquitto_passwd -c passwords bob
-#   kubectl -n iot create secret generic mosquitto-passwords --from-file passwords
 #   kubectl apply -k manifests/mosquitto
+# Nobody can log in until they have a key: see docs/guides/protect-a-broker.md.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: iot

@@ -29,12 +29,10 @@ spec:
           readinessProbe: {tcpSocket: {port: 1883}}
           volumeMounts:
             - {name: config, mountPath: /mosquitto/config}
-            - {name: passwords, mountPath: /run/secrets/mosquitto}
             - {name: token, mountPath: /run/secrets/thingward}
             - {name: data, mountPath: /mosquitto/data}
       volumes:
         - {name: config, configMap: {name: mosquitto}}
-        - {name: passwords, secret: {secretName: mosquitto-passwords, defaultMode: 0440}}
         # This key alone. The others can change access.
         - {name: token, secret: {secretName: authz-tokens, defaultMode: 0440, items: [{key: replica, path: replica}]}}
   volumeClaimTemplates:

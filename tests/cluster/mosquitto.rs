@@ -1,15 +1,13 @@
 //! The example in manifests/mosquitto, on an image that is made from Debian's Mosquitto.
 
-use std::{fs, process::Command};
-
 use tokio::net::TcpStream;
 
 use crate::support::{
     cluster::{Site, kubectl},
     eventually,
-    mosquitto::Connection,
-    mqtt::PASSWORD,
-    resource, run,
+    keys::Key,
+    mosquitto::{Connection, Login},
+    resource,
 };
 
 #[tokio::test(flavor = "multi_thread")]
@@ -17,19 +15,22 @@ async fn the_example_enforces_and_keeps_its_clients_through_a_rolling_update() {
     // A lease lasts a second. Beside other tests, pods wait for a core for longer than that, since here all of them
     // together get the share of one process.
     let (site, _alone) = Site::alone("mosquitto", "").await;
-    let passwords = tempfile::NamedTempFile::new().unwrap();
-    fs::write(&passwords, ["bob", "archiver", "pump-7", "valve-2"].map(|user| format!("{user}:{PASSWORD}\n")).concat())
-        .unwrap();
-    run(Command::new("mosquitto_passwd").arg("-U").arg(passwords.path()), b"").ok();
-    site.put_secret("mosquitto-passwords", "passwords", &fs::read_to_string(&passwords).unwrap());
     let example = kubectl("kustomize manifests/mosquitto", "").ok();
     let example = example.replace("namespace: iot", "namespace: mosquitto").replace(".iot.", ".mosquitto.");
     site.apply(&example.replace("REGISTRY/thingward-mosquitto:0.1.0", "localhost/mosquitto:test"));
+    let key = Key::new();
+    let set_keys = |resource: &str, keys: &str| {
+        site.kubectl(&format!(r#"patch {resource} --type merge -p {{"spec":{{"keys":[{keys}]}}}}"#));
+    };
+    for resource in ["twuser/bob", "twuser/archiver", "twthing/pump-7", "twthing/valve-2"] {
+        set_keys(resource, &format!(r#"{{"sha256":"{}"}}"#, key.sha256));
+    }
     site.settle();
 
     let address = format!("{}:1883", site.get("service/mosquitto")["spec"]["clusterIP"].as_str().unwrap());
-    let connect =
-        async |user: &str| Connection::open(Box::new(TcpStream::connect(&address).await.ok()?), user.into()).await;
+    let connect = async |user: &str| {
+        Connection::open(Box::new(TcpStream::connect(&address).await.ok()?), Login::from(user).with_key(&key.key)).await
+    };
     eventually("the broker lets Bob in", async || connect("bob").await.is_some()).await;
     let mut bob = connect("bob").await.unwrap();
     let mut pump = connect("pump-7").await.unwrap();
@@ -72,4 +73,12 @@ async fn the_example_enforces_and_keeps_its_clients_through_a_rolling_update() {
         assert!(!replica.allows("valve-2#read@bob").await && !replica.allows("pump-7#write@alice").await);
     }
     bob.until_closed().await;
+
+    // Another end for a key disconnects nobody, and its removal holds once the Thing is Ready.
+    set_keys("twthing/valve-2", &format!(r#"{{"sha256":"{}","expiresAt":"2100-01-01T00:00:00Z"}}"#, key.sha256));
+    set_keys("twthing/pump-7", "");
+    site.settle();
+    assert!(!pump.try_publish("things/pump-7/up/temperature", "stolen").await && connect("pump-7").await.is_none());
+    valve.publish("things/valve-2/up/position", "valve").await;
+    assert_eq!(archiver.received().await, ["valve"]);
 }

@@ -4,6 +4,7 @@ mod acls;
 mod bridges;
 mod delegation;
 mod guardrails;
+mod keys;
 mod layouts;
 mod leases;
 mod logins;
@@ -19,7 +20,7 @@ mod wills;
 
 use crate::support::{
     Server, example_with,
-    mosquitto::{Connection, Login, Mosquitto, Settings},
+    mosquitto::{Connection, Login, Mosquitto, Route, Settings},
 };
 
 const ALL: &str = "things/+/up/#";

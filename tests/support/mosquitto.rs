@@ -2,10 +2,11 @@
 
 mod connection;
 mod version_5;
+mod websocket;
 
 use std::{fs, path::PathBuf, process::Command, sync::Arc};
 
-pub use connection::{Connection, Login};
+pub use connection::{Connection, Login, Route};
 use rcgen::DnType;
 use rustls::ClientConfig;
 use tempfile::TempDir;
@@ -48,6 +49,7 @@ pub struct Settings {
     pub text: String,
     pub port: u16,
     pub folder: TempDir,
+    pub environment: Vec<(&'static str, String)>,
     authority: Authority,
 }
 
@@ -63,17 +65,17 @@ impl Settings {
 
     pub fn at(address: &str, token: &str) -> Self {
         let folder = TempDir::new().unwrap();
-        let port = next_ports(2);
+        let port = next_ports(3);
         let here = folder.path().display().to_string();
         let text = read("manifests/mosquitto/mosquitto.conf")
             .replace("listener 1883", &format!("user root\nset_tcp_nodelay true\nlistener {port} 127.0.0.1"))
             .replace("/usr/lib/libthingward_mosquitto.so", plugin().to_str().unwrap())
             .replace("authz.iot.svc:4466", address)
-            .replace("/run/secrets/mosquitto", &here)
+            .replace("plugin_opt_login true", &format!("password_file {here}/passwords"))
             .replace("/run/secrets/thingward", &here)
             .replace("/mosquitto/data", &here);
         fs::write(folder.path().join("replica"), token).unwrap();
-        Self { text, port, folder, authority: Authority::new() }.with_users(USERS)
+        Self { text, port, folder, environment: Vec::new(), authority: Authority::new() }.with_users(USERS)
     }
 
     pub fn file(&self, name: &str) -> String {
@@ -90,6 +92,16 @@ impl Settings {
     pub fn with(mut self, lines: &str) -> Self {
         self.text += &format!("{lines}\n");
         self
+    }
+
+    /// Clients log in by key, as in the example, and no longer by the password file.
+    pub fn with_keys(self) -> Self {
+        self.without("password_file").with("plugin_opt_login true")
+    }
+
+    pub fn with_websockets(self) -> Self {
+        let listener = format!("listener {} 127.0.0.1\nprotocol websockets\nsocket_domain ipv4", self.port + 2);
+        self.with(&listener)
     }
 
     /// A client that loses a right then stays connected, so that a test can see what else it gets.
@@ -122,7 +134,7 @@ impl Settings {
     fn command(&self) -> Command {
         self.save();
         let mut command = Command::new(program());
-        command.args(["-c", &self.file("mosquitto.conf")]);
+        command.args(["-c", &self.file("mosquitto.conf")]).envs(self.environment.clone());
         command
     }
 
@@ -190,20 +202,22 @@ impl Mosquitto {
         self.settings
     }
 
-    async fn dial(&self, user: &str, is_by_certificate: bool) -> Box<dyn connection::Stream> {
-        let stream =
-            TcpStream::connect(("127.0.0.1", self.settings.port + u16::from(is_by_certificate))).await.unwrap();
+    async fn dial(&self, user: &str, route: Route) -> Box<dyn connection::Stream> {
+        let stream = TcpStream::connect(("127.0.0.1", self.settings.port + route as u16)).await.unwrap();
         stream.set_nodelay(true).unwrap();
-        if !is_by_certificate {
-            return Box::new(stream);
+        match route {
+            Route::Tcp => Box::new(stream),
+            Route::Certificate => {
+                let connector = tokio_rustls::TlsConnector::from(Arc::new(self.tls_as(user)));
+                Box::new(connector.connect("127.0.0.1".try_into().unwrap(), stream).await.unwrap())
+            }
+            Route::WebSocket => Box::new(websocket::over(stream).await),
         }
-        let connector = tokio_rustls::TlsConnector::from(Arc::new(self.tls_as(user)));
-        Box::new(connector.connect("127.0.0.1".try_into().unwrap(), stream).await.unwrap())
     }
 
     /// Nothing if it is refused.
     pub async fn try_connect(&self, login: Login) -> Option<Connection> {
-        Connection::open(self.dial(&login.user, login.is_by_certificate).await, login).await
+        Connection::open(self.dial(&login.user, login.route).await, login).await
     }
 
     pub async fn connect(&self, login: impl Into<Login>) -> Connection {

@@ -135,7 +135,8 @@ fn return_code(event: c_int, is_delivery: bool, answer: Answer) -> c_int {
             Answer::Close => FAILED,
         },
         BASIC_AUTH => match answer {
-            Answer::Allow | Answer::Defer => DEFER,
+            Answer::Allow => SUCCESS,
+            Answer::Defer => DEFER,
             Answer::Deny => LOGIN_DENIED,
             Answer::Close => FAILED,
         },
@@ -187,10 +188,10 @@ unsafe fn dispatch(plugin: &RefCell<Plugin>, event: c_int, details: *const c_voi
         }
         BASIC_AUTH => {
             // SAFETY: the caller guarantees the struct.
-            let client = unsafe { client_in(details) };
+            let (client, password) = unsafe { (client_in(details), text((*details.cast::<LoginEvent>()).password)) };
             let chore = plugin.borrow_mut().before_login(&client);
             chore.into_iter().for_each(|chore| carry_out(plugin, chore));
-            return plugin.borrow_mut().log_in(&client);
+            return plugin.borrow_mut().log_in(&client, password);
         }
         // SAFETY: the caller guarantees the struct.
         DISCONNECT => plugin.borrow_mut().disconnected(&unsafe { client_in(details) }),
@@ -208,6 +209,9 @@ unsafe fn dispatch(plugin: &RefCell<Plugin>, event: c_int, details: *const c_voi
 }
 
 fn carry_out(plugin: &RefCell<Plugin>, chore: Chore) {
+    if !plugin.borrow().is_due(&chore) {
+        return;
+    }
     // SAFETY: each string and payload outlives its call, and the broker copies what it keeps.
     let code = unsafe {
         match &chore {

@@ -11,14 +11,16 @@ use thingward_link::{
     token::Bearer,
 };
 
-const NAMES: &str = "server, token_file, name, other_acls, bridges, serve_stale_for, disconnect_readers_within, \
-                     tls_ca, tls_cert, tls_key or tls_server_name";
+const NAMES: &str = "server, token_file, name, login, other_acls, bridges, serve_stale_for, \
+                     disconnect_readers_within, tls_ca, tls_cert, tls_key or tls_server_name";
 
 #[derive(Default)]
 pub struct Options {
     pub address: Address,
     token_file: PathBuf,
     pub name: String,
+    /// Whether the plugin lets in a client whose password is one of its keys.
+    pub login: bool,
     pub serve_stale_for: Duration,
     /// How recent a delivery must be for the loss of its right to disconnect the reader. `None` means no limit.
     pub disconnect_readers_within: Option<Duration>,
@@ -71,6 +73,7 @@ impl Options {
             "server" => self.address.url = value.into(),
             "token_file" => self.token_file = value.into(),
             "name" => self.name = value.into(),
+            "login" => self.login = value.parse().map_err(|_| Malformed::new(value, "is neither true nor false"))?,
             "serve_stale_for" => self.serve_stale_for = duration(value)?,
             "disconnect_readers_within" => self.disconnect_readers_within = Some(duration(value)?),
             "other_acls" if value == "keep" => self.other_acls = Some(OtherAcls::Keep),

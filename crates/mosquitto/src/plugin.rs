@@ -7,6 +7,8 @@ mod delivering;
 pub mod event;
 mod held;
 mod judge;
+mod key_logins;
+mod logging_in;
 mod publishing;
 mod senders;
 mod sessions;
@@ -24,7 +26,7 @@ use event::{Answer, Chore, Client, is_control};
 use judge::{Judge, Question};
 use sessions::Sessions;
 use step::Step;
-use thingward_engine::{ClientIds, Index, shared_filter};
+use thingward_engine::shared_filter;
 
 use crate::{
     follower,
@@ -38,6 +40,8 @@ pub struct Plugin {
     config: Config,
     /// The names of the bridges whose retained messages are delivered.
     trusted_bridges: Vec<String>,
+    /// The value of the option `login`.
+    takes_keys: bool,
     acls: Acls,
     judge: Judge,
     cache: DeliveryCache,
@@ -53,6 +57,7 @@ impl Plugin {
         let config = Config::read()?;
         options.check_against(&config)?;
         let mut plugin = Self::new(&options, config);
+            state_file.clone().map(|file| saver::Thread::start(file, plugin.replica.clone())).transpose()?;
         plugin._follower = Some(follower::Thread::start(options, plugin.replica.clone())?);
         Ok(plugin)
     }
@@ -63,6 +68,7 @@ impl Plugin {
         let replica = Arc::<Replica>::default();
         Self {
             trusted_bridges: options.bridges.clone(),
+            takes_keys: options.login,
             acls: Acls::new(options.other_acls, config.has_acl_file || config.has_other_plugins()),
             judge: Judge::new(&replica),
             cache: DeliveryCache::default(),
@@ -74,39 +80,6 @@ impl Plugin {
         }
     }
 
-    /// Returns a probe if an earlier session with this client id is offline, to learn whether it has ended. Just before
-    /// a login, a probe cannot disconnect anybody.
-    pub fn before_login(&mut self, client: &Client) -> Option<Chore> {
-        (!self.step.is_reloading() && self.chores.sessions.is_away(client.id)).then(|| {
-            self.step.begin_kicking();
-            Chore::Probe(client.id.into())
-        })
-    }
-
-    /// Denies a login, or defers to the broker. It never allows one, because that would skip the password check.
-    pub fn log_in(&mut self, client: &Client) -> Answer {
-        let now = Instant::now();
-        let is_asked_again = self.step.is_reloading();
-        if !is_asked_again {
-            self.step.begin_login(client, now);
-        }
-        let Some(state) = self.replica.as_of(now) else {
-            // A reload must not throw every client off just because we cannot know at that moment.
-            return if is_asked_again { Answer::Defer } else { Answer::Close };
-        };
-        let id = client.user.filter(|_| self.is_for_control_only(&state.index, client)).unwrap_or(client.id);
-        let passes = self.judge.passes(&state.index, &Client { id, ..*client }, Question::Connect);
-        if passes { Answer::Defer } else { Answer::Deny }
-    }
-
-    /// Whether the client may use only `$CONTROL/` topics. `mosquitto_ctrl` sends no client id, which breaks the rule
-    /// on client ids, but it must still be able to send commands to another plugin.
-    fn is_for_control_only(&self, index: &Index, client: &Client) -> bool {
-        self.config.has_other_plugins()
-            && index.directives.rules().client_ids() == ClientIds::Own
-            && self.config.is_assigned(client.id)
-    }
-
     /// Decides whether the client may subscribe to the filter.
     pub fn subscribe(&mut self, client: &Client, filter: &str) -> Answer {
         let now = Instant::now();
@@ -115,7 +88,7 @@ impl Plugin {
         }
         self.step.begin_subscribing(client, now);
         if is_control(filter) {
-            return Answer::Defer;
+            return self.answer_for_control(client);
         }
         let answer = self.answer(client, Question::Subscribe(filter), now).unwrap_or(Answer::Close);
         match answer {
@@ -146,6 +119,11 @@ impl Plugin {
         if is_control(filter) { Answer::Defer } else { self.allow_or_defer() }
     }
 
+    /// Leaves a topic under `$CONTROL/` to the broker's other plugins, which know nothing of keys.
+    fn answer_for_control(&mut self, client: &Client) -> Answer {
+        if self.has_lost_its_key(client) { Answer::Close } else { Answer::Defer }
+    }
+
     /// Returns the answer for an operation that needs no right, and therefore no lease.
     fn allow_or_defer(&self) -> Answer {
         self.replica.last_known().map_or(Answer::Close, |state| self.acls.allow_or_defer(&state.index))
@@ -153,6 +131,9 @@ impl Plugin {
 
     /// Decides a publication or a subscription. Returns `None` if there is no lease.
     fn answer(&mut self, client: &Client, question: Question, asked_at: Instant) -> Option<Answer> {
+        if self.has_lost_its_key(client) {
+            return Some(Answer::Close);
+        }
         self.chores.held.see(client);
         let state = self.replica.as_of(asked_at)?;
         if self.judge.passes(&state.index, client, question) {
@@ -167,6 +148,7 @@ impl Plugin {
     pub fn disconnected(&mut self, client: &Client) {
         let now = Instant::now();
         let reason = self.step.begin_replacing(client, now);
+        self.chores.key_logins.disconnected(client, self.replica.last_known().as_deref());
         self.chores.disconnected(client, reason, now);
     }
 
@@ -194,6 +176,11 @@ impl Plugin {
     pub fn chores_done(&mut self) -> Vec<Chore> {
         self.step.end();
         self.chores.take_wills(&self.replica, &mut self.judge, &self.acls)
+    }
+
+    /// Whether a chore is still to be carried out, after those before it have been.
+    pub fn is_due(&self, chore: &Chore) -> bool {
+        !self.chores.is_second_kick(chore)
     }
 
     pub fn take_notices(&self) -> Vec<Notice> {

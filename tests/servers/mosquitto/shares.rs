@@ -57,7 +57,7 @@ async fn a_client_that_comes_back_by_certificate_and_sends_nothing_is_left_alone
     let broker = Settings::following(&server).with_certificates().start().await;
     let (mut successors, mut replaced) = (Vec::new(), Vec::new());
     for client_id in ["bob#left", "bob#replaced"] {
-        let login = Login5 { client_id, is_by_certificate: true, ..Login5::default() };
+        let login = Login5 { client_id, route: Route::Certificate, ..Login5::default() };
         let mut first = Connection5::open(&broker, login).await;
         first.subscribe(ALL).await;
         if client_id == "bob#left" {

@@ -184,6 +184,8 @@ fn the_demo_shows_things_appear_in_and_leave_one_subscription() {
     let mut command = Command::new(format!("{ROOT}/tools/isolate.sh"));
     command.arg(format!("{ROOT}/tools/demo-mqtt.sh")).arg(env!("CARGO_BIN_EXE_thingward")).arg(plugin());
     let printed = run(&mut command, b"").ok();
-    let things = Vec::from_iter(printed.lines().filter_map(|line| line.split('/').nth(1)));
+    let things =
+        Vec::from_iter(printed.lines().filter_map(|line| line.strip_prefix("  bob receives")?.split('/').nth(1)));
     assert_eq!(things, ["pump-7", "pump-7", "valve-2", "valve-2"]);
+    assert!(printed.contains(r#"refused a login with a key as "valve-2""#), "{printed}");
 }

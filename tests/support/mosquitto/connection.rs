@@ -16,6 +16,15 @@ const LARGEST_PACKET: usize = 1 << 24;
 pub trait Stream: AsyncRead + AsyncWrite + Unpin + Send {}
 impl<T: AsyncRead + AsyncWrite + Unpin + Send> Stream for T {}
 
+/// The listener to which a client connects, in the order of their ports.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Route {
+    #[default]
+    Tcp,
+    Certificate,
+    WebSocket,
+}
+
 #[derive(Clone)]
 pub struct Login {
     pub client_id: String,
@@ -26,7 +35,7 @@ pub struct Login {
     /// Its topic.
     pub will: Option<String>,
     pub retains_will: bool,
-    pub is_by_certificate: bool,
+    pub route: Route,
 }
 
 /// For the user whose id starts this client id.
@@ -39,7 +48,7 @@ impl From<&str> for Login {
             keeps_session: false,
             will: None,
             retains_will: false,
-            is_by_certificate: false,
+            route: Route::Tcp,
         }
     }
 }
@@ -50,7 +59,11 @@ impl Login {
     }
 
     pub fn by_certificate(self) -> Self {
-        Self { is_by_certificate: true, ..self }
+        Self { route: Route::Certificate, ..self }
+    }
+
+    pub fn with_key(self, key: &str) -> Self {
+        Self { password: key.into(), ..self }
     }
 }
 

@@ -10,7 +10,7 @@ use rumqttc::v5::mqttbytes::{
 };
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
-use super::{Mosquitto, connection::Stream};
+use super::{Mosquitto, Route, connection::Stream};
 use crate::support::mqtt::PASSWORD;
 
 /// A login with a clean start.
@@ -21,7 +21,9 @@ pub struct Login5<'a> {
     pub expiry: u32,
     /// Its topic, and its delay in seconds.
     pub will: Option<(&'a str, u32)>,
-    pub is_by_certificate: bool,
+    pub route: Route,
+    /// Its password, if it is not the usual one.
+    pub key: Option<&'a str>,
 }
 
 /// A will that is due that many seconds after its connection fails.
@@ -46,13 +48,13 @@ pub struct Connection5 {
 impl Connection5 {
     pub async fn open(broker: &Mosquitto, login: Login5<'_>) -> Self {
         let user = login.client_id.split('#').next().unwrap();
-        let stream = broker.dial(user, login.is_by_certificate).await;
+        let stream = broker.dial(user, login.route).await;
         let mut connection = Self { stream, unread: BytesMut::new() };
         let properties = ConnectProperties { session_expiry_interval: Some(login.expiry), ..ConnectProperties::new() };
         let client_id = login.client_id.into();
         let connect = Connect { keep_alive: 3600, client_id, clean_start: true, properties: Some(properties) };
         let will = login.will.map(|(topic, delay)| delayed_will(topic, QoS::ExactlyOnce, delay));
-        let credentials = Login::new(user, PASSWORD);
+        let credentials = Login::new(user, login.key.unwrap_or(PASSWORD));
         let reply = connection.ask(Packet::Connect(connect, will, Some(credentials))).await;
         assert!(matches!(reply, Some(Packet::ConnAck(welcome)) if welcome.code == ConnectReturnCode::Success));
         connection

@@ -38,6 +38,13 @@ pub struct ClientEvent {
 }
 
 #[repr(C)]
+pub struct LoginEvent {
+    pub head: ClientEvent,
+    pub user: *const c_char,
+    pub password: *const c_char,
+}
+
+#[repr(C)]
 pub struct AclEvent {
     pub head: ClientEvent,
     pub topic: *const c_char,

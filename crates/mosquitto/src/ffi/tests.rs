@@ -17,8 +17,8 @@ fn a_delivery_is_denied_instead_of_failing() {
 }
 
 #[test]
-fn no_answer_lets_a_login_skip_the_password_check() {
-    assert_eq!(codes(BASIC_AUTH, false), [DEFER, DEFER, LOGIN_DENIED, FAILED]);
+fn a_login_skips_the_password_check_only_if_it_is_allowed() {
+    assert_eq!(codes(BASIC_AUTH, false), [SUCCESS, DEFER, LOGIN_DENIED, FAILED]);
 }
 
 #[test]

@@ -13,6 +13,7 @@ use super::{
     event::{Chore, Client, OwnedMessage},
     held::Held,
     judge::{Judge, Question},
+    key_logins::KeyLogins,
     senders::Senders,
     sessions::Sessions,
     step::DisconnectReason,
@@ -27,11 +28,14 @@ const WARN_EVERY: Duration = Duration::from_secs(60);
 
 pub struct Chores {
     pub sessions: Sessions,
+    pub key_logins: KeyLogins,
     pub senders: Senders,
     pub held: Held,
     pub wills: Wills,
     /// The kind of kick that is due, by client id.
     to_kick: HashMap<String, fn(String) -> Chore>,
+    /// The client ids whose connections have been kicked in this turn.
+    kicked: HashSet<String>,
     /// The suspended users, all of whom have been kicked.
     suspended: HashSet<Id>,
     /// For each warning, the time at which it was last logged, and whether it has come up since.
@@ -50,10 +54,12 @@ impl Chores {
         let now = Instant::now();
         Self {
             sessions,
+            key_logins: KeyLogins::default(),
             senders: Senders::default(),
             held: Held::default(),
             wills: Wills::default(),
             to_kick: HashMap::new(),
+            kicked: HashSet::new(),
             suspended: HashSet::new(),
             warnings: HashMap::new(),
             kicked_version: 0,
@@ -64,9 +70,7 @@ impl Chores {
         }
     }
 
-    /// Schedules a kick of a client that was denied a queued message while it resumed its session. Such a message keeps
-    /// its slot among those in flight, so enough of them would stop all deliveries.
-    pub fn kick_stalled(&mut self, client: &Client) {
+    pub fn kick(&mut self, client: &Client) {
         self.to_kick.entry_ref(client.id).insert(Chore::Kick);
     }
 
@@ -84,6 +88,9 @@ impl Chores {
 
     pub fn disconnected(&mut self, client: &Client, reason: DisconnectReason, now: Instant) {
         self.to_kick.remove(client.id);
+        if reason == DisconnectReason::Kicked {
+            self.kicked.insert(client.id.into());
+        }
         self.held.lose_sight_of(client);
         self.sessions.disconnected(client, reason, now);
         self.wills.disconnected(client, reason);
@@ -95,15 +102,17 @@ impl Chores {
         let now = Instant::now();
         let state = replica.as_of(now);
         self.report(replica, state.as_deref(), acls, now);
+        self.kicked.clear();
         self.senders.end_turn();
         self.wills.end_turn();
+        self.key_logins.end_turn();
         let mut chores = self.sessions.end_turn();
         let Some(state) = state else {
             self.held.end_turn();
             return chores;
         };
         chores.extend(self.to_kick.drain().map(|(client_id, kick)| kick(client_id)));
-        let is_due = self.sessions.is_sweeping() || self.needs_sweep(&state, now);
+        let is_due = self.is_sweeping() || self.needs_sweep(&state, now);
         if is_due && now + PERIOD >= self.rested_at {
             self.sweep(&state, now, &mut chores);
             // Sweeping takes at most a tenth of the broker's time, but a short sweep never delays the next.
@@ -119,6 +128,12 @@ impl Chores {
         // A client that has come back by certificate shows itself only by being kicked.
         chores.extend(self.wills.client_ids().cloned().map(Chore::Probe));
         chores
+    }
+
+    /// Whether a chore would kick a client that an earlier chore of this turn has kicked. Mosquitto would then list its
+    /// session twice for expiry, which corrupts that list.
+    pub fn is_second_kick(&self, chore: &Chore) -> bool {
+        matches!(chore, Chore::Kick(client_id) if self.kicked.contains(client_id))
     }
 
     /// Returns the wills to publish. Call it once the chores of `take` have shown whose clients have come back.
@@ -172,6 +187,10 @@ impl Chores {
         }
     }
 
+    pub fn is_sweeping(&self) -> bool {
+        self.sessions.is_sweeping() || self.key_logins.is_sweeping()
+    }
+
     fn needs_sweep(&self, state: &State, now: Instant) -> bool {
         state.version != self.swept_version || now >= self.swept_at + PERIOD
     }
@@ -186,11 +205,14 @@ impl Chores {
             self.kicked_version = state.version;
         }
         self.sessions.sweep(state, now, chores);
-        if !self.sessions.is_sweeping() && self.needs_sweep(state, now) {
+        self.key_logins.sweep(state, chores);
+        if !self.is_sweeping() && self.needs_sweep(state, now) {
             self.senders.forget_ended_sessions();
             self.held.trim(now);
             self.sessions.begin_sweep(state.version, now);
             self.sessions.sweep(state, now, chores);
+            self.key_logins.begin_sweep(state.version);
+            self.key_logins.sweep(state, chores);
             self.swept_version = state.version;
             self.swept_at = now;
         }

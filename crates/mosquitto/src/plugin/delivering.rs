@@ -30,7 +30,9 @@ impl Plugin {
             self.chores.warn(text.into());
             return Answer::Deny;
         };
-        let Some(state) = self.replica.as_of(asked_at) else {
+        // The message is then kept for whoever resumes the session with another key.
+        let has_lost_its_key = self.has_lost_its_key(client);
+        let Some(state) = self.replica.as_of(asked_at).filter(|_| !has_lost_its_key) else {
             let session = self.chores.sessions.see_offered(client);
             self.chores.held.hold(client, session, message, sender, cause == Cause::Resumption);
             return Answer::Deny;
@@ -52,8 +54,9 @@ impl Plugin {
             return self.acls.allow_or_defer(index);
         }
         self.chores.sessions.see_offered(client);
+        // A denied message that was queued keeps its slot among those in flight, and enough would stop all deliveries.
         if cause == Cause::Resumption && message.qos > 0 {
-            self.chores.kick_stalled(client);
+            self.chores.kick(client);
         }
         Answer::Deny
     }

@@ -4,6 +4,8 @@
 //! session that is resumed with a certificate, a bridge, or the release of a QoS 2 message. They are checked and sent
 //! once there is a lease.
 //!
+//! A message for a client whose key has just ended is held too, until a client with another key resumes the session.
+//!
 //! The broker sends a plugin's message to a client id without any check. Each message therefore waits until the plugin
 //! knows which user has that client id.
 

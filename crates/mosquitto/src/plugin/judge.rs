@@ -6,7 +6,7 @@ mod tests;
 use std::sync::Arc;
 
 use thingward_engine::{
-    Access, Asked, Basis, Budget, Decision, Id, Index, Kind, Ledger, Mode, Moment, Record, Spelling, Subject,
+    Access, Asked, Basis, Budget, Decision, Id, Index, KeyHash, Kind, Ledger, Mode, Moment, Record, Spelling, Subject,
 };
 
 use super::event::Client;
@@ -45,6 +45,11 @@ impl Question<'_> {
     pub fn is_lost(self, index: &Index, user: Option<&str>) -> bool {
         !lets_through(index, &self.decide(index, user, None, Moment::now()))
     }
+}
+
+/// Returns a client's text for a log. A client that is set up wrongly may send its key as its user name or client id.
+pub fn unless_secret(text: &str) -> &str {
+    if KeyHash::may_be_a_key(text) { "(a key)" } else { text }
 }
 
 /// Whether the decision allows, or is a denial that `Audit` waives.
@@ -118,7 +123,10 @@ impl Judge {
             Question::Subscribe(filter) => ("subscribe", filter, &mut self.others),
             Question::Receive(topic) => ("receive", topic, &mut self.deliveries),
         };
-        let asked = || Asked { via: "mosquitto", subject: client.user.filter(|it| Id::is_valid(it)), action, target };
+        let asked = || {
+            let subject = client.user.map(unless_secret).filter(|it| Id::is_valid(it));
+            Asked { via: "mosquitto", subject, action, target: unless_secret(target) }
+        };
         // A denied delivery is not counted as usage, because a wildcard matched it and nobody asked for it.
         let is_passed_over = matches!(question, Question::Receive(_)) && !decision.allowed && !audited;
         if index.directives.keep(Ledger::Usage).is_some() && !is_passed_over {

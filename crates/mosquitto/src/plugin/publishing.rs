@@ -19,13 +19,13 @@ impl Plugin {
     /// somebody subscribes to it.
     pub fn publish(&mut self, client: &Client, message: &Message) -> Answer {
         // A client that the plugin has disconnected has not failed, so its will is not sent.
-        if self.step.is_kicking() {
+        if self.step.is_kicking() || self.chores.key_logins.has_closed_after_its_end(client) {
             return Answer::Deny;
         }
         let is_unreleased = self.step.is_of_unreleased(client, message);
         let asked_at = self.step.begin_publishing(client, message, Instant::now());
         let answer = if is_control(message.topic) {
-            Answer::Defer
+            self.answer_for_control(client)
         } else if let Some(bridge) = self.config.bridge_with_id(client.id) {
             // Mosquitto asks about a bridge only as the sender of a retained message. A connected client with this id
             // is therefore not the bridge.

@@ -5,7 +5,8 @@
 use std::time::Duration;
 
 use thingward_engine::{
-    Change, Declaration, Deletion, Effect, Fact, Grant, Id, Kind, Mode, Moment, Mqtt, Period, Rules, Source, Terms,
+    Change, ClientIds, Declaration, Deletion, Effect, Fact, Grant, Id, Index, Kind, Mode, Moment, Mqtt, Period, Rules,
+    Source, Terms,
 };
 
 use super::{event::Message, *};
@@ -25,6 +26,8 @@ pub const ANN: Client = client("ann", 2);
 pub const PUMP: Client = client("pump-7", 3);
 /// Bob's client id, on a later connection.
 pub const BOB_AGAIN: Client = client("bob", 4);
+
+pub const PASSWORD: Option<&str> = Some("secret");
 
 pub const HOUR: Duration = Duration::from_secs(3600);
 
@@ -151,7 +154,7 @@ impl Plugin {
             self.chores.skip_rest();
             chores.extend(self.tick());
             chores.extend(self.chores_done());
-            if !self.chores.sessions.is_sweeping() {
+            if !self.chores.is_sweeping() {
                 return chores;
             }
         }
@@ -168,23 +171,23 @@ const ANN_WITHOUT_ID: Client = Client { id: "auto-0A1B2C3D-0000-1111-2222-333344
 
 #[test]
 fn an_acceptable_login_is_left_to_the_password_check() {
-    assert_eq!(enforcing().log_in(&BOB), Answer::Defer);
+    assert_eq!(enforcing().log_in(&BOB, PASSWORD), Answer::Defer);
 }
 
 #[test]
 fn a_client_id_may_have_a_suffix() {
-    assert_eq!(enforcing().log_in(&Client { id: "bob#phone", ..BOB }), Answer::Defer);
+    assert_eq!(enforcing().log_in(&Client { id: "bob#phone", ..BOB }, PASSWORD), Answer::Defer);
 }
 
 #[test]
 fn a_login_with_another_users_client_id_is_denied() {
-    assert_eq!(enforcing().log_in(&Client { id: "ann", ..BOB }), Answer::Deny);
+    assert_eq!(enforcing().log_in(&Client { id: "ann", ..BOB }, PASSWORD), Answer::Deny);
 }
 
 #[test]
 fn any_client_id_is_accepted_if_the_rules_say_so() {
     let rules = Rules { mqtt: Some(Mqtt { client_ids: ClientIds::Any, ..mqtt() }), ..Rules::default() };
-    assert_eq!(plugin_with(index(rules), &[], &[]).log_in(&Client { id: "ann", ..BOB }), Answer::Defer);
+    assert_eq!(plugin_with(index(rules), &[], &[]).log_in(&Client { id: "ann", ..BOB }, PASSWORD), Answer::Defer);
 }
 
 #[test]
@@ -192,7 +195,7 @@ fn a_login_is_denied_if_its_user_name_is_missing_reserved_or_no_id() {
     let rules = Rules { mqtt: Some(Mqtt { client_ids: ClientIds::Any, ..mqtt() }), ..Rules::default() };
     let mut plugin = plugin_with(index(rules), &[], &[]);
     for user in [None, Some(""), Some("*"), Some("authorities"), Some("bob smith")] {
-        assert_eq!(plugin.log_in(&Client { user, ..BOB }), Answer::Deny, "{user:?}");
+        assert_eq!(plugin.log_in(&Client { user, ..BOB }, PASSWORD), Answer::Deny, "{user:?}");
     }
 }
 
@@ -201,28 +204,28 @@ fn a_suspended_or_deleted_id_cannot_log_in() {
     for fact in [suspension("bob"), deletion(Kind::User, "bob")] {
         let mut plugin = enforcing();
         plugin.add(fact.clone());
-        assert_eq!(plugin.log_in(&BOB), Answer::Deny, "{fact:?}");
+        assert_eq!(plugin.log_in(&BOB, PASSWORD), Answer::Deny, "{fact:?}");
     }
 }
 
 #[test]
 fn nobody_logs_in_without_mqtt_rules() {
-    assert_eq!(plugin_with(index(Rules::default()), &[], &[]).log_in(&BOB), Answer::Deny);
+    assert_eq!(plugin_with(index(Rules::default()), &[], &[]).log_in(&BOB, PASSWORD), Answer::Deny);
 }
 
 #[test]
 fn audit_leaves_a_login_that_would_be_denied_to_the_password_check() {
     let mut plugin = auditing();
     plugin.add(suspension("bob"));
-    assert_eq!(plugin.log_in(&BOB), Answer::Defer);
-    assert_eq!(plugin.log_in(&Client { user: None, ..ANN }), Answer::Defer);
+    assert_eq!(plugin.log_in(&BOB, PASSWORD), Answer::Defer);
+    assert_eq!(plugin.log_in(&Client { user: None, ..ANN }, PASSWORD), Answer::Defer);
 }
 
 #[test]
 fn a_login_without_a_lease_is_closed_even_in_audit_mode() {
     for mut plugin in [enforcing(), auditing()] {
         plugin.end_lease();
-        assert_eq!(plugin.log_in(&BOB), Answer::Close);
+        assert_eq!(plugin.log_in(&BOB, PASSWORD), Answer::Close);
     }
 }
 
@@ -231,18 +234,18 @@ fn a_reload_without_a_lease_disconnects_nobody() {
     let mut plugin = enforcing();
     plugin.end_lease();
     plugin.step.begin_reloading();
-    assert_eq!(plugin.log_in(&BOB), Answer::Defer);
+    assert_eq!(plugin.log_in(&BOB, PASSWORD), Answer::Defer);
 }
 
 #[test]
 fn a_client_without_a_client_id_is_denied_if_there_is_no_other_plugin() {
-    assert_eq!(enforcing().log_in(&ANN_WITHOUT_ID), Answer::Deny);
+    assert_eq!(enforcing().log_in(&ANN_WITHOUT_ID, PASSWORD), Answer::Deny);
 }
 
 #[test]
 fn a_client_without_a_client_id_may_only_command_another_plugin() {
     let mut plugin = plugin_with(index(rules(Mode::Enforce)), &[], &["plugin dynsec.so"]);
-    assert_eq!(plugin.log_in(&ANN_WITHOUT_ID), Answer::Defer);
+    assert_eq!(plugin.log_in(&ANN_WITHOUT_ID, PASSWORD), Answer::Defer);
     assert_eq!(plugin.publish(&ANN_WITHOUT_ID, &message(CONTROL)), Answer::Defer);
     assert_eq!(plugin.publish(&ANN_WITHOUT_ID, &message(PUMP_COMMAND)), Answer::Close);
 }
@@ -251,7 +254,7 @@ fn a_client_without_a_client_id_may_only_command_another_plugin() {
 fn a_suspended_user_cannot_log_in_to_command_another_plugin() {
     let mut plugin = plugin_with(index(rules(Mode::Enforce)), &[], &["plugin dynsec.so"]);
     plugin.add(suspension("ann"));
-    assert_eq!(plugin.log_in(&ANN_WITHOUT_ID), Answer::Deny);
+    assert_eq!(plugin.log_in(&ANN_WITHOUT_ID, PASSWORD), Answer::Deny);
 }
 
 #[test]

@@ -123,7 +123,7 @@ fn a_suspended_user_who_logs_in_by_certificate_is_kicked_on_acting() {
 fn a_resuming_client_is_kicked_if_a_denied_message_would_stay_in_flight() {
     for (qos, expected) in [(0, vec![]), (1, vec![kick_bob()])] {
         let mut plugin = enforcing();
-        plugin.log_in(&BOB);
+        plugin.log_in(&BOB, PASSWORD);
         assert_eq!(plugin.deliver(&BOB, &Message { qos, ..message(VALVE_READING) }), Answer::Deny);
         assert_eq!(plugin.end_turn(), expected, "QoS {qos}");
     }

@@ -65,7 +65,7 @@ fn a_will_from_an_outage_is_dropped_if_a_probe_finds_its_client_back() {
 fn a_refused_login_does_not_cancel_a_will() {
     let (mut plugin, refused) = (enforcing(), Client { id: "pump-7", ..BOB });
     fall_due_in_outage(&mut plugin, &PUMP, &message(PUMP_READING));
-    assert_eq!(plugin.log_in(&refused), Answer::Deny);
+    assert_eq!(plugin.log_in(&refused, PASSWORD), Answer::Deny);
     plugin.disconnected(&refused);
     assert_eq!(published(&mut plugin), [message(PUMP_READING).copy()]);
 }
