@@ -82,6 +82,7 @@ test-cluster: tools ## Test on a throw-away cluster; ONLY=name picks some
 test-slow: tools ## Fuzz, install the packages, build the image, test the chart's installs, upgrades, nodes, CloudNativePG, OpenFGA, Keycloak, oauth2-proxy, RabbitMQ 4, Mosquitto 2.0.20 and rmqtt, and kill things for ten minutes; ONLY=name picks some
 	$(if $(ONLY),,$(MAKE) fuzz)
 	$(if $(ONLY),,tools/test-packages.sh)
+	$(if $(ONLY),,THINGWARD_KILLS=200 $(MAKE) test-servers ONLY=killed_at_any_moment)
 	@tools/install-conda.sh rabbitmq
 	$(if $(ONLY),,THINGWARD_RABBITMQ=4 $(MAKE) test-servers ONLY=mqtt)
 	@tools/install-conda.sh mosquitto

@@ -15,7 +15,7 @@ use regex::Regex;
 const BINARY: [&str; 1] = ["command"];
 const ENGINE: [&str; 11] =
     ["plan", "history", "usage", "account", "decision", "query", "index", "graph", "fact", "rules", "tuple"];
-const PLUGIN: [&str; 5] = ["ffi", "plugin", "follower", "replica", "options"];
+const PLUGIN: [&str; 7] = ["ffi", "plugin", "follower", "saver", "state_file", "replica", "options"];
 
 /// From the crate's root, such as `["sidecar", "net", "Listener"]`.
 type Name = Vec<String>;

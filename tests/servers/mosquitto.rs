@@ -14,6 +14,7 @@ mod readers;
 mod releases;
 mod sessions;
 mod shares;
+mod state_file;
 mod stream;
 mod topics;
 mod wills;

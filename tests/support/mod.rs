@@ -6,6 +6,7 @@ pub mod api;
 pub mod browser;
 pub mod certificates;
 pub mod channel;
+pub mod clock;
 pub mod cluster;
 pub mod company;
 pub mod console;

@@ -15,7 +15,7 @@ use std::{
 
 use futures::{FutureExt, future::OptionFuture};
 use stream::{Event, Fault, Stream};
-use thingward_engine::Index;
+use thingward_engine::{Index, Moment};
 use thingward_link::backoff::Backoff;
 use tokio::{task::spawn_blocking, time::sleep};
 use tokio_util::sync::CancellationToken;
@@ -23,6 +23,7 @@ use tokio_util::sync::CancellationToken;
 use crate::{
     options::Options,
     replica::{Replica, Severity},
+    state_file::{Restored, StateFile},
 };
 
 /// How long to wait after data that the plugin does not understand. Each attempt costs the sidecar a whole copy.
@@ -36,6 +37,8 @@ pub struct Thread {
 
 struct Follower {
     options: Options,
+    /// The state file, until the first attempt to reach a sidecar has ended.
+    state_file: Cell<Option<StateFile>>,
     replica: Arc<Replica>,
     /// Whether a second sidecar is sending its copy.
     is_moving: Cell<bool>,
@@ -52,7 +55,7 @@ struct Loaded {
 
 impl Thread {
     /// Starts the thread, without waiting for a sidecar. An error says what to correct in the options.
-    pub fn start(options: Options, replica: Arc<Replica>) -> Result<Self, String> {
+    pub fn start(options: Options, state_file: Option<StateFile>, replica: Arc<Replica>) -> Result<Self, String> {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
         let runtime = runtime.map_err(|error| error.to_string())?;
         options.bearer()?;
@@ -60,7 +63,13 @@ impl Thread {
         let stop = CancellationToken::new();
         let stopped = stop.clone();
         let follow = move || {
-            let follower = Follower { options, replica, is_moving: Cell::default(), lease_ends: Cell::default() };
+            let follower = Follower {
+                options,
+                state_file: Cell::new(state_file),
+                replica,
+                is_moving: Cell::default(),
+                lease_ends: Cell::default(),
+            };
             runtime.block_on(follower.run(stopped));
             runtime.shutdown_background();
         };
@@ -155,6 +164,7 @@ impl Follower {
         loop {
             let outcome = self.load().await;
             self.is_moving.set(false);
+            let state_file = self.state_file.take();
             let fault = match outcome {
                 Ok(loaded) => return loaded,
                 Err(fault) => fault,
@@ -167,8 +177,24 @@ impl Follower {
             if let Fault::Misunderstood(_) = fault {
                 self.replica.stop_answering();
                 sleep(REST_AFTER_MISUNDERSTANDING).await;
+            } else if let Some(file) = state_file {
+                self.restore(&file);
             }
             backoff.wait().await;
+        }
+    }
+
+    /// Answers from the state file. That is never done while a sidecar could be asked, since the file may be hours old.
+    fn restore(&self, file: &StateFile) {
+        let (start, now) = (Instant::now(), Moment::now());
+        match file.read(now) {
+            Ok(Restored { index, good_until }) => {
+                let text =
+                    format!("starting from the state file, with {} tuples, until {good_until}", index.tuple_count());
+                self.say(Severity::Warning, text);
+                self.replica.restore(index, start + Duration::from_millis(good_until.0.abs_diff(now.0)));
+            }
+            Err(why) => self.say(Severity::Warning, format!("the state file {:?} is not used: {why}", file.path)),
         }
     }
 

@@ -5,7 +5,9 @@
 //! | `ffi` | Mosquitto's C interface, and the only unsafe code | The broker's |
 //! | `plugin` | Answers the broker's questions, and tells it whom to disconnect and what to send | The broker's |
 //! | `follower` | Loads the rights from a sidecar, and follows their changes | Its own |
-//! | `replica` | Holds the rights and the outgoing reports, which the two threads share | Both |
+//! | `saver` | Keeps the state file in step with the rights | Its own |
+//! | `state_file` | Reads and writes that file | Those two |
+//! | `replica` | Holds the rights and the outgoing reports, which the threads share | All |
 //! | `options` | Reads the plugin's options and the broker's settings | |
 //!
 //! A module may import only the modules below it in this table.
@@ -17,3 +19,5 @@ mod follower;
 mod options;
 mod plugin;
 mod replica;
+mod saver;
+mod state_file;

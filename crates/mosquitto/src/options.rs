@@ -11,7 +11,7 @@ use thingward_link::{
     token::Bearer,
 };
 
-const NAMES: &str = "server, token_file, name, login, other_acls, bridges, serve_stale_for, \
+const NAMES: &str = "server, token_file, name, login, other_acls, bridges, serve_stale_for, state_file, \
                      disconnect_readers_within, tls_ca, tls_cert, tls_key or tls_server_name";
 
 #[derive(Default)]
@@ -22,6 +22,8 @@ pub struct Options {
     /// Whether the plugin lets in a client whose password is one of its keys.
     pub login: bool,
     pub serve_stale_for: Duration,
+    /// Where the rights are kept for a start with no sidecar.
+    pub state_file: Option<PathBuf>,
     /// How recent a delivery must be for the loss of its right to disconnect the reader. `None` means no limit.
     pub disconnect_readers_within: Option<Duration>,
     /// Whether the broker's own ACLs still apply. With `None`, the Authorizer's mode determines that.
@@ -56,6 +58,11 @@ impl Options {
         if address.tls_cert.is_some() != address.tls_key.is_some() {
             return Err("plugin_opt_tls_cert and plugin_opt_tls_key go together".into());
         }
+        if options.state_file.is_some() && options.serve_stale_for.is_zero() {
+            return Err(
+                "plugin_opt_state_file needs plugin_opt_serve_stale_for, which says how long it is good for".into()
+            );
+        }
         Ok(options)
     }
 
@@ -75,6 +82,7 @@ impl Options {
             "name" => self.name = value.into(),
             "login" => self.login = value.parse().map_err(|_| Malformed::new(value, "is neither true nor false"))?,
             "serve_stale_for" => self.serve_stale_for = duration(value)?,
+            "state_file" => self.state_file = Some(value.into()),
             "disconnect_readers_within" => self.disconnect_readers_within = Some(duration(value)?),
             "other_acls" if value == "keep" => self.other_acls = Some(OtherAcls::Keep),
             "other_acls" if value == "ignore" => self.other_acls = Some(OtherAcls::Ignore),

@@ -32,6 +32,8 @@ use crate::{
     follower,
     options::{Config, Options},
     replica::{Notice, Replica, Severity},
+    saver,
+    state_file::StateFile,
 };
 
 pub struct Plugin {
@@ -47,6 +49,8 @@ pub struct Plugin {
     cache: DeliveryCache,
     step: Step,
     chores: Chores,
+    /// The thread that writes the state file. It is dropped before the follower, which clears `replica` when it ends.
+    _saver: Option<saver::Thread>,
     /// The thread that keeps `replica` current. Unit tests have none.
     _follower: Option<follower::Thread>,
 }
@@ -57,8 +61,10 @@ impl Plugin {
         let config = Config::read()?;
         options.check_against(&config)?;
         let mut plugin = Self::new(&options, config);
+        let state_file = StateFile::of(&options)?;
+        plugin._saver =
             state_file.clone().map(|file| saver::Thread::start(file, plugin.replica.clone())).transpose()?;
-        plugin._follower = Some(follower::Thread::start(options, plugin.replica.clone())?);
+        plugin._follower = Some(follower::Thread::start(options, state_file, plugin.replica.clone())?);
         Ok(plugin)
     }
 
@@ -74,6 +80,7 @@ impl Plugin {
             cache: DeliveryCache::default(),
             step: Step::default(),
             chores: Chores::new(Sessions::new(options.disconnect_readers_within, has_unseen_logins)),
+            _saver: None,
             _follower: None,
             config,
             replica,

@@ -1,6 +1,6 @@
-//! History and usage while the clock jumps. libfaketime moves that of one server, and of nothing else.
+//! History and usage while the clock jumps.
 
-use std::{fs, os::unix::fs::PermissionsExt, process::Command};
+use std::fs;
 
 use serde_json::Value;
 use tempfile::TempDir;
@@ -8,39 +8,15 @@ use thingward_engine::Moment;
 
 use super::{events, started};
 use crate::support::{
-    Process, SIGNING_KEY, Server, assert_has, eventually,
+    Process, SIGNING_KEY, Server, assert_has,
+    clock::Clock,
+    eventually,
     life::{KEEPING_BOTH, RandomRun, landmark},
     process::binary,
-    run,
     stack::{Postgres, Stack},
 };
 
-struct Clock(TempDir);
-
 impl Clock {
-    fn new() -> Self {
-        let clock = Self(TempDir::new().unwrap());
-        fs::set_permissions(clock.0.path(), fs::Permissions::from_mode(0o755)).unwrap();
-        clock.set("+0");
-        clock
-    }
-
-    /// `offset` is from the true time, such as `-2d`.
-    fn set(&self, offset: &str) {
-        fs::write(self.0.path().join("next"), offset).unwrap();
-        fs::rename(self.0.path().join("next"), self.0.path().join("offset")).unwrap();
-    }
-
-    fn environment(&self) -> Vec<(&'static str, String)> {
-        let files = run(Command::new("dpkg").args(["--listfiles", "libfaketime"]), b"").ok();
-        vec![
-            ("LD_PRELOAD", files.lines().find(|file| file.ends_with("libfaketimeMT.so.1")).unwrap().into()),
-            ("FAKETIME_TIMESTAMP_FILE", self.0.path().join("offset").display().to_string()),
-            ("FAKETIME_NO_CACHE", "1".into()),
-            ("FAKETIME_DONT_FAKE_MONOTONIC", "1".into()),
-        ]
-    }
-
     async fn database(&self) -> (Stack, Server) {
         let mut postgres = Postgres::start("127.0.0.1", &["fsync=off"]).await;
         postgres.shut_down();
