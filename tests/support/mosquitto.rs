@@ -142,7 +142,7 @@ impl Settings {
     pub async fn fail(&self) -> Ran {
         let mut process = Process::start(&mut self.command());
         eventually("Mosquitto ends", async || {
-            assert!(!process.log().contains(" running"), "it has started");
+            assert!(!process.log().contains(" running\n"), "it has started");
             process.child.try_wait().unwrap().is_some()
         })
         .await;
@@ -151,8 +151,12 @@ impl Settings {
 
     /// Waits only until it listens.
     pub async fn launch(self) -> Mosquitto {
-        let process = Process::start(&mut self.command());
-        eventually("Mosquitto listens", async || TcpStream::connect(("127.0.0.1", self.port)).await.is_ok()).await;
+        let mut process = Process::start(&mut self.command());
+        eventually("Mosquitto listens", async || {
+            assert_eq!(process.child.try_wait().unwrap().map(|status| status.to_string()), None, "it has ended");
+            TcpStream::connect(("127.0.0.1", self.port)).await.is_ok()
+        })
+        .await;
         Mosquitto { process, settings: self }
     }
 
@@ -192,7 +196,19 @@ impl Mosquitto {
 
     /// How many times a client with that id has been kicked.
     pub fn kicks(&self, client_id: &str) -> usize {
-        self.process.log().matches(&format!("Client {client_id} been disconnected by administrative action")).count()
+        self.disconnections(client_id, "administrative action")
+    }
+
+    /// Waits until the broker has seen a client close its socket.
+    pub async fn has_lost(&self, client_id: &str) {
+        eventually(&format!("{client_id} is gone"), async || self.disconnections(client_id, "closed") > 0).await;
+    }
+
+    /// Versions 2.0 and 2.1 word these lines differently.
+    fn disconnections(&self, client_id: &str, cause: &str) -> usize {
+        let log = self.process.log();
+        let causes = log.lines().filter_map(|line| Some(line.split_once(&format!("Client {client_id} "))?.1));
+        causes.filter(|text| text.contains(cause)).count()
     }
 
     /// It saves its sessions, and must end well.

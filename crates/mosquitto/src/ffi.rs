@@ -1,4 +1,4 @@
-//! Implements version 5 of Mosquitto's plugin interface, for 2.0 and 2.1. It uses nothing that only 2.1 has.
+//! Implements version 5 of Mosquitto's plugin interface, for 2.0 and 2.1. It links to nothing that only 2.1 has.
 //!
 //! Mosquitto makes every call on its one thread, and the pointers that it passes are valid until the call returns.
 //!
@@ -13,6 +13,7 @@ use std::{
     ffi::{CStr, CString, c_char, c_int, c_void},
     panic::{AssertUnwindSafe, catch_unwind},
     ptr, slice,
+    sync::LazyLock,
 };
 
 use header::*;
@@ -54,10 +55,17 @@ unsafe extern "C" {
         retain: bool,
         properties: *mut c_void,
     ) -> c_int;
+    fn signal(number: c_int, handler: usize) -> usize;
     fn dlsym(library: *mut c_void, name: *const c_char) -> *mut c_void;
 }
 
-const EVENTS: [c_int; 6] = [RELOAD, ACL_CHECK, BASIC_AUTH, MESSAGE, TICK, DISCONNECT];
+/// The events that the plugin handles. When a client leaves its session behind, 2.1 sends `CLIENT_OFFLINE` where 2.0 sends
+/// `DISCONNECT`.
+fn events() -> impl Iterator<Item = c_int> {
+    [RELOAD, ACL_CHECK, BASIC_AUTH, MESSAGE, TICK, DISCONNECT]
+        .into_iter()
+        .chain((!is_version_2_0()).then_some(CLIENT_OFFLINE))
+}
 
 /// The data that Mosquitto passes to each callback. A kick calls back into the plugin, so the plugin is never borrowed
 /// across a call to the broker.
@@ -84,6 +92,10 @@ extern "C" fn mosquitto_plugin_init(
         let owned = |pointer| text(pointer).unwrap_or_default().to_owned();
         Vec::from_iter(items(lines, count as usize).iter().map(|line| (owned(line.name), owned(line.value))))
     };
+    // The broker does the same, but only after the follower has started. A sidecar that reset its connection in between
+    // would kill the broker.
+    // SAFETY: it sets no handler of ours.
+    unsafe { signal(SIGPIPE, SIG_IGN) };
     let plugin = match catch_unwind(|| Plugin::start(&lines)).unwrap_or_else(|_| Err("it could not start".into())) {
         Ok(plugin) => RefCell::new(plugin),
         Err(why) => {
@@ -96,7 +108,7 @@ extern "C" fn mosquitto_plugin_init(
     unsafe {
         *data = instance;
         let register = |event| mosquitto_callback_register(id, event, on_event, ptr::null(), instance);
-        EVENTS.into_iter().map(register).find(|&code| code != SUCCESS).unwrap_or(SUCCESS)
+        events().map(register).find(|&code| code != SUCCESS).unwrap_or(SUCCESS)
     }
 }
 
@@ -106,7 +118,7 @@ extern "C" fn mosquitto_plugin_cleanup(data: *mut c_void, _: *const Setting, _: 
         // SAFETY: `data` is the box from `mosquitto_plugin_init`, and no callback is left to use it afterwards.
         let instance = unsafe {
             let instance = Box::from_raw(data.cast::<Instance>());
-            for event in EVENTS {
+            for event in events() {
                 mosquitto_callback_unregister(instance.id, event, on_event, ptr::null());
             }
             instance
@@ -151,8 +163,11 @@ fn return_code(event: c_int, is_delivery: bool, answer: Answer) -> c_int {
 }
 
 fn is_version_2_0() -> bool {
-    // SAFETY: null stands for the whole program, and the name is a C string.
-    unsafe { dlsym(ptr::null_mut(), c"mosquitto_plugin_set_info".as_ptr()) }.is_null()
+    static IS_2_0: LazyLock<bool> = LazyLock::new(|| {
+        // SAFETY: null stands for the whole program, and the name is a C string.
+        unsafe { dlsym(ptr::null_mut(), c"mosquitto_plugin_set_info".as_ptr()) }.is_null()
+    });
+    *IS_2_0
 }
 
 /// Passes an event to the plugin. `details` must point to the struct of that event.
@@ -194,7 +209,7 @@ unsafe fn dispatch(plugin: &RefCell<Plugin>, event: c_int, details: *const c_voi
             return plugin.borrow_mut().log_in(&client, password);
         }
         // SAFETY: the caller guarantees the struct.
-        DISCONNECT => plugin.borrow_mut().disconnected(&unsafe { client_in(details) }),
+        DISCONNECT | CLIENT_OFFLINE => plugin.borrow_mut().disconnected(&unsafe { client_in(details) }),
         RELOAD => plugin.borrow_mut().reloaded(),
         TICK => {
             let chores = plugin.borrow_mut().tick();
@@ -202,10 +217,23 @@ unsafe fn dispatch(plugin: &RefCell<Plugin>, event: c_int, details: *const c_voi
             let last_chores = plugin.borrow_mut().chores_done();
             last_chores.into_iter().for_each(|chore| carry_out(plugin, chore));
             log_notices(plugin);
+            if !is_version_2_0() {
+                // SAFETY: the caller guarantees the struct, which is ours to change.
+                ask_for_next_tick(unsafe { &mut *details.cast::<TickEvent>().cast_mut() });
+            }
         }
         _ => {}
     }
     Answer::Defer
+}
+
+/// Has 2.1 tick as 2.0 does: at each turn of its loop, and ten times a second when it is idle.
+///
+/// Left alone, an idle 2.1 sleeps for seconds. `next_ms` ends the sleep, but also skips the ticks until `now` plus that
+/// much, and a turn with no tick forgets the timer. So `now` is set back.
+fn ask_for_next_tick(tick: &mut TickEvent) {
+    tick.next_ms = 100;
+    tick.now_s -= 1;
 }
 
 fn carry_out(plugin: &RefCell<Plugin>, chore: Chore) {

@@ -153,7 +153,7 @@ async fn a_plugin_of_the_earlier_interface_is_still_reloaded() {
     let library = settings.file("other.so");
     run(Command::new("cc").args(["-shared", "-fPIC", "-x", "c", "-", "-o", &library]), source.as_bytes()).ok();
     let broker = settings.with(&format!("plugin {library}")).launch().await;
-    broker.logs(" running").await;
+    broker.logs(" running\n").await;
     broker.reload().await;
     broker.logs("the other plugin reloads").await;
 }

@@ -6,10 +6,11 @@ use thingward_engine::Moment;
 
 use super::{racing::unlimited, *};
 use crate::support::{
+    eventually,
     keys::{self, Key},
     mosquitto::{Connection5, Login5},
     mqtt::PASSWORD,
-    read, resource,
+    read, resource, within,
 };
 
 /// Alice owns the pump. `pump` continues its spec.
@@ -143,7 +144,7 @@ async fn a_rotation_under_load_drops_no_other_client_and_loses_no_message() {
     let (sent, (mut pump, received)) = tokio::join!(send, rotate);
     let mut missing = std::collections::BTreeSet::from_iter(sent);
     received.iter().for_each(|payload| _ = missing.remove(payload));
-    crate::support::within(20, "every order has come", async || {
+    within(20, "every order has come", async || {
         pump.received().await.iter().for_each(|payload| _ = missing.remove(payload));
         missing.is_empty()
     })
@@ -164,7 +165,7 @@ async fn a_client_that_is_kicked_for_several_reasons_leaves_the_broker_sound() {
     let mut sender = broker.connect(login("alice", &alice)).await;
     sender.publish(STOP, "stop").await;
     server.reload(&whole.replace("owner: alice", "owner: alice, suspended: true")).await;
-    broker.logs("Client pump-7 been disconnected by administrative action").await;
+    eventually("it is kicked", async || broker.kicks("pump-7") > 0).await;
     assert!(sender.catch_up().await);
     assert_eq!(broker.kicks("pump-7"), 1);
     broker.stop();

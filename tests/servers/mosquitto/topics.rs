@@ -84,7 +84,7 @@ async fn a_will_is_judged_when_it_is_sent() {
             server.api.revoke("pump-7#write@carol").await.unwrap();
         }
         drop(carol);
-        broker.logs(&format!("{id} closed its connection")).await;
+        broker.has_lost(&id).await;
         assert_eq!(pump.received().await, expected);
     }
 }

@@ -16,7 +16,7 @@ fn with_will(client_id: &str, topic: &str) -> Login {
 
 async fn fail(broker: &Mosquitto, client_id: &str, connection: Connection) {
     drop(connection);
-    broker.logs(&format!("Client {client_id} closed its connection")).await;
+    broker.has_lost(client_id).await;
 }
 
 /// The topics of all that the client gets once there is a lease again.

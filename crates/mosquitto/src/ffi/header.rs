@@ -1,7 +1,7 @@
-//! The constants and structs of Mosquitto's headers. The structs declare only their first fields, so the plugin reads
-//! them but never creates one.
+//! The constants and structs of Mosquitto's headers and of libc's. The structs declare only their first fields, so the
+//! plugin reads them but never creates one.
 
-use std::ffi::{c_char, c_int, c_void};
+use std::ffi::{c_char, c_int, c_long, c_void};
 
 pub const VERSION: c_int = 5;
 
@@ -11,6 +11,7 @@ pub const BASIC_AUTH: c_int = 3;
 pub const MESSAGE: c_int = 7;
 pub const TICK: c_int = 9;
 pub const DISCONNECT: c_int = 10;
+pub const CLIENT_OFFLINE: c_int = 28;
 
 pub const READ: c_int = 1;
 pub const WRITE: c_int = 2;
@@ -24,6 +25,9 @@ pub const ACL_DENIED: c_int = 12;
 pub const FAILED: c_int = 13;
 pub const DEFER: c_int = 17;
 
+pub const SIGPIPE: c_int = 13;
+pub const SIG_IGN: usize = 1;
+
 #[repr(C)]
 pub struct Setting {
     pub name: *const c_char,
@@ -35,6 +39,15 @@ pub struct Setting {
 pub struct ClientEvent {
     pub reserved: *mut c_void,
     pub client: *const c_void,
+}
+
+/// This is how 2.1 has it. The plugin does not touch that of 2.0.
+#[repr(C)]
+pub struct TickEvent {
+    pub reserved: *mut c_void,
+    pub now_ns: c_long,
+    pub next_ms: c_long,
+    pub now_s: c_long,
 }
 
 #[repr(C)]

@@ -21,6 +21,9 @@ pub struct Config {
     plugins: Vec<Vec<String>>,
     checks_retain_source: bool,
     is_per_listener: bool,
+    /// Whether the first plugin is named by 2.1's `plugin_load`, and so serves only the listeners that ask for it.
+    is_first_for_some_listeners: bool,
+    persists_in_sqlite: bool,
     auto_id_prefix: Option<String>,
 }
 
@@ -65,6 +68,16 @@ impl Config {
         } else if !self.plugins.first().is_some_and(is_ours) {
             Err("name this plugin before any other in the broker's settings. The first plugin that answers wins, so \
                  an earlier one could allow what Thingward denies")
+        } else if self.is_first_for_some_listeners {
+            Err(
+                "load this plugin with `plugin`, and not with `plugin_load`. Otherwise a listener can go unchecked, and \
+                 the broker's own files answer before it",
+            )
+        } else if self.persists_in_sqlite {
+            Err(
+                "use `persistence true` in the place of the plugin persist-sqlite, which brings back retained messages \
+                 whose senders have lost the right to send them",
+            )
         } else if !self.checks_retain_source {
             Err("add `check_retain_source true` to the broker's settings. Without it, a retained message is still \
                  delivered after its sender has lost the right to send it")
@@ -116,7 +129,11 @@ impl Config {
             ("check_retain_source", _) => self.checks_retain_source = is_on,
             ("per_listener_settings", _) => self.is_per_listener = is_on,
             ("use_identity_as_username" | "use_subject_as_username", _) => self.has_certificate_logins |= is_on,
-            ("plugin" | "auth_plugin" | "global_plugin" | "plugin_load", _) => self.plugins.push(Vec::new()),
+            ("plugin" | "auth_plugin" | "global_plugin" | "plugin_load", _) => {
+                self.is_first_for_some_listeners |= name == "plugin_load" && self.plugins.is_empty();
+                self.persists_in_sqlite |= value.ends_with("mosquitto_persist_sqlite.so");
+                self.plugins.push(Vec::new());
+            }
             ("connection", _) => {
                 let name = value.split(' ').next().unwrap_or_default().into();
                 self.bridges.push(Bridge { name, ..Bridge::default() });

@@ -30,6 +30,8 @@ fn settings_that_would_bypass_the_plugin_are_refused_with_the_remedy() {
         (Config::with_plugin_and(&["per_listener_settings true"]), "remove `per_listener_settings true`"),
         (Config::with_plugin_and(&["check_retain_source false"]), "add `check_retain_source true`"),
         (of_lines(&[&["plugin dynsec.so"], &PLUGIN[..]].concat()), "name this plugin before any other"),
+        (of_lines(&[&["plugin_load ours thingward.so"], &PLUGIN[1..]].concat()), "load this plugin with `plugin`"),
+        (Config::with_plugin_and(&["plugin /usr/lib/mosquitto_persist_sqlite.so"]), "use `persistence true`"),
     ] {
         let error = config.check().unwrap_err();
         assert!(error.starts_with(remedy), "{error}");
