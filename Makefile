@@ -101,9 +101,9 @@ fuzz: compiler ## Feed the parsers a hundred times as many inputs as cargo test 
 soak: ## Run only the ten minutes of killing
 	$(MAKE) test-slow ONLY=soak
 
-bench: tools ## Run the benchmarks; ONLY=checks, width, rivals, roles, guardrails, delegation, lists, busy, shares, crowd, declared, files, gateway, history, console, review, mosquitto, mqtt, failover, cluster, delegates or huge picks one
+bench: tools ## Run the benchmarks; ONLY=checks, width, rivals, roles, guardrails, delegation, lists, busy, shares, crowd, declared, files, gateway, history, console, review, mosquitto, keys, mqtt, failover, cluster, delegates or huge picks one
 	@tools/build-go.sh spicedb openfga
-	bench=$(call built,bench --bench fleet) && for part in $(or $(ONLY),checks width rivals roles guardrails delegation lists busy shares crowd declared files gateway history console review mosquitto mqtt failover cluster delegates); do \
+	bench=$(call built,bench --bench fleet) && for part in $(or $(ONLY),checks width rivals roles guardrails delegation lists busy shares crowd declared files gateway history console review mosquitto keys mqtt failover cluster delegates); do \
 	  case $$part in cluster|delegates) $(on_cluster) $(RELEASE) $$bench $$part;; *) tools/isolate.sh $$bench $$part;; esac || exit; \
 	done
 

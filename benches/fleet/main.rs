@@ -18,6 +18,7 @@ mod guardrails;
 mod history;
 mod huge;
 mod in_process;
+mod keys;
 mod lists;
 mod load;
 mod mosquitto;
@@ -64,6 +65,7 @@ fn main() {
         ["history"] => one_thread().block_on(history::run()),
         ["console"] => one_thread().block_on(console::run()),
         ["review"] => one_thread().block_on(review::run()),
+        ["keys"] => one_thread().block_on(keys::run()),
         ["mosquitto"] => one_thread().block_on(mosquitto::run()),
         ["mqtt"] => one_thread().block_on(mqtt::run()),
         ["permissive", address] => one_thread().block_on(permissive::serve(address)),
