@@ -2594,29 +2594,29 @@ spec:
                       type: object
                       properties:
                         filter:
-                          description: The topic filter, such as `things/{id}/up/#`. A `+` matches one level, and a final `#` matches zero or more. {id} captures the object's id from a level or part of one, as in `tele/dev-{id}`. A first level that begins with $ is matched only by a filter that spells it out.
+                          description: The topic filter, such as `things/{id}/up/#`. A `+` matches one level, and a final `#` matches zero or more. {id} captures the object's id from a level or part of one, as in `tele/dev-{id}`. {subject} matches only the client's own id. A first level that begins with $ is matched only by a filter that spells it out.
                           type: string
                           minLength: 1
                           maxLength: 512
-                          pattern: ^(#|([-A-Za-z0-9_.:@~=,][-A-Za-z0-9_.:@~=,$]*([{]id[}][-A-Za-z0-9_.:@~=,$]*)?|[+]|[{]id[}][-A-Za-z0-9_.:@~=,$]*|[$][-A-Za-z0-9_.:@~=,$]*|/([-A-Za-z0-9_.:@~=,$]+|[+]|[-A-Za-z0-9_.:@~=,$]*[{]id[}][-A-Za-z0-9_.:@~=,$]*))(/([-A-Za-z0-9_.:@~=,$]+|[+]|[-A-Za-z0-9_.:@~=,$]*[{]id[}][-A-Za-z0-9_.:@~=,$]*))*(/#)?)$
+                          pattern: ^(#|([-A-Za-z0-9_.:@~=,][-A-Za-z0-9_.:@~=,$]*([{](id|subject)[}][-A-Za-z0-9_.:@~=,$]*)?|[+]|[{](id|subject)[}][-A-Za-z0-9_.:@~=,$]*|[$][-A-Za-z0-9_.:@~=,$]*|/([-A-Za-z0-9_.:@~=,$]+|[+]|[-A-Za-z0-9_.:@~=,$]*[{](id|subject)[}][-A-Za-z0-9_.:@~=,$]*))(/([-A-Za-z0-9_.:@~=,$]+|[+]|[-A-Za-z0-9_.:@~=,$]*[{](id|subject)[}][-A-Za-z0-9_.:@~=,$]*))*(/#)?)$
                         publish:
-                          description: The relation or action that a client needs on {id} or object in order to publish. With self, the client must be that thing. If this is omitted, the rule lets nobody publish.
+                          description: The relation or action that a client needs on {id} or object in order to publish. With self, the client must be that thing. Authenticated allows any client that has logged in, and Anyone allows anonymous clients too. If this is omitted, the rule lets nobody publish.
                           type: string
                           maxLength: 63
-                          pattern: ^[a-z][a-z0-9_-]{0,62}$
+                          pattern: ^([a-z][a-z0-9_-]{0,62}|Authenticated|Anyone)$
                           x-kubernetes-validations:
                           - rule: '!(self in ["access", "parent", "suspended", "publish", "subscribe"])'
                             message: 'these words mean something else, and are no actions: access, parent, suspended, publish, subscribe'
                         subscribe:
-                          description: The relation or action that a client needs on {id} or object in order to subscribe. With self, the client must be that thing. If this is omitted, the rule lets nobody subscribe.
+                          description: The relation or action that a client needs on {id} or object in order to subscribe. With self, the client must be that thing. Authenticated allows any client that has logged in, and Anyone allows anonymous clients too. If this is omitted, the rule lets nobody subscribe.
                           type: string
                           maxLength: 63
-                          pattern: ^[a-z][a-z0-9_-]{0,62}$
+                          pattern: ^([a-z][a-z0-9_-]{0,62}|Authenticated|Anyone)$
                           x-kubernetes-validations:
                           - rule: '!(self in ["access", "parent", "suspended", "publish", "subscribe"])'
                             message: 'these words mean something else, and are no actions: access, parent, suspended, publish, subscribe'
                         object:
-                          description: The id of the object to check, if the filter has no {id}.
+                          description: The id of the object to check, if the filter has no {id} and the rule asks for a right or for self.
                           type: string
                           minLength: 1
                           maxLength: 255
@@ -2624,8 +2624,17 @@ spec:
                       required:
                       - filter
                       x-kubernetes-validations:
-                      - rule: 'size(self.filter.split(''{id}'')) == (has(self.object) ? 1 : 2)'
+                      - rule: '(has(self.publish) || has(self.subscribe)) && (!has(self.publish) || self.publish in [''Authenticated'', ''Anyone'']) && (!has(self.subscribe) || self.subscribe in [''Authenticated'', ''Anyone'']) || size(self.filter.split(''{id}'')) == (has(self.object) ? 1 : 2)'
                         message: a rule needs either one {id}, or an object
+                        fieldPath: .filter
+                      - rule: '!((has(self.publish) || has(self.subscribe)) && (!has(self.publish) || self.publish in [''Authenticated'', ''Anyone'']) && (!has(self.subscribe) || self.subscribe in [''Authenticated'', ''Anyone''])) || !has(self.object) && self.filter.indexOf(''{id}'') == self.filter.lastIndexOf(''{id}'')'
+                        message: Authenticated and Anyone ask for no right, so they take no object, and at most one {id}
+                        fieldPath: .filter
+                      - rule: self.filter.indexOf('{subject}') == self.filter.lastIndexOf('{subject}')
+                        message: a filter has at most one {subject}
+                        fieldPath: .filter
+                      - rule: '!(has(self.publish) && self.publish == ''Anyone'' || has(self.subscribe) && self.subscribe == ''Anyone'') || !self.filter.contains(''{subject}'')'
+                        message: 'an anonymous client has no id for {subject}: write Authenticated instead of Anyone'
                         fieldPath: .filter
                     description: The topic rules. Access is allowed if any rule allows it. Except on Mosquitto, a subscription needs a single rule that covers every topic that the subscription could match.
                     maxItems: 200

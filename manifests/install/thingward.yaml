@@ -2011,16 +2011,16 @@ spec:
                           description: The topic filter, such as `things/{id}/up/#`.
                             A `+` matches one level, and a final `#` matches zero
                             or more. {id} captures the object's id from a level or
-                            part of one, as in `tele/dev-{id}`. A first level that
-                            begins with $ is matched only by a filter that spells
-                            it out.
+                            part of one, as in `tele/dev-{id}`. {subject} matches
+                            only the client's own id. A first level that begins with
+                            $ is matched only by a filter that spells it out.
                           maxLength: 512
                           minLength: 1
-                          pattern: ^(#|([-A-Za-z0-9_.:@~=,][-A-Za-z0-9_.:@~=,$]*([{]id[}][-A-Za-z0-9_.:@~=,$]*)?|[+]|[{]id[}][-A-Za-z0-9_.:@~=,$]*|[$][-A-Za-z0-9_.:@~=,$]*|/([-A-Za-z0-9_.:@~=,$]+|[+]|[-A-Za-z0-9_.:@~=,$]*[{]id[}][-A-Za-z0-9_.:@~=,$]*))(/([-A-Za-z0-9_.:@~=,$]+|[+]|[-A-Za-z0-9_.:@~=,$]*[{]id[}][-A-Za-z0-9_.:@~=,$]*))*(/#)?)$
+                          pattern: ^(#|([-A-Za-z0-9_.:@~=,][-A-Za-z0-9_.:@~=,$]*([{](id|subject)[}][-A-Za-z0-9_.:@~=,$]*)?|[+]|[{](id|subject)[}][-A-Za-z0-9_.:@~=,$]*|[$][-A-Za-z0-9_.:@~=,$]*|/([-A-Za-z0-9_.:@~=,$]+|[+]|[-A-Za-z0-9_.:@~=,$]*[{](id|subject)[}][-A-Za-z0-9_.:@~=,$]*))(/([-A-Za-z0-9_.:@~=,$]+|[+]|[-A-Za-z0-9_.:@~=,$]*[{](id|subject)[}][-A-Za-z0-9_.:@~=,$]*))*(/#)?)$
                           type: string
                         object:
                           description: The id of the object to check, if the filter
-                            has no {id}.
+                            has no {id} and the rule asks for a right or for self.
                           maxLength: 255
                           minLength: 1
                           pattern: ^[!"$-~]+$
@@ -2028,10 +2028,11 @@ spec:
                         publish:
                           description: The relation or action that a client needs
                             on {id} or object in order to publish. With self, the
-                            client must be that thing. If this is omitted, the rule
-                            lets nobody publish.
+                            client must be that thing. Authenticated allows any client
+                            that has logged in, and Anyone allows anonymous clients
+                            too. If this is omitted, the rule lets nobody publish.
                           maxLength: 63
-                          pattern: ^[a-z][a-z0-9_-]{0,62}$
+                          pattern: ^([a-z][a-z0-9_-]{0,62}|Authenticated|Anyone)$
                           type: string
                           x-kubernetes-validations:
                           - message: 'these words mean something else, and are no
@@ -2041,10 +2042,11 @@ spec:
                         subscribe:
                           description: The relation or action that a client needs
                             on {id} or object in order to subscribe. With self, the
-                            client must be that thing. If this is omitted, the rule
-                            lets nobody subscribe.
+                            client must be that thing. Authenticated allows any client
+                            that has logged in, and Anyone allows anonymous clients
+                            too. If this is omitted, the rule lets nobody subscribe.
                           maxLength: 63
-                          pattern: ^[a-z][a-z0-9_-]{0,62}$
+                          pattern: ^([a-z][a-z0-9_-]{0,62}|Authenticated|Anyone)$
                           type: string
                           x-kubernetes-validations:
                           - message: 'these words mean something else, and are no
@@ -2057,8 +2059,27 @@ spec:
                       x-kubernetes-validations:
                       - fieldPath: .filter
                         message: a rule needs either one {id}, or an object
-                        rule: 'size(self.filter.split(''{id}'')) == (has(self.object)
-                          ? 1 : 2)'
+                        rule: '(has(self.publish) || has(self.subscribe)) && (!has(self.publish)
+                          || self.publish in [''Authenticated'', ''Anyone'']) && (!has(self.subscribe)
+                          || self.subscribe in [''Authenticated'', ''Anyone'']) ||
+                          size(self.filter.split(''{id}'')) == (has(self.object) ?
+                          1 : 2)'
+                      - fieldPath: .filter
+                        message: Authenticated and Anyone ask for no right, so they
+                          take no object, and at most one {id}
+                        rule: '!((has(self.publish) || has(self.subscribe)) && (!has(self.publish)
+                          || self.publish in [''Authenticated'', ''Anyone'']) && (!has(self.subscribe)
+                          || self.subscribe in [''Authenticated'', ''Anyone''])) ||
+                          !has(self.object) && self.filter.indexOf(''{id}'') == self.filter.lastIndexOf(''{id}'')'
+                      - fieldPath: .filter
+                        message: a filter has at most one {subject}
+                        rule: self.filter.indexOf('{subject}') == self.filter.lastIndexOf('{subject}')
+                      - fieldPath: .filter
+                        message: 'an anonymous client has no id for {subject}: write
+                          Authenticated instead of Anyone'
+                        rule: '!(has(self.publish) && self.publish == ''Anyone'' ||
+                          has(self.subscribe) && self.subscribe == ''Anyone'') ||
+                          !self.filter.contains(''{subject}'')'
                     maxItems: 200
                     type: array
                 type: object

@@ -192,7 +192,7 @@ fn the_loader_refuses_what_the_api_server_refuses() {
     }
     assert_eq!(
         Folder::with(&[("a.yaml", refusals::accepted())]).run("validate -f .").ok(),
-        "7 resources, no problems, 8 warnings\n"
+        "7 resources, no problems, 9 warnings\n"
     );
 }
 

@@ -241,3 +241,57 @@ the client is not that thing
     );
     assert_has(&folder.run("test -f old.yaml a.cases").out, "names the id valve-3");
 }
+
+const OPEN_TOPICS: &str = "mqtt: {topics: [{filter: 'replies/{subject}/#', subscribe: Authenticated}, \
+    {filter: 'replies/{subject}/from/{id}', publish: read}, {filter: 'news/#', subscribe: Authenticated}, \
+    {filter: 'status/{id}', publish: self, subscribe: Anyone}]}";
+
+fn with_open_topics() -> String {
+    resource("Authorizer", "authz", OPEN_TOPICS)
+        + &resource("User", "ann", "")
+        + &resource("User", "eve", "suspended: true")
+        + &resource("Thing", "pump", "owner: ann")
+}
+
+#[tokio::test]
+async fn subject_is_the_clients_own_id_and_two_words_ask_for_no_right() {
+    let server = Server::serve(&with_open_topics());
+    for (text, allowed) in [
+        ("ann subscribe replies/ann/#", true),
+        ("stranger subscribe replies/stranger/a", true),
+        ("ann subscribe replies/bob/#", false),
+        ("ann subscribe replies/+/#", false),
+        ("ann subscribe replies/#", false),
+        ("+ subscribe replies/+/#", false),
+        ("ann/a subscribe replies/ann/a", false),
+        ("ann publish replies/ann/from/pump", true),
+        ("ann publish replies/bob/from/pump", false),
+        ("bob publish replies/bob/from/pump", false),
+        ("stranger subscribe news/#", true),
+        ("stranger publish news/a", false),
+        ("eve subscribe news/#", false),
+        ("eve subscribe status/pump", false),
+        ("guest subscribe status/pump", true),
+    ] {
+        assert_eq!(answers(&server, text).await, [allowed; 3], "{text}");
+    }
+    assert_eq!(answers(&server, "guest subscribe news/#").await, [true, true, false]);
+    assert_has(&server.cli("check guest subscribe news/#").err, "it gives that name to anonymous clients");
+    assert!(emqx(&server, " subscribe status/pump").await);
+    for text in [" subscribe news/a", " publish status/pump", " subscribe replies//a", "* subscribe status/pump"] {
+        assert!(!emqx(&server, text).await, "{text}");
+    }
+}
+
+#[test]
+fn a_topic_that_needs_no_right_comes_first_in_a_diff_and_counts_as_a_way_round_a_guardrail() {
+    let new = with_open_topics();
+    let guardrail = resource("Guardrail", "secret", "objects: [{thing: pump}], actions: [read], only: []");
+    let old = new.replace("subscribe: Anyone", "subscribe: read");
+    let folder = Folder::with(&[("old.yaml", &old), ("new.yaml", &new), ("guarded.yaml", &(new.clone() + &guardrail))]);
+    let diff = folder.run("diff old.yaml new.yaml").out;
+    assert_has(diff.lines().next().unwrap(), "on status/{id}, publish is for {id} itself, and subscribe is for anyone");
+    let warnings = folder.run("validate -f guarded.yaml").all();
+    assert_has(&warnings, "mqtt.topics[3]");
+    assert!(!warnings.contains("mqtt.topics[2]"), "{warnings}");
+}

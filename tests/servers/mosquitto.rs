@@ -8,6 +8,7 @@ mod keys;
 mod layouts;
 mod leases;
 mod logins;
+mod open_topics;
 mod outages;
 mod racing;
 mod readers;

@@ -164,3 +164,32 @@ async fn sparkplugs_topics_get_the_answers_of_explain_however_the_broker_spells_
         bob.is_disconnected().await;
     }
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_default_user_is_anonymous_and_a_subscription_to_ones_own_replies_ends_with_its_rule() {
+    let broker = RabbitMq::start(&["mqtt.allow_anonymous = true"]).await;
+    let public = "      - {filter: 'public/#', publish: Authenticated, subscribe: Anyone}\n";
+    let replies = "      - {filter: 'replies/{subject}/#', publish: Authenticated, subscribe: Authenticated}\n";
+    let with = |rules: &str| example(&broker.management).replace("    topics:\n", &format!("    topics:\n{rules}"));
+    let server = Server::serve_with(&with(&[public, replies].concat()), &broker.flags());
+    broker.add_users(&["bob"]).await;
+    broker.call("PUT /users/guest", Some(serde_json::json!({"password": "guest", "tags": ""}))).await;
+    let anonymous =
+        async |client_id| Client::connect(rumqttc::MqttOptions::new(client_id, "127.0.0.1", broker.port)).await;
+    assert!(anonymous("bob").await.is_none());
+    assert!(!anonymous("guest#1").await.unwrap().publish("public/news").await);
+    assert!(!anonymous("guest#2").await.unwrap().subscribe("replies/guest/#").await);
+    assert!(!broker.connect("bob#2").await.unwrap().subscribe("replies/+/#").await);
+
+    let screen = anonymous("guest#3").await.unwrap();
+    assert!(screen.subscribe("public/#").await);
+    let bob = broker.subscriber("bob", "replies/bob/#").await;
+    assert!(bob.publish("replies/bob/1").await && bob.publish("public/news").await);
+    bob.receives("replies/bob/1").await;
+    screen.receives("public/news").await;
+
+    server.reload(&with(public)).await;
+    bob.is_disconnected().await;
+    assert!(broker.connect("bob#3").await.unwrap().publish("public/more").await);
+    screen.receives("public/more").await;
+}

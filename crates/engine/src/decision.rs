@@ -28,6 +28,8 @@ pub enum Basis {
     Login(&'static str),
     /// The rule asks for no right.
     Open(&'static str),
+    /// A topic rule asks for no right. `id` is what the topic has for `{id}`.
+    Admission { id: Option<Id>, why: &'static str },
     /// The rule asks for this right.
     Right(Tuple),
     /// The rule asks that the client be this thing.
@@ -56,6 +58,7 @@ impl Decision {
             | Basis::Refused(why)
             | Basis::Login(why)
             | Basis::Open(why)
+            | Basis::Admission { why, .. }
             | Basis::Oneself { why, .. } => Some(why),
             Basis::Forged => Some("a header could be taken for one that names the subject, or its groups"),
             Basis::Right(_) | Basis::Connection => None,
@@ -66,9 +69,12 @@ impl Decision {
     pub fn is_waived_by(&self, mode: Mode) -> bool {
         match self.basis {
             Basis::Forged | Basis::Login(_) | Basis::NoRules(_) => false,
-            Basis::Refused(_) | Basis::Open(_) | Basis::Right(_) | Basis::Oneself { .. } | Basis::Connection => {
-                mode == Mode::Audit && !self.allowed
-            }
+            Basis::Refused(_)
+            | Basis::Open(_)
+            | Basis::Admission { .. }
+            | Basis::Right(_)
+            | Basis::Oneself { .. }
+            | Basis::Connection => mode == Mode::Audit && !self.allowed,
         }
     }
 
@@ -82,6 +88,7 @@ impl Decision {
             | Basis::Forged
             | Basis::Login(_)
             | Basis::Open(_)
+            | Basis::Admission { .. }
             | Basis::Connection => None,
         }
     }
@@ -94,6 +101,7 @@ impl Decision {
             | Basis::Forged
             | Basis::Login(_)
             | Basis::Open(_)
+            | Basis::Admission { .. }
             | Basis::Oneself { .. }
             | Basis::Connection => None,
         }

@@ -51,9 +51,10 @@ impl Rules {
             || self.console.is_some()
     }
 
-    /// Whether an issuer has `emailVerified: Assumed` or `idTokens: Allow`.
+    /// Whether an issuer has `emailVerified: Assumed` or `idTokens: Allow`, or a topic rule has `{subject}`,
+    /// `Authenticated` or `Anyone`.
     pub fn need_format_4(&self) -> bool {
-        self.all_issuers().any(Jwt::needs_format_4)
+        self.all_issuers().any(Jwt::needs_format_4) || self.mqtt.as_ref().is_some_and(Mqtt::needs_format_4)
     }
 
     /// Returns the rules to send to a broker's plugin. They omit the gateway and the console, so that no new field of
@@ -201,6 +202,11 @@ mod tests {
             (r#"]},"mqtt""#, r#"],"trailingSlash":"Ignore"},"mqtt""#),
         ] {
             assert_eq!(labels(&plain.replace(old, new)), [false, true], "{new}");
+        }
+        for new in ["t/{id}/{subject}", r#"t/{id}","publish":"Anyone"#, r#"t/{id}","subscribe":"Authenticated"#] {
+            let rules = plain.replace("t/{id}", new);
+            assert_eq!(labels(&rules), [false, false], "{new}");
+            assert!(Declaration::from_texts("authorizer/a", "rules-4", &rules).is_some(), "{new}");
         }
     }
 

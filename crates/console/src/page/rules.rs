@@ -21,11 +21,17 @@ async fn rules_of<'a>(visit: &'a Visit<'a>, more: Option<&Id>) -> Result<(Rules,
     Ok((rules, names))
 }
 
+fn no_right(allow: Allow) -> Text {
+    match allow {
+        Allow::Anyone => "Nothing: it is open to anyone".into(),
+        Allow::Authenticated => "To be signed in".into(),
+    }
+}
+
 fn route(names: &Names, (position, route): (usize, &Route)) -> Vec<Text> {
     let needs = match &route.guard {
         Guard::Relation(relation) => Text::actions([relation]) + " on " + object(names, route.object.as_ref()),
-        Guard::Allow(Allow::Anyone) => "Nothing: it is open to anyone".into(),
-        Guard::Allow(Allow::Authenticated) => "To be signed in".into(),
+        Guard::Allow(allow) => no_right(*allow),
     };
     let hosts = if route.hosts.is_empty() { Text::quiet("Any") } else { route.hosts.join(", ").into() };
     vec![
@@ -42,25 +48,27 @@ fn topic(rules: &Rules, names: &Names, id: Option<&Id>, (position, rule): (usize
     let own = RuleName::Topic(position);
     let line = |Applying { name, requirement, object: about, is_whole }: &Applying| {
         let needs = match requirement {
-            Requirement::Oneself => Text::from("To be "),
-            Requirement::Relation(relation) => Text::actions([relation]) + " on ",
+            Requirement::Oneself => Text::from("To be ") + object(names, about.as_ref()),
+            Requirement::Allow(allow) => no_right(*allow),
+            Requirement::Relation(relation) => Text::actions([relation]) + " on " + object(names, about.as_ref()),
         };
         let part = if *is_whole { "" } else { ", for some of these topics" };
         let source = if *name == own { Text::default() } else { Text::quiet(format!(" (by {name}{part})")) };
-        needs + object(names, about.as_ref()) + source
+        needs + source
     };
     let [publish, subscribe] = Access::ALL.map(|access| match &rules.applying_to(&rule.filter, id, access)[..] {
         [] => Text::quiet("Nobody may"),
         applying => Text::lines(applying.iter().map(line)),
     });
-    let topics = id.map_or_else(|| rule.filter.to_string(), |id| rule.filter.filled_with(id));
+    let topics = rule.filter.filled_with(id);
     vec![Text::code(topics), publish, subscribe, Text::code(own.to_string())]
 }
 
 /// Makes the table of the topics that have a thing's id in them, or that need a right on it.
 pub async fn of_thing(visit: &Visit<'_>, id: &Id) -> Result<Table> {
     let (rules, names) = rules_of(visit, Some(id)).await?;
-    let own = rules.topics().iter().enumerate().filter(|(_, rule)| rule.object.as_ref().is_none_or(|it| it == id));
+    let own =
+        rules.topics().iter().enumerate().filter(|(_, rule)| rule.filter.has_id() || rule.object.as_ref() == Some(id));
     let mut table = Table::new("topics", "Its MQTT topics", &TOPIC_COLUMNS, "No rule for topics is about this thing.");
     visit.fill(&mut table, &Vec::from_iter(own), |rule| topic(&rules, &names, Some(id), *rule))?;
     Ok(table)

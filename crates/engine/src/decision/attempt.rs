@@ -1,9 +1,9 @@
 //! A request or a topic as people write it, to ask what a gateway or a broker would be told.
 
-use super::headers::split_url;
+use super::{headers::split_url, topic::IS_DEFAULT_USER};
 use crate::{
-    Access, Context, Decision, ExternalGroups, HttpRequest, Id, Index, METHODS, Malformed, Mode, Moment, NO_GATEWAY,
-    Spelling, Subject, shared_filter,
+    Access, Basis, Context, Decision, ExternalGroups, HttpRequest, Id, Index, METHODS, Malformed, Mode, Moment,
+    NO_GATEWAY, Spelling, Subject, shared_filter,
 };
 
 #[derive(Clone)]
@@ -99,13 +99,15 @@ impl Index {
             answers.push(Dissent { broker: "Mosquitto", allowed, why });
         }
         let key = Spelling::RoutingKey.of_client(topic);
-        let why = if topic.contains(['.', '*']) {
+        let decision = self.decide_topic(subject, *access, &key, Spelling::RoutingKey, at);
+        let why = if decision.basis == Basis::Refused(IS_DEFAULT_USER) {
+            "it gives that name to anonymous clients"
+        } else if topic.contains(['.', '*']) {
             "it takes a . for a /, and a * for a +"
         } else {
             "its wildcards also match a first level that begins with $"
         };
-        let allowed = self.decide_topic(subject, *access, &key, Spelling::RoutingKey, at).allowed;
-        answers.push(Dissent { broker: "RabbitMQ", allowed, why });
+        answers.push(Dissent { broker: "RabbitMQ", allowed: decision.allowed, why });
         let usual = self.decide(subject, attempt, at).allowed;
         answers.retain(|answer| answer.allowed != usual);
         answers

@@ -79,9 +79,13 @@ impl Index {
                 around.push(RuleName::Route(position));
             }
         }
-        for (position, rule) in rules.topics().iter().enumerate().filter(|(_, rule)| rule.object.is_some()) {
-            let is_open = |needed: &Option<Requirement>| {
-                needed.as_ref().and_then(Requirement::relation).is_some_and(|it| !is_bound(Some(it), &rule.object))
+        for (position, rule) in rules.topics().iter().enumerate() {
+            let is_open = |needed: &Option<Requirement>| match needed {
+                Some(Requirement::Allow(_)) => true,
+                Some(Requirement::Relation(relation)) => {
+                    rule.object.is_some() && !is_bound(Some(relation), &rule.object)
+                }
+                Some(Requirement::Oneself) | None => false,
             };
             let reaches = rules.topics().iter().any(|other| rule.filter.reaches_things_of(&other.filter));
             if reaches && (binds_more && is_open(&rule.publish) || binds_reading && is_open(&rule.subscribe)) {

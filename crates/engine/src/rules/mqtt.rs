@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 pub use topic::{Spelling, Topic, shared_filter};
 
 use super::mode::is_default;
-use crate::{Id, Mode, Relation, SecretFile};
+use crate::{Allow, Id, Mode, Relation, SecretFile};
 
 /// The limit on a client id's bytes. A broker builds a queue name from it, and those have at most 255 bytes.
 const LONGEST_CLIENT_ID: usize = 230;
@@ -33,6 +33,15 @@ pub struct Mqtt {
 impl Mqtt {
     pub(super) fn needs_format_3(&self) -> bool {
         !is_default(&(self.mode, self.client_ids)) || self.topics.iter().any(TopicRule::needs_format_3)
+    }
+
+    pub(super) fn needs_format_4(&self) -> bool {
+        self.topics.iter().any(|rule| rule.filter.has_subject() || rule.asks_for_no_right())
+    }
+
+    /// Whether some rule is open to a client that has no user name.
+    pub(crate) fn admits_anyone(&self) -> bool {
+        self.topics.iter().flat_map(TopicRule::requirements).any(|it| *it == Requirement::Allow(Allow::Anyone))
     }
 }
 
@@ -84,6 +93,9 @@ pub enum Requirement {
     /// The client must be the thing itself.
     #[serde(rename = "self")]
     Oneself,
+    /// The client needs no right.
+    #[serde(untagged)]
+    Allow(Allow),
     #[serde(untagged)]
     Relation(Relation),
 }
@@ -101,7 +113,7 @@ pub struct TopicRule {
     pub publish: Option<Requirement>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub subscribe: Option<Requirement>,
-    /// The object to check. It is set if and only if the filter has no `{id}`.
+    /// The object to check. It is set if and only if the filter has no `{id}`, and the rule needs an object.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub object: Option<Id>,
 }
@@ -112,6 +124,15 @@ impl TopicRule {
         self.filter.has_text_around_id()
             || self.filter.begins_with_dollar()
             || relations.any(|relation| !relation.is_of_keto())
+    }
+
+    fn requirements(&self) -> impl Iterator<Item = &Requirement> {
+        self.publish.iter().chain(&self.subscribe)
+    }
+
+    /// Whether it lets a client publish or subscribe without a right.
+    pub fn asks_for_no_right(&self) -> bool {
+        self.requirements().any(|it| matches!(it, Requirement::Allow(_)))
     }
 
     pub fn has_self(&self) -> bool {
@@ -132,6 +153,8 @@ impl fmt::Display for TopicRule {
         let [publish, subscribe] = Access::ALL.map(|access| match self.requirement(access) {
             None => "is for nobody".into(),
             Some(Requirement::Oneself) => format!("is for {object} itself"),
+            Some(Requirement::Allow(Allow::Anyone)) => "is for anyone".into(),
+            Some(Requirement::Allow(Allow::Authenticated)) => "is for any client that has logged in".into(),
             Some(Requirement::Relation(relation)) => format!("needs {relation} on {object}"),
         });
         write!(f, "on {}, publish {publish}, and subscribe {subscribe}", self.filter)

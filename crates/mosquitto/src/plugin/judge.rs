@@ -27,17 +27,22 @@ pub enum Question<'a> {
 }
 
 impl Question<'_> {
-    /// Decides the question for a user. If a client id is given, the user must also be allowed to connect with it.
+    /// Decides the question for a user, or with `None` for an anonymous client. If a client id is given, the client must
+    /// also be allowed to connect with it.
     pub fn decide(self, index: &Index, user: Option<&str>, client_id: Option<&str>, at: Moment) -> Decision {
-        let Some(user) = user.and_then(|name| Id::of_entity(name).ok()) else { return index.decide_nameless() };
-        let connection = client_id.map(|client_id| index.decide_connection(&user, client_id));
-        let subject = Subject { id: user, relation: None };
+        let Ok(user) = user.map(Id::of_entity).transpose() else { return index.decide_nameless() };
+        let connection = client_id.map(|client_id| match &user {
+            Some(user) => index.decide_connection(user, client_id),
+            None => index.decide_anonymous_connection(client_id),
+        });
+        let subject = user.map(|id| Subject { id, relation: None });
+        let subject = subject.as_ref();
         match (self, connection) {
             (Self::Connect, connection) => connection.unwrap_or_else(|| index.decide_nameless()),
             (_, Some(refusal)) if !refusal.allowed => refusal,
-            (Self::Publish(topic), _) => index.decide_topic(&subject, Access::Publish, topic, Spelling::Mqtt, at),
-            (Self::Subscribe(filter), _) => index.decide_filtered_subscription(&subject, filter, at),
-            (Self::Receive(topic), _) => index.decide_topic(&subject, Access::Subscribe, topic, Spelling::Mqtt, at),
+            (Self::Publish(topic), _) => index.decide_topic(subject, Access::Publish, topic, Spelling::Mqtt, at),
+            (Self::Subscribe(filter), _) => index.decide_filtered_subscription(subject, filter, at),
+            (Self::Receive(topic), _) => index.decide_topic(subject, Access::Subscribe, topic, Spelling::Mqtt, at),
         }
     }
 
@@ -61,6 +66,7 @@ pub fn lets_through(index: &Index, decision: &Decision) -> bool {
 pub fn stands_until(index: &Index, decision: &Decision, now: Moment) -> Moment {
     match &decision.basis {
         _ if index.directives.rules().mqtt_mode() == Mode::Audit => Moment::NEVER,
+        Basis::Admission { .. } => Moment::NEVER,
         Basis::Right(question) => index.right_ends(question, now).unwrap_or(now),
         Basis::Oneself { thing, .. }
             if index.source_of(thing).is_some() && index.is_of_kind(thing, Kind::Thing, now) =>
@@ -90,10 +96,12 @@ impl Judge {
     /// Decides and logs a question, and returns whether the broker should let the operation through.
     pub fn passes(&mut self, index: &Index, client: &Client, question: Question) -> bool {
         let now = Moment::now();
-        // The plugin is not asked about a login by certificate, so it checks the client id whenever the client acts.
+        // The plugin is not asked about a login by certificate, so it checks the client id whenever a named client acts.
         let client_id = match question {
             Question::Connect => Some(client.id),
-            Question::Publish(_) | Question::Subscribe(_) => client.has_address.then_some(client.id),
+            Question::Publish(_) | Question::Subscribe(_) => {
+                (client.has_address && client.user.is_some()).then_some(client.id)
+            }
             Question::Receive(_) => None,
         };
         self.note(index, client, question, &question.decide(index, client.user, client_id, now), now)

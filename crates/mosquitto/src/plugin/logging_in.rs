@@ -46,7 +46,12 @@ impl Plugin {
             // A reload must not throw every client off just because we cannot know at that moment.
             return if is_asked_again { Answer::Defer } else { Answer::Close };
         };
-        let id = client.user.filter(|_| self.is_for_control_only(&state.index, client)).unwrap_or(client.id);
+        let id = match client.user {
+            Some(user) if self.is_for_control_only(&state.index, client) => user,
+            // The client has sent no client id, so it takes none from anybody.
+            None if self.config.is_assigned(client.id) => "#",
+            _ => client.id,
+        };
         let passes = self.judge.passes(&state.index, &Client { id, ..*client }, Question::Connect);
         if passes { Answer::Defer } else { Answer::Deny }
     }
@@ -81,7 +86,8 @@ impl Plugin {
     /// Whether the client may use only `$CONTROL/` topics. `mosquitto_ctrl` sends no client id, which breaks the rule
     /// on client ids, but it must still be able to send commands to another plugin.
     pub(super) fn is_for_control_only(&self, index: &Index, client: &Client) -> bool {
-        self.config.has_other_plugins()
+        client.user.is_some()
+            && self.config.has_other_plugins()
             && index.directives.rules().client_ids() == ClientIds::Own
             && self.config.is_assigned(client.id)
     }

@@ -135,7 +135,7 @@ impl Sessions {
             session.pass_to(client);
         }
         if !session.is_away() {
-            write_covering_filter(&mut self.filter, index, decision);
+            write_covering_filter(&mut self.filter, index, decision, client.user);
             session.holdings.add_read(&self.filter, at.0, || stands_until(index, decision, at.1));
         }
     }

@@ -89,6 +89,8 @@ fn of_rules(old: &Rules, new: &Rules) -> Vec<(Sort, Words)> {
     if new.mqtt_mode() == Mode::Audit && old.mqtt_mode() != Mode::Audit {
         openings.push((Sort::Audit, ("", "mqtt.mode".into(), " is now Audit, so ANY client may use ANY topic")));
     }
+    let open_topics = new.topics().iter().filter(|rule| rule.asks_for_no_right() && !old.topics().contains(rule));
+    openings.extend(open_topics.map(|rule| (Sort::OpenRoute, ("now, ", rule.to_string(), ""))));
     if let Some(console) = new.console.as_ref().filter(|_| old.console != new.console) {
         openings.push((Sort::Identity, ("members of group/", console.viewers.clone(), " may now see the console")));
         let trusted = newly_trusted(old.console.as_ref().map(|old| &old.identity), &console.identity);

@@ -18,8 +18,11 @@ pub const LABEL_VALUE: &str = r"^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$";
 pub const ONE_LINE: &str = r"^[^\x00-\x1F\x7F-\x9F]*$";
 pub const NAME: &str = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$";
 pub const NAMESPACE: &str = "^[a-z0-9]([-a-z0-9]*[a-z0-9])?$";
+/// What a topic rule asks of a client.
+pub const REQUIREMENT: &str = "^([a-z][a-z0-9_-]{0,62}|Authenticated|Anyone)$";
 
-const WORDS: [(&str, &str); 20] = [
+const WORDS: [(&str, &str); 21] = [
+    (REQUIREMENT, "is not self, Authenticated, Anyone, or the name of an action, which is in lower case"),
     (NAMESPACE, "is not the name of a namespace: use lower-case letters, digits and '-'"),
     (ONE_LINE, "is not one line of text: take out the line break, tab or other control character"),
     (HOST_SYNTAX, HOST_RULE),

@@ -15,6 +15,9 @@ use crate::{
     schema::{IdText, Name, RULES, action_or, patterns, rule},
 };
 
+const NO_OBJECT: &str = "Authenticated and Anyone ask for no right, so they take no object, and at most one {id}";
+const NO_SUBJECT: &str = "an anonymous client has no id for {subject}: write Authenticated instead of Anyone";
+
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Mqtt {
@@ -50,30 +53,47 @@ pub struct RabbitMq {
 #[schemars(transform = one_object)]
 pub struct TopicSpec {
     /// The topic filter, such as `things/{id}/up/#`. A `+` matches one level, and a final `#` matches zero or more.
-    /// {id} captures the object's id from a level or part of one, as in `tele/dev-{id}`. A first level that begins with
-    /// $ is matched only by a filter that spells it out.
+    /// {id} captures the object's id from a level or part of one, as in `tele/dev-{id}`. {subject} matches only the client's own
+    /// id. A first level that begins with $ is matched only by a filter that spells it out.
     #[schemars(with = "String", length(min = 1, max = 512), pattern(TopicFilter::SYNTAX))]
     pub filter: TopicFilter,
     /// The relation or action that a client needs on {id} or object in order to publish. With self, the client must be
-    /// that thing. If this is omitted, the rule lets nobody publish.
+    /// that thing. Authenticated allows any client that has logged in, and Anyone allows anonymous clients too. If this is
+    /// omitted, the rule lets nobody publish.
     #[serde(default)]
     #[schemars(schema_with = "requirement")]
     pub publish: Option<Requirement>,
     /// The relation or action that a client needs on {id} or object in order to subscribe. With self, the client must
-    /// be that thing. If this is omitted, the rule lets nobody subscribe.
+    /// be that thing. Authenticated allows any client that has logged in, and Anyone allows anonymous clients too. If
+    /// this is omitted, the rule lets nobody subscribe.
     #[serde(default)]
     #[schemars(schema_with = "requirement")]
     pub subscribe: Option<Requirement>,
-    /// The id of the object to check, if the filter has no {id}.
+    /// The id of the object to check, if the filter has no {id} and the rule asks for a right or for self.
     pub object: Option<IdText>,
 }
 
 fn one_object(schema: &mut Schema) {
-    schema.insert(RULES.into(), vec![rule(&has_one_object("filter"), ".filter", ONE_OBJECT)].into());
+    let is_open = |field| format!("(!has(self.{field}) || self.{field} in ['Authenticated', 'Anyone'])");
+    let is_open =
+        format!("(has(self.publish) || has(self.subscribe)) && {} && {}", is_open("publish"), is_open("subscribe"));
+    let is_for_anyone = |field| format!("has(self.{field}) && self.{field} == 'Anyone'");
+    let is_for_anyone = format!("{} || {}", is_for_anyone("publish"), is_for_anyone("subscribe"));
+    let at_most_one =
+        |placeholder| format!("self.filter.indexOf('{placeholder}') == self.filter.lastIndexOf('{placeholder}')");
+    let rules = vec![
+        rule(&format!("{is_open} || {}", has_one_object("filter")), ".filter", ONE_OBJECT),
+        rule(&format!("!({is_open}) || !has(self.object) && {}", at_most_one("{id}")), ".filter", NO_OBJECT),
+        rule(&at_most_one("{subject}"), ".filter", "a filter has at most one {subject}"),
+        rule(&format!("!({is_for_anyone}) || !self.filter.contains('{{subject}}')"), ".filter", NO_SUBJECT),
+    ];
+    schema.insert(RULES.into(), rules.into());
 }
 
 fn requirement(_: &mut SchemaGenerator) -> Schema {
-    action_or(&["member", "create", "self"])
+    let mut schema = action_or(&["member", "create", "self"]);
+    schema.insert("pattern".into(), patterns::REQUIREMENT.into());
+    schema
 }
 
 impl TopicSpec {
@@ -89,7 +109,7 @@ impl TopicSpec {
             Requirement::Relation(Relation::Member) => Kind::Group,
             _ => Kind::Thing,
         };
-        self.object.is_none()
+        self.filter.has_id()
             && Access::ALL.into_iter().any(|access| rule.requirement(access).map(kind_for) == Some(kind))
     }
 }

@@ -8,7 +8,7 @@ use axum::{Json, Router, body::Body, extract::State, routing::any};
 use serde::Deserialize;
 use serde_json::{Value, json};
 use thingward_api::failure::Failure;
-use thingward_engine::{Access, Asked, Id, Index, Spelling};
+use thingward_engine::{Access, Asked, Id, Index, Spelling, Subject};
 
 use crate::{net::http::read_json, service::Service};
 
@@ -18,6 +18,7 @@ pub fn routes(service: &Arc<Service>) -> Router {
 
 #[derive(Deserialize)]
 struct Question {
+    /// It is empty for an anonymous client.
     username: String,
     action: String,
     topic: String,
@@ -42,9 +43,10 @@ async fn is_allowed(service: &Service, body: Body) -> Result<bool, Failure> {
     let user = Id::of_entity(&username).ok();
     let asked = Asked { via: "emqx", subject: user.as_ref().map(Id::as_str), action: access.as_str(), target: &topic };
     let ask = |index: &Index, at| {
-        let decision = match &user {
-            Some(user) => index.decide_topic(&user.into(), access, &topic, Spelling::Mqtt, at),
-            None => index.decide_nameless(),
+        let decision = if user.is_some() || username.is_empty() {
+            index.decide_topic(user.as_ref().map(Subject::from).as_ref(), access, &topic, Spelling::Mqtt, at)
+        } else {
+            index.decide_nameless()
         };
         [service.passes(&asked, index, at, &decision)]
     };

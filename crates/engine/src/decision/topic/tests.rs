@@ -10,7 +10,15 @@ use crate::{Declaration, Effect, Grant, Mqtt, Rules, Source, Terms, TopicFilter,
 fn fuzz_filters() {
     static SYNTAX: LazyLock<Regex> = LazyLock::new(|| Regex::new(TopicFilter::SYNTAX).unwrap());
     crate::fuzz::run(
-        &["things/{id}/up/#", "#", "/a/+/$state", "spBv1.0/+/{id}", "t-{id}/dev-{id}.json", "$aws/{id}"],
+        &[
+            "things/{id}/up/#",
+            "#",
+            "/a/+/$state",
+            "spBv1.0/+/{id}",
+            "t-{id}/dev-{id}.json",
+            "$aws/{id}",
+            "r/u-{subject}/{id}",
+        ],
         |bytes| {
             let text = String::from_utf8_lossy(bytes);
             let is_taken = text.parse::<TopicFilter>().is_ok();
@@ -68,16 +76,16 @@ fn strictly_matches(filter: &[String], topic: &[String]) -> bool {
 /// Every topic of up to four levels, from a few words.
 fn all_topics() -> Vec<Vec<String>> {
     let mut topics: Vec<Vec<String>> = vec![Vec::new(), vec!["$d".into()]];
-    for position in 0..106 {
-        topics.extend(["a", "b", "t", ""].map(|level| [&topics[position][..], &[level.into()]].concat()));
+    for position in 0..187 {
+        topics.extend(["a", "b", "t", "", "ann"].map(|level| [&topics[position][..], &[level.into()]].concat()));
     }
     topics.split_off(1)
 }
 
 fn random_filters(rng: &mut Rng) -> Vec<String> {
-    let levels = ["t", "t", "t.a", "+", "{id}", "{id}", "t{id}", "{id}.t", "$d"];
+    let levels = ["t", "t", "t.a", "+", "{id}", "{id}", "t{id}", "{id}.t", "$d", "{subject}"];
     let mut filters: Vec<_> = (0..3).map(|_| random_text(rng, &levels)).collect();
-    filters.retain(|filter| filter.matches("{id}").count() <= 1);
+    filters.retain(|filter| ["{id}", "{subject}"].iter().all(|it| filter.matches(it).count() <= 1));
     filters
 }
 
@@ -87,7 +95,10 @@ fn index_with(filters: &[String]) -> Index {
     let rule = |filter: &String| TopicRule {
         filter: filter.parse().unwrap(),
         publish: Some(Requirement::Relation(Relation::Write)),
-        subscribe: Some(Requirement::Relation(Relation::Read)),
+        subscribe: Some(match filter.contains("{id}") || filter.len().is_multiple_of(2) {
+            true => Requirement::Relation(Relation::Read),
+            false => Requirement::Allow(Allow::Authenticated),
+        }),
         object: if filter.contains("{id}") { None } else { Some(Id::unchecked("a")) },
     };
     let mqtt = Some(Mqtt { topics: filters.iter().map(rule).collect(), ..Mqtt::default() });
@@ -108,15 +119,19 @@ fn every_topic_that_an_allowed_filter_matches_is_one_that_the_client_may_receive
         let index = index_with(&filters);
         let spelling = [Spelling::Mqtt, Spelling::RoutingKey][round % 2];
         let ids: &[&str] = if spelling == Spelling::Mqtt { &["a", "b.a", "b*"] } else { &["a"] };
-        let filled = |ids: &[&str]| {
-            let texts = ids.iter().flat_map(|id| filters.iter().map(|filter| filter.replace("{id}", id)));
+        let filled = |(ids, subject): (&[&str], &str)| {
+            let fill = |filter: &String, id| filter.replace("{id}", id).replace("{subject}", subject);
+            let texts = ids.iter().flat_map(|id| filters.iter().map(|filter| fill(filter, id)));
             Vec::from_iter(texts.map(|text| plain_levels(&text, spelling)))
         };
-        let [hers, anybodys] = [ids, &["+"]].map(filled);
+        let [hers, anybodys] = [(ids, "ann"), (&["+"], "+")].map(filled);
         for _ in 0..60 {
             let text = random_text(
                 &mut rng,
-                &["t", "t", "t", "a", "a", "a", "b", "+", "+", "*", "#", "b.a", "b*", "", "ta", "tb", "a.t", "$d"],
+                &[
+                    "t", "t", "t", "a", "a", "a", "b", "+", "+", "*", "#", "b.a", "b*", "", "ta", "tb", "a.t", "$d",
+                    "ann",
+                ],
             );
             let asked =
                 if spelling == Spelling::Mqtt { text.clone() } else { text.replace('/', ".").replace('+', "*") };
@@ -130,7 +145,7 @@ fn every_topic_that_an_allowed_filter_matches_is_one_that_the_client_may_receive
             }
             allowed += 1;
             // The decision's reach must be allowed too, or a client that lost nothing would be disconnected.
-            let reach = index.reach_of(&decision).unwrap();
+            let reach = index.reach_of(&decision, &ann.id).unwrap();
             let keeps_reach = index.decide_topic(&ann, Access::Subscribe, &reach, Spelling::RoutingKey, Moment::now());
             let has_dollar_rule = filters.iter().any(|filter| filter.starts_with('$'));
             assert!(keeps_reach.allowed || spelling == Spelling::Mqtt || has_dollar_rule, "{reach}");
@@ -163,7 +178,7 @@ fn a_filtered_subscription_is_taken_if_it_could_bring_anything_and_a_shared_one_
         let may = |text: &str| index.decide_topic(&ann, Access::Subscribe, text, Spelling::Mqtt, at).allowed;
         let delivered = Vec::from_iter(topics.iter().filter(|topic| may(&topic.join("/"))));
         for _ in 0..40 {
-            let text = random_text(&mut rng, &["t", "t", "a", "b", "+", "+", "$d"]);
+            let text = random_text(&mut rng, &["t", "t", "a", "b", "+", "+", "$d", "ann"]);
             let wanted = plain_levels(&text, Spelling::Mqtt);
             let is_taken = index.decide_filtered_subscription(&ann, &text, at).allowed;
             let brings_any = delivered.iter().any(|topic| strictly_matches(&wanted, topic));

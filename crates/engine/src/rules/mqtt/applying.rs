@@ -16,8 +16,7 @@ pub struct Applying<'a> {
 impl Rules {
     /// Lists the rules that can allow an access to the topics of a filter, for one id or else for any.
     pub fn applying_to(&self, filter: &TopicFilter, id: Option<&Id>, access: Access) -> Vec<Applying<'_>> {
-        let exact = id.map_or_else(|| filter.to_string(), |id| filter.filled_with(id));
-        let wide = id.map_or_else(|| filter.for_any_id(), |_| exact.clone());
+        let [exact, wide] = [filter.filled_with(id), filter.for_anybody(id)];
         let [Ok(exact), Ok(wide)] = [&exact, &wide].map(|text| Topic::parse(text, Spelling::Mqtt)) else {
             return Vec::new();
         };

@@ -6,13 +6,10 @@
 #[cfg(test)]
 mod tests;
 
-use std::{
-    fmt::Write,
-    time::{Duration, Instant},
-};
+use std::time::{Duration, Instant};
 
 use hashbrown::{HashMap, HashSet};
-use thingward_engine::{Decision, Index, Moment, RuleName};
+use thingward_engine::{Decision, Index, Moment, Spelling};
 
 use crate::plugin::judge::{Question, lets_through, stands_until};
 
@@ -30,15 +27,10 @@ pub struct Holdings {
 ///
 /// A session therefore has one entry for each right, however many topics it reads. A delivery that only `Audit` lets
 /// through gets the empty filter, which `Enforce` never allows.
-pub fn write_covering_filter(filter: &mut String, index: &Index, decision: &Decision) {
+pub fn write_covering_filter(filter: &mut String, index: &Index, decision: &Decision, user: Option<&str>) {
     filter.clear();
-    if let (true, Some(RuleName::Topic(number))) = (decision.allowed, decision.rule)
-        && let Some(rule) = index.directives.rules().topics().get(number)
-    {
-        let _ = write!(filter, "{}", rule.filter);
-        if let Some((start, object)) = filter.find('{').zip(decision.object()) {
-            filter.replace_range(start..start + "{id}".len(), object.as_str());
-        }
+    if decision.allowed {
+        index.write_reach(filter, decision, user, Spelling::Mqtt);
     }
 }
 

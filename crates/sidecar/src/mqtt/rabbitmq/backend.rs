@@ -12,7 +12,7 @@ use axum::{
 };
 use serde::Deserialize;
 use thingward_api::failure::Failure;
-use thingward_engine::{Access, Asked, ClientIds, Decision, Id, Index, Mode, Moment, Spelling};
+use thingward_engine::{Access, Asked, ClientIds, Decision, Id, Index, Mode, Moment, Spelling, Subject};
 
 use super::broker::{Broker, Client, Permit};
 use crate::{
@@ -245,14 +245,14 @@ async fn topic(State(broker): State<Arc<Broker>>, form: Form) -> BackendReply {
             Err(refusal) => return broker.service.decided(&asked, index, at, &refusal),
         };
         let Some(user) = form.user() else { return broker.service.passes(&asked, index, at, &index.decide_nameless()) };
-        let decision = index.decide_topic(&(&user).into(), access, &form.routing_key, Spelling::RoutingKey, at);
+        let decision = index.decide_topic(&Subject::from(&user), access, &form.routing_key, Spelling::RoutingKey, at);
         let passes = broker.service.passes(&asked, index, at, &decision);
         let rules = index.directives.rules();
         if passes && rules.rabbitmq().is_some() {
             if access == Access::Subscribe && rules.client_ids() == ClientIds::Any {
                 broker.permits.lock().add_to_session(&client, &form.routing_key);
             }
-            let topics = topics_of_permit(index, &decision, access, &form.routing_key);
+            let topics = topics_of_permit(index, &decision, &user, access, &form.routing_key);
             broker.remember(Permit { user, client: Some(client), access, topics });
         }
         passes
@@ -261,8 +261,8 @@ async fn topic(State(broker): State<Arc<Broker>>, form: Form) -> BackendReply {
 }
 
 /// Returns the topic filter for a permit: all that the rule allows where possible, so that a client has few permits.
-fn topics_of_permit(index: &Index, decision: &Decision, access: Access, asked: &str) -> String {
-    match index.reach_of(decision).filter(|_| decision.allowed) {
+fn topics_of_permit(index: &Index, decision: &Decision, user: &Id, access: Access, asked: &str) -> String {
+    match index.reach_of(decision, user) {
         // Only `Audit` let it through, so the permit is lost once the rules are enforced.
         None => "#".into(),
         // That wildcard would count as a subscription to the topics that begin with `$`.

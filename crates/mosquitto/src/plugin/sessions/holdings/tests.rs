@@ -16,7 +16,7 @@ fn reading(filter: &str) -> Holdings {
 fn covering_filter_for_bob(topic: &str) -> String {
     let (index, mut filter) = (index(rules(Mode::Audit)), String::from("left over"));
     let decision = Question::Receive(topic).decide(&index, Some("bob"), None, Moment::now());
-    write_covering_filter(&mut filter, &index, &decision);
+    write_covering_filter(&mut filter, &index, &decision, BOB.user);
     filter
 }
 

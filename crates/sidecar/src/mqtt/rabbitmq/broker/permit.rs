@@ -32,6 +32,6 @@ impl Permit {
             return false;
         }
         let Ok(topics) = Topic::parse(&self.topics, Spelling::RoutingKey) else { return true };
-        !index.decide_all_of(&(&self.user).into(), self.access, &topics, at).allowed
+        !index.decide_all_of(Some(&(&self.user).into()), self.access, &topics, at).allowed
     }
 }
