@@ -9,6 +9,7 @@ use crate::support::{
     assert_has,
     declarer::Declarer,
     eventually, example_with, in_latest_format,
+    keys::{self, Key},
     mosquitto::{Settings, plugin},
     release, resource,
     stack::Stack,
@@ -122,21 +123,28 @@ async fn the_third_release_enforces_a_deletion_and_stops_only_at_an_issuers_new_
 
 #[tokio::test(flavor = "multi_thread")]
 async fn the_third_releases_sidecar_and_plugin_stop_at_a_guardrail() {
-    assert_third_release_stops_at(&resource("Guardrail", "freeze", "objects: [{thing: pump-7}], only: []")).await;
+    let guardrail = resource("Guardrail", "freeze", "objects: [{thing: pump-7}], only: []");
+    assert_third_release_stops_at(|manifests| manifests + &guardrail).await;
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn the_third_releases_sidecar_and_plugin_stop_at_a_delegation() {
     let delegation = resource("Delegation", "intake", "namespace: plant, site: intake, roles: [watcher]");
     let named = resource("Site", "intake", "") + &resource("Role", "watcher", "actions: [read]");
-    assert_third_release_stops_at(&(named + &delegation)).await;
+    assert_third_release_stops_at(|manifests| manifests + &named + &delegation).await;
 }
 
-async fn assert_third_release_stops_at(new_resources: &str) {
+#[tokio::test(flavor = "multi_thread")]
+async fn the_third_releases_sidecar_and_plugin_stop_at_a_topic_rule_with_subject() {
+    assert_third_release_stops_at(|manifests| manifests.replace("things/+/up/#", "things/+/{subject}/#")).await;
+}
+
+/// Before the edit there is already a key, which stops neither.
+async fn assert_third_release_stops_at(edit: impl FnOnce(String) -> String) {
     let stack = Stack::start().await;
     let old = stack.released_sidecar("4b11ba5").await;
     let new = stack.leased_sidecar(&stack.url, &stack.keto.write.address, &[]).await;
-    let manifests = example_with("mosquitto", "", "");
+    let manifests = example_with("mosquitto", "", "") + &resource("Thing", "meter", &keys::field([&Key::new()]));
     let mut declarer = Declarer::start(&new.api, &manifests).await;
     new.api.grant("t#read@u").await.unwrap();
     assert!(old.api.allows("t#read@u").await);
@@ -149,7 +157,7 @@ async fn assert_third_release_stops_at(new_resources: &str) {
     alice.publish("things/pump-7/down/a", "before").await;
     assert_eq!(pump.received().await, ["before"]);
 
-    declarer.apply(&new.api, &(manifests + new_resources)).await;
+    declarer.apply(&new.api, &edit(manifests)).await;
     alice.try_publish("things/pump-7/down/a", "after").await;
     pump.catch_up().await;
     assert_eq!(pump.take_payloads(), [""; 0]);
