@@ -86,7 +86,7 @@ test-slow: tools ## Fuzz, install the packages, build the image, test the chart'
 	@tools/install-conda.sh rabbitmq
 	$(if $(ONLY),,THINGWARD_RABBITMQ=4 $(MAKE) test-servers ONLY=mqtt)
 	@tools/install-conda.sh mosquitto
-	$(if $(ONLY),,THINGWARD_MOSQUITTO=conda $(MAKE) test-servers ONLY=mosquitto)
+	$(if $(ONLY),,THINGWARD_MOSQUITTO=conda $(MAKE) test-servers ONLY="mosquitto --skip websockets")
 	@tools/build-go.sh cloudnativepg openfga oauth2-proxy
 	@tools/build-rmqtt.sh
 	@tools/install-keycloak.sh

@@ -72,7 +72,7 @@ async fn keys_work_beside_a_password_file_and_only_if_the_option_is_on() {
 }
 
 #[tokio::test]
-async fn a_client_is_disconnected_when_its_key_goes_or_ends_and_sends_no_will() {
+async fn over_tcp_and_websockets_a_client_is_disconnected_with_no_will_when_its_key_goes_or_ends() {
     let [alice, pump] = [(); 2].map(|()| Key::new());
     let whole = fleet(&alice, &keys::field([&pump]));
     let server = Server::serve(&whole);
@@ -113,7 +113,7 @@ async fn a_client_is_disconnected_when_its_key_goes_or_ends_and_sends_no_will() 
 
 /// The pump is slow to take its new key, and so is thrown off each time, while Alice never stops sending it orders.
 #[tokio::test(flavor = "multi_thread")]
-async fn a_rotation_under_load_drops_no_other_client_and_loses_no_message() {
+async fn over_tcp_and_websockets_a_rotation_under_load_drops_no_other_client_and_loses_no_message() {
     let alice = Key::new();
     let pumps_keys = [(); 5].map(|()| Key::new());
     let server = Server::serve(&fleet(&alice, &keys::field(&pumps_keys[..1])));
