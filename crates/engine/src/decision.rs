@@ -80,17 +80,10 @@ impl Decision {
 
     /// The id that the rule is about.
     pub fn object(&self) -> Option<&Id> {
-        match &self.basis {
-            Basis::Right(question) => Some(&question.object),
-            Basis::Oneself { thing, .. } => Some(thing),
-            Basis::NoRules(_)
-            | Basis::Refused(_)
-            | Basis::Forged
-            | Basis::Login(_)
-            | Basis::Open(_)
-            | Basis::Admission { .. }
-            | Basis::Connection => None,
+        if let Basis::Oneself { thing, .. } = &self.basis {
+            return Some(thing);
         }
+        self.question().map(|question| &question.object)
     }
 
     pub fn question(&self) -> Option<&Tuple> {

@@ -90,8 +90,11 @@ impl Index {
 
     /// Like `literally_allows`, as if there were no Guardrail.
     pub(crate) fn is_granted(&self, question: &Tuple, context: Context) -> bool {
-        self.granted_way(question, context).is_some()
-            || self.is_delegated(question, context) && !self.is_suspended(&question.subject)
+        self.granted_way(question, context).is_some() || self.is_granted_by_a_delegate(question, context)
+    }
+
+    fn is_granted_by_a_delegate(&self, question: &Tuple, context: Context) -> bool {
+        self.is_delegated(question, context) && !self.is_suspended(&question.subject)
     }
 
     /// A path of tuples that allows: from the object up through its sites, and by a shortest way on to the subject.
@@ -132,7 +135,7 @@ impl Index {
 
     /// Whether a check is granted by delegates alone.
     pub fn rests_on_a_delegate(&self, question: &Tuple, context: Context) -> bool {
-        self.granted_way(question, context).is_none() && self.is_granted(question, context)
+        self.granted_way(question, context).is_none() && self.is_granted_by_a_delegate(question, context)
     }
 
     /// When a check that is allowed at `at` is next due to be denied, because its grants end or a Guardrail stops it.

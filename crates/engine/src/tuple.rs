@@ -33,6 +33,11 @@ impl Subject {
         self.plain_id().is_some_and(|id| !id.is_reserved())
     }
 
+    /// Whether it is a set, and not one of a delegate's own Groups.
+    pub(crate) fn is_parents_group(&self) -> bool {
+        self.relation.is_some() && self.id.as_delegates_group().is_none()
+    }
+
     pub fn is_everybody(&self) -> bool {
         self.relation.is_none() && self.id.as_str() == Id::EVERYBODY
     }

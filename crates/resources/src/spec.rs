@@ -118,18 +118,8 @@ impl Spec {
 
     /// Returns the id that a spec suspends. It reads the raw spec, so that a mistake in it cannot lift a suspension.
     pub fn suspended_id(source: &Source, spec: &Value) -> Option<Id> {
-        let can_be_suspended = match source.kind {
-            Kind::User | Kind::Thing => true,
-            Kind::Authorizer
-            | Kind::Group
-            | Kind::Policy
-            | Kind::Role
-            | Kind::Site
-            | Kind::Guardrail
-            | Kind::Delegation => false,
-        };
         let is_suspended = !matches!(spec["suspended"], Value::Null | Value::Bool(false));
-        Self::raw_id(source, spec).filter(|_| can_be_suspended && is_suspended)
+        Self::raw_id(source, spec).filter(|_| source.kind.can_be_suspended() && is_suspended)
     }
 
     /// Returns the id that a spec seems to ask for, whether or not it is valid.

@@ -73,10 +73,7 @@ pub(super) fn tuple_in(source: &Source, text: &str) -> Option<Tuple> {
     let namespace = source.delegate()?;
     let group_namespace = tuple.subject.id.as_delegates_group().map(|(namespace, _)| namespace);
     let is_sound = match source.id_as_delegates_group() {
-        Some(group) => {
-            let is_parents_group = tuple.subject.relation.is_some() && group_namespace.is_none();
-            tuple.object == group && tuple.relation == Relation::Member && !is_parents_group
-        }
+        Some(group) => tuple.object == group && tuple.relation == Relation::Member && !tuple.subject.is_parents_group(),
         None => source.kind == Kind::Policy && tuple.relation.role_name().is_some() && Id::is_valid(object),
     };
     (is_sound && group_namespace.is_none_or(|theirs| theirs == namespace)).then_some(tuple)

@@ -44,6 +44,20 @@ impl Kind {
             Self::Delegation => "Delegation",
         }
     }
+
+    /// Whether such a resource suspends its id, by `suspended` or by being deleted.
+    pub fn can_be_suspended(self) -> bool {
+        match self {
+            Self::User | Self::Thing => true,
+            Self::Authorizer
+            | Self::Group
+            | Self::Policy
+            | Self::Role
+            | Self::Site
+            | Self::Guardrail
+            | Self::Delegation => false,
+        }
+    }
 }
 
 impl fmt::Display for Kind {

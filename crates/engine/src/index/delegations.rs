@@ -74,10 +74,6 @@ fn parents_ids(tuple: &Tuple) -> impl Iterator<Item = &Id> {
     [&tuple.object, &tuple.subject.id].into_iter().filter(|id| id.as_delegates_group().is_none())
 }
 
-fn is_parents_group(subject: &Subject) -> bool {
-    subject.relation.is_some() && subject.id.as_delegates_group().is_none()
-}
-
 impl Delegate {
     fn insert(&mut self, Declaration { source, effect }: &Declaration) {
         match effect {
@@ -87,7 +83,7 @@ impl Delegate {
             Effect::Delegated(Tuple { object, relation, subject }, period) => {
                 let grant = RoleGrant { role: relation.clone(), source: source.clone(), period: *period };
                 self.grants.entry(subject.clone()).or_default().entry(object.clone()).or_default().push(grant);
-                self.grants_to_parents_groups += usize::from(is_parents_group(subject));
+                self.grants_to_parents_groups += usize::from(subject.is_parents_group());
             }
             Effect::ExternalMember(it) => self.listing.entry(it.name.clone()).or_default().push(it.group.clone()),
             _ => {}
@@ -105,7 +101,7 @@ impl Delegate {
                 if held.is_empty() {
                     self.grants.remove(subject);
                 }
-                self.grants_to_parents_groups -= usize::from(is_parents_group(subject));
+                self.grants_to_parents_groups -= usize::from(subject.is_parents_group());
             }
             Effect::ExternalMember(it) => unlist(&mut self.listing, &it.name, &it.group),
             _ => {}

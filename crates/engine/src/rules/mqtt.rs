@@ -120,7 +120,7 @@ pub struct TopicRule {
 
 impl TopicRule {
     fn needs_format_3(&self) -> bool {
-        let mut relations = Access::ALL.into_iter().filter_map(|access| self.requirement(access)?.relation());
+        let mut relations = self.requirements().filter_map(Requirement::relation);
         self.filter.has_text_around_id()
             || self.filter.begins_with_dollar()
             || relations.any(|relation| !relation.is_of_keto())
@@ -136,7 +136,7 @@ impl TopicRule {
     }
 
     pub fn has_self(&self) -> bool {
-        Access::ALL.into_iter().any(|access| self.requirement(access) == Some(&Requirement::Oneself))
+        self.requirements().any(|it| *it == Requirement::Oneself)
     }
 
     pub fn requirement(&self, access: Access) -> Option<&Requirement> {

@@ -42,15 +42,8 @@ pub fn manifests(sorted: &Sorted, groups: &[GroupRecord], resource_names: &Resou
     for (source, id) in sources {
         let mut spec = composer.specs.remove(id).unwrap_or_default();
         // With `Orphan`, deleting the manifests again undoes the adoption and suspends nobody.
-        match source.kind {
-            Kind::User | Kind::Thing => spec["deletionPolicy"] = "Orphan".into(),
-            Kind::Authorizer
-            | Kind::Group
-            | Kind::Policy
-            | Kind::Role
-            | Kind::Site
-            | Kind::Guardrail
-            | Kind::Delegation => {}
+        if source.kind.can_be_suspended() {
+            spec["deletionPolicy"] = "Orphan".into();
         }
         manifests.push(resource(source, spec));
     }
